@@ -1,0 +1,56 @@
+import js from '@eslint/js';
+import nx from '@nx/eslint-plugin';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+/** Which parts each part may import. Everything may use `model`, and tests may use `testkit`. */
+const IMPORTS = {
+  model: [],
+  log: [],
+  sender: [],
+  expressions: [],
+  client: [],
+  registry: ['log'],
+  ingest: ['log', 'registry'],
+  delivery: ['log', 'registry'],
+  history: ['log', 'registry'],
+  api: ['log', 'registry', 'ingest', 'history'],
+  testkit: ['log'],
+  cli: ['log', 'registry', 'ingest', 'delivery', 'sender', 'expressions', 'history', 'api', 'client'],
+  e2e: ['log', 'registry', 'delivery', 'client'],
+};
+
+/** Packages that one part keeps to itself. */
+const OWNERS = { kafkajs: 'log', express: 'api', undici: 'sender', jsonata: 'expressions' };
+
+function boundaries({ inTests }) {
+  const depConstraints = Object.entries(IMPORTS).map(([part, imports]) => ({
+    sourceTag: `part:${part}`,
+    onlyDependOnLibsWithTags: ['model', ...imports, ...(part === 'e2e' ? ['testkit'] : [])].map((tag) => `part:${tag}`),
+    bannedExternalImports: inTests ? [] : Object.keys(OWNERS).filter((name) => OWNERS[name] !== part),
+  }));
+  const allow = inTests ? ['@hookstream/testkit'] : [];
+  return { '@nx/enforce-module-boundaries': ['error', { allow, depConstraints }] };
+}
+
+export default defineConfig(
+  { ignores: ['dist', '.cache', '.nx'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    plugins: { '@nx': nx },
+    languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
+    rules: {
+      ...boundaries({ inTests: false }),
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    files: ['{apps,libs}/*/src/**/*.{ts,tsx}'],
+    ignores: ['**/*.test.ts'],
+    extends: [ts.configs.recommendedTypeCheckedOnly],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { '@typescript-eslint/no-non-null-assertion': 'error' },
+  },
+  { files: ['**/*.test.ts', '**/test/**'], rules: boundaries({ inTests: true }) },
+);

@@ -1,0 +1,197 @@
+import { KIB, messageOf, MIB, SECOND_MS, sleep, type Clock, type Logger } from '@hookstream/model';
+import { LogError, type Log, type NewRecord, type TopicSpec } from './log.js';
+
+/** Under a broker's default limit, so that only a single larger record needs the topic's own. */
+const MAX_WRITE_BYTES = 900 * KIB;
+const RECORD_OVERHEAD_BYTES = 64;
+const FIRST_RETRY_MS = 25;
+const MAX_RETRY_MS = SECOND_MS;
+const WARN_EVERY_MS = 10 * SECOND_MS;
+
+export interface WriterOptions {
+  log: Pick<Log, 'append' | 'ensureTopic'>;
+  clock: Clock;
+  logger: Logger;
+  /**
+   * For callers who wait: a write is refused when it takes longer than this, or when the writer is full.
+   * Without it, every write is taken, and tried until it succeeds.
+   */
+  deadlineMs?: number;
+  maxBytes?: number;
+}
+
+interface Write {
+  records: readonly NewRecord[];
+  sizes: number[];
+  /** One for each record that the log has so far. */
+  offsets: number[];
+  expiresAt: number;
+  settled: boolean;
+  resolve(offsets: number[]): void;
+  reject(error: unknown): void;
+}
+
+interface Queue {
+  topic: TopicSpec;
+  writes: Write[];
+  lastError?: unknown;
+  cancelDeadline?: (() => void) | undefined;
+}
+
+/**
+ * Gathers the appends that arrive while a topic's write is under way into its next write, so batching costs no
+ * latency. With one write in flight per topic, records keep their order through retries. A retry may leave a copy.
+ */
+export class Writer {
+  /** What it holds now. */
+  bytes = 0;
+  readonly maxBytes: number;
+  private readonly queues = new Map<string, Queue>();
+  private waitingForRoom: (() => void)[] = [];
+  private warnedAt = -Infinity;
+  private closed = false;
+
+  constructor(private readonly options: WriterOptions) {
+    this.maxBytes = options.maxBytes ?? 32 * MIB;
+  }
+
+  /** Resolves with each record's offset once the log has acknowledged them all. */
+  write(topic: TopicSpec, records: readonly NewRecord[]): Promise<number[]> {
+    const { clock, deadlineMs = Infinity } = this.options;
+    if (this.closed) return Promise.reject(new LogError('closed', 'the node is stopping'));
+    if (records.length === 0) return Promise.resolve([]);
+    if (deadlineMs !== Infinity && this.isFull()) {
+      return Promise.reject(new LogError('full', 'the log is not keeping up, and the write buffer is full'));
+    }
+    return new Promise((resolve, reject) => {
+      const sizes = records.map(sizeOf);
+      for (const size of sizes) this.bytes += size;
+      const queue = this.queues.get(topic.name) ?? this.startQueue(topic);
+      const expiresAt = clock.elapsed() + deadlineMs;
+      queue.topic = topic;
+      queue.writes.push({ records, sizes, offsets: [], expiresAt, settled: false, resolve, reject });
+      this.watchDeadline(queue);
+    });
+  }
+
+  isFull(): boolean {
+    return this.bytes >= this.maxBytes;
+  }
+
+  /** Whoever writes with no deadline waits for this before taking on more work. */
+  room(): Promise<void> {
+    return this.isFull() ? new Promise((resolve) => this.waitingForRoom.push(resolve)) : Promise.resolve();
+  }
+
+  /** Refuses everything not yet acknowledged. */
+  close(): void {
+    this.closed = true;
+    for (const queue of this.queues.values()) {
+      queue.cancelDeadline?.();
+      this.refuse(queue, queue.writes, new LogError('closed', 'the node is stopping'));
+    }
+  }
+
+  private startQueue(topic: TopicSpec): Queue {
+    const queue: Queue = { topic, writes: [] };
+    this.queues.set(topic.name, queue);
+    // Waiting for the I/O that is ready now lets the first write carry all that it brings.
+    this.options.clock.after(0, () => void this.drain(queue));
+    return queue;
+  }
+
+  private async drain(queue: Queue): Promise<void> {
+    let failures = 0;
+    while (queue.writes.length > 0) {
+      const { records, owners } = nextWrite(queue.writes);
+      try {
+        this.acknowledge(queue, owners, await this.options.log.append(queue.topic.name, records));
+        failures = 0;
+      } catch (error) {
+        await this.recover(queue, owners, error, failures++);
+      }
+    }
+    queue.cancelDeadline?.();
+    this.queues.delete(queue.topic.name);
+  }
+
+  private acknowledge(queue: Queue, owners: Write[], offsets: number[]): void {
+    offsets.forEach((offset, index) => {
+      const write = owners[index];
+      if (!write || write.settled) return;
+      this.bytes -= write.sizes[write.offsets.length] ?? 0;
+      write.settled = write.offsets.push(offset) === write.records.length;
+      if (write.settled) write.resolve(write.offsets);
+    });
+    queue.lastError = undefined;
+    this.dropSettled(queue);
+  }
+
+  private async recover(queue: Queue, owners: Write[], error: unknown, failures: number): Promise<void> {
+    const { clock, log, logger, deadlineMs } = this.options;
+    const code = error instanceof LogError ? error.code : 'unavailable';
+    if (code === 'closed') return this.close();
+    queue.lastError = error;
+    if (deadlineMs !== undefined && (code === 'denied' || code === 'too_large'))
+      return this.refuse(queue, owners, error);
+    // A first failure is routine: leaders move.
+    if (failures > 0 && clock.elapsed() - this.warnedAt > WARN_EVERY_MS) {
+      this.warnedAt = clock.elapsed();
+      logger.warn({ topic: queue.topic.name, cause: messageOf(error) }, 'The log is not taking writes; retrying');
+    }
+    if (code === 'unknown_topic')
+      await log.ensureTopic(queue.topic).catch((cause: unknown) => (queue.lastError = cause));
+    await sleep(clock, Math.min(MAX_RETRY_MS, FIRST_RETRY_MS * 2 ** failures));
+  }
+
+  /** Writes expire in their order, so one timer serves the queue. */
+  private watchDeadline(queue: Queue): void {
+    const { clock, deadlineMs } = this.options;
+    const first = queue.writes[0];
+    if (deadlineMs === undefined || queue.cancelDeadline || !first) return;
+    queue.cancelDeadline = clock.after(Math.max(1, first.expiresAt - clock.elapsed()), () => {
+      queue.cancelDeadline = undefined;
+      const cause = queue.lastError === undefined ? '' : `: ${messageOf(queue.lastError)}`;
+      const expired = queue.writes.filter((write) => write.expiresAt <= clock.elapsed());
+      this.refuse(queue, expired, new LogError('unavailable', `no acknowledgement within ${deadlineMs} ms${cause}`));
+      this.watchDeadline(queue);
+    });
+  }
+
+  private refuse(queue: Queue, writes: Write[], error: unknown): void {
+    for (const write of writes) {
+      if (write.settled) continue;
+      write.settled = true;
+      for (const size of write.sizes.slice(write.offsets.length)) this.bytes -= size;
+      write.reject(error);
+    }
+    this.dropSettled(queue);
+  }
+
+  private dropSettled(queue: Queue): void {
+    queue.writes = queue.writes.filter((write) => !write.settled);
+    if (!this.isFull()) for (const resolve of this.waitingForRoom.splice(0)) resolve();
+  }
+}
+
+function sizeOf({ key, value, headers = {} }: NewRecord): number {
+  let bytes = RECORD_OVERHEAD_BYTES + Buffer.byteLength(key ?? '') + (value?.length ?? 0);
+  for (const name in headers) bytes += name.length + Buffer.byteLength(headers[name] ?? '');
+  return bytes;
+}
+
+/** The oldest records that fit one write, at least one, and the write that each belongs to. */
+function nextWrite(writes: readonly Write[]): { records: NewRecord[]; owners: Write[] } {
+  const records: NewRecord[] = [];
+  const owners: Write[] = [];
+  let bytes = 0;
+  for (const write of writes) {
+    for (let index = write.offsets.length, record; (record = write.records[index]); index++) {
+      bytes += write.sizes[index] ?? 0;
+      if (bytes > MAX_WRITE_BYTES && records.length > 0) return { records, owners };
+      records.push(record);
+      owners.push(write);
+    }
+  }
+  return { records, owners };
+}

@@ -1,0 +1,72 @@
+import { z } from 'zod';
+import { shortHash } from './ids.js';
+import { messageSchema, type Message } from './message.js';
+import { originOf } from './url.js';
+
+/** The run of a message's own deliveries. Each resend, replay and backfill has another. */
+export const FIRST_RUN = '0';
+
+/** One message bound for one URL or one subscription. */
+export const deliverySchema = z.object({
+  /** `<record id>.<endpoint hash>.<run id>` */
+  key: z.string(),
+  /** A subscription's id, or the origin of the message's own URL. */
+  endpoint: z.string(),
+  subscriptionId: z.string().optional(),
+  message: messageSchema,
+  /** With an ordering key: the message's offset in `ordered`. */
+  sequence: z.int().optional(),
+  /** The subscription's filter has not yet passed the message, and runs before the attempt. */
+  unfiltered: z.boolean().optional(),
+});
+export type Delivery = z.infer<typeof deliverySchema>;
+
+export function directDelivery(message: Message, url: string, runId = FIRST_RUN): Delivery {
+  const endpoint = originOf(url);
+  return { key: `${message.recordId}.${shortHash(endpoint, 12)}.${runId}`, endpoint, message };
+}
+
+export function subscriptionDelivery(message: Message, subscriptionId: string, runId = FIRST_RUN): Delivery {
+  const key = `${message.recordId}.${shortHash(subscriptionId, 12)}.${runId}`;
+  return { key, endpoint: subscriptionId, subscriptionId, message };
+}
+
+export function recordIdOf(deliveryKey: string): string {
+  return deliveryKey.slice(0, deliveryKey.indexOf('.'));
+}
+
+export function isFirstRun(deliveryKey: string): boolean {
+  return deliveryKey.endsWith(`.${FIRST_RUN}`);
+}
+
+/** How far a waiting delivery has come. */
+export const progressSchema = z.object({
+  attempts: z.int().min(0),
+  dueAt: z.number(),
+  lastStatus: z.int().optional(),
+  lastError: z.string().optional(),
+  /** It is not to be tried again. `settled`: its end is recorded. `cancelled`: its owner has still to record that. */
+  end: z.enum(['settled', 'cancelled']).optional(),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+/** Joins two accounts of a delivery. Their order does not matter, so a late write cannot undo anything. */
+export function foldProgress(one: Progress, other: Progress): Progress {
+  const ahead = other.attempts - one.attempts || other.dueAt - one.dueAt;
+  const { end: _, ...latest } = ahead > 0 ? other : one;
+  const end = one.end === 'settled' || other.end === 'settled' ? 'settled' : (one.end ?? other.end);
+  return end === undefined ? latest : { ...latest, end };
+}
+
+export const DEAD_REASONS = [
+  'exhausted',
+  'gone',
+  'expired',
+  'disabled',
+  'blocked_address',
+  'id_conflict',
+  'rejected',
+  'unreadable',
+] as const;
+export const deadReasonSchema = z.enum(DEAD_REASONS);
+export type DeadReason = z.infer<typeof deadReasonSchema>;

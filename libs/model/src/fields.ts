@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { LIMITS } from './limits.js';
+import { urlProblem } from './url.js';
+
+/** What a secret reads as. Written back, it keeps the stored value. */
+export const MASK = '***';
+
+export const RESERVED_TYPE_PREFIX = 'hookstream.';
+
+export const eventTypeSchema = z
+  .string()
+  .regex(/^[A-Za-z0-9._:/-]{1,128}$/, 'must be 1 to 128 of A-Z a-z 0-9 . _ - : /');
+
+export const MESSAGE_ID = /^[A-Za-z0-9_:-]{1,128}$/;
+
+/** A tenant, a source, an ordering key or a name: any short, well-formed text on one line. */
+export const labelSchema = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(256, 'must be at most 256 characters')
+  .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), 'must not hold control characters or half a surrogate pair');
+
+export const descriptionSchema = z.string().max(2000, 'must be at most 2,000 characters');
+
+export const METHODS = ['POST', 'PUT', 'PATCH', 'DELETE'] as const;
+export type Method = (typeof METHODS)[number];
+
+export const methodSchema = z
+  .string()
+  .meta({ description: 'POST, PUT, PATCH or DELETE, in any letter case' })
+  .transform((text) => text.toUpperCase())
+  .pipe(z.enum(METHODS, 'must be POST, PUT, PATCH or DELETE'));
+
+/** Turns a function that names what is wrong with a value into a zod check. */
+function refuse<T>(problemOf: (value: T) => string | undefined) {
+  return (value: T, context: z.RefinementCtx) => {
+    const message = problemOf(value);
+    if (message !== undefined) context.addIssue({ code: 'custom', message });
+  };
+}
+
+export const urlSchema = z.string().superRefine(refuse(urlProblem));
+
+const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
+const RESERVED_HEADER =
+  /^(host|connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|expect|idempotency-key|content-.*|webhook-.*|__proto__)$/i;
+
+function headerNameProblem(name: string): string | undefined {
+  if (!HEADER_NAME.test(name)) return 'is not a valid header name';
+  return RESERVED_HEADER.test(name) ? 'is a reserved header: Hookstream or HTTP itself sets it' : undefined;
+}
+
+export const headerNameSchema = z.string().max(256).superRefine(refuse(headerNameProblem));
+
+export const headerValueSchema = z
+  .string()
+  .regex(/^[\t\x20-\x7e]*$/, 'must be printable ASCII on one line: percent-encode or base64 anything else');
+
+export const headersSchema = z.record(z.string(), headerValueSchema).superRefine((headers, context) => {
+  const seen = new Set<string>();
+  let bytes = 0;
+  for (const [name, value] of Object.entries(headers)) {
+    const lowerCase = name.toLowerCase();
+    const message = seen.has(lowerCase) ? 'is given twice' : headerNameProblem(name);
+    if (message !== undefined) context.addIssue({ code: 'custom', message, path: [name] });
+    seen.add(lowerCase);
+    bytes += name.length + value.length;
+  }
+  if (seen.size > LIMITS.headerCount) {
+    context.addIssue({ code: 'custom', message: `must be at most ${LIMITS.headerCount} headers` });
+  }
+  if (bytes > LIMITS.headerBytes) context.addIssue({ code: 'custom', message: 'must be at most 16 KiB in all' });
+});
+
+export function isJsonType(contentType: string): boolean {
+  return contentType === 'application/json' || /^\s*[^/;]+\/([^;]*\+)?json\s*(;|$)/i.test(contentType);
+}

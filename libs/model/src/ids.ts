@@ -1,0 +1,38 @@
+import { hash } from 'node:crypto';
+import type { Clock } from './clock.js';
+
+export function shortHash(text: string, hexDigits: number): string {
+  return hash('sha256', text, 'hex').slice(0, hexDigits);
+}
+
+const base36 = (value: number, width: number) => Math.floor(value).toString(36).padStart(width, '0');
+
+/** Makes unique ids that sort by time. They can be guessed, so they never serve as secrets. */
+export function idSource(clock: Clock): () => string {
+  const maker = base36(clock.random() * 36 ** 10, 10);
+  let lastMs = 0;
+  let time = '';
+  let count = 0;
+  return () => {
+    const now = clock.now();
+    if (now > lastMs) {
+      lastMs = now;
+      time = base36(now, 9);
+      count = 0;
+    }
+    return `${time}${base36(count++, 5)}${maker}`;
+  };
+}
+
+/** Subscribers drop an id that they have seen, and two event types or tenants may choose the same one. */
+export function webhookIdOf(chosenId: string, tenant: string | undefined, eventType: string): string {
+  return `${chosenId}_${shortHash(`${eventType}\n${tenant ?? ''}`, 12)}`;
+}
+
+/** FNV-1a with a final mix. Stored data depends on it: a change would part repeats and reorder keys. */
+export function partitionOf(key: string, partitions: number): number {
+  let sum = 0x811c9dc5;
+  for (let index = 0; index < key.length; index++) sum = Math.imul(sum ^ key.charCodeAt(index), 0x01000193);
+  sum = Math.imul(sum ^ (sum >>> 16), 0x85ebca6b);
+  return ((sum ^ (sum >>> 13)) >>> 0) % partitions;
+}

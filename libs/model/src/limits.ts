@@ -1,0 +1,23 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+export const LIMITS = {
+  payloadBytes: MIB,
+  batchMessages: 1000,
+  batchBytes: 8 * MIB,
+  jsonDepth: 256,
+  urlBytes: 8 * KIB,
+  headerCount: 32,
+  headerBytes: 16 * KIB,
+  replyKeptBytes: 4 * KIB,
+  replyReadBytes: 64 * KIB,
+  deliverAheadMs: 30 * DAY_MS,
+  retryAfterMs: DAY_MS,
+  timeoutMs: 2 * MINUTE_MS,
+  maxConcurrency: 1000,
+} as const;

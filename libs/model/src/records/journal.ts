@@ -1,0 +1,81 @@
+import { z } from 'zod';
+import { deadReasonSchema } from '../delivery.js';
+import { messageSchema } from '../message.js';
+import {
+  FORMAT_VERSION,
+  positionSchema,
+  unstamp,
+  type OutgoingRecord,
+  type StoredRecord,
+  type Unreadable,
+} from './format.js';
+
+export const attemptSchema = z.object({
+  number: z.int(),
+  at: z.number(),
+  durationMs: z.number(),
+  statusCode: z.int().optional(),
+  error: z.string().optional(),
+  response: z.string().optional(),
+});
+export type Attempt = z.infer<typeof attemptSchema>;
+
+/** A message was given deliveries, or none. Each resend, replay and backfill adds another such entry. */
+const routedSchema = z.object({
+  kind: z.literal('routed'),
+  message: messageSchema.pick({
+    recordId: true,
+    id: true,
+    webhookId: true,
+    eventType: true,
+    tenant: true,
+    source: true,
+    acceptedAt: true,
+    contentType: true,
+    orderingKey: true,
+    deliverAt: true,
+  }),
+  /** Where the payload is. The journal holds none itself. */
+  stored: positionSchema.optional(),
+  deliveries: z.array(
+    z.object({
+      key: z.string(),
+      endpoint: z.string(),
+      url: z.string().optional(),
+      subscriptionId: z.string().optional(),
+    }),
+  ),
+});
+
+/** A delivery was tried, or ended without a try. `filtered`: its filter ran late and did not pass the message. */
+const outcomeSchema = z.object({
+  kind: z.literal('outcome'),
+  key: z.string(),
+  endpoint: z.string(),
+  eventType: z.string(),
+  at: z.number(),
+  status: z.enum(['pending', 'delivered', 'dead', 'cancelled', 'filtered']),
+  attempt: attemptSchema.optional(),
+  nextAttemptAt: z.number().optional(),
+  reason: deadReasonSchema.optional(),
+});
+
+const entrySchema = z.discriminatedUnion('kind', [routedSchema, outcomeSchema]);
+export type JournalEntry = z.infer<typeof entrySchema>;
+export type RoutedEntry = z.infer<typeof routedSchema>;
+export type OutcomeEntry = z.infer<typeof outcomeSchema>;
+
+/** Takes entries as JSON, since their writer has had to measure them. */
+export function encodeJournal(entries: readonly string[]): OutgoingRecord {
+  return { key: null, value: Buffer.from(`{"v":${FORMAT_VERSION},"entries":[${entries.join(',')}]}`) };
+}
+
+const journalSchema = z.object({ entries: z.array(z.unknown()) });
+
+/** Entries come in any order, and again after a fault. Kinds that a later release adds are passed over. */
+export function decodeJournal(record: StoredRecord): JournalEntry[] | Unreadable {
+  const journal = unstamp(record.value, journalSchema, 'the value');
+  return 'unreadable' in journal
+    ? journal
+    : journal.entries.flatMap((entry) => entrySchema.safeParse(entry).data ?? []);
+}

@@ -1,0 +1,134 @@
+import { z } from 'zod';
+import {
+  descriptionSchema,
+  headerNameSchema,
+  headersSchema,
+  headerValueSchema,
+  labelSchema,
+  methodSchema,
+  RESERVED_TYPE_PREFIX,
+  urlSchema,
+} from './fields.js';
+import { KIB, LIMITS } from './limits.js';
+import { retryOverrideSchema } from './retry.js';
+
+const textSchema = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(8 * KIB);
+const tokenSchema = headerValueSchema.min(1, 'must not be empty').max(8 * KIB);
+const pemSchema = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(64 * KIB);
+const expressionSchema = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(16 * KIB);
+
+export const authSchema = z.discriminatedUnion('type', [
+  z.strictObject({
+    type: z.literal('basic'),
+    username: textSchema.regex(/^[^:]*$/, 'must not hold a colon'),
+    password: z.string().max(8 * KIB),
+  }),
+  z.strictObject({ type: z.literal('bearer'), token: tokenSchema }),
+  z.strictObject({
+    type: z.literal('apiKey'),
+    key: tokenSchema,
+    headerName: headerNameSchema.optional().meta({ description: 'Default: X-API-Key' }),
+  }),
+  z.strictObject({
+    type: z.literal('oauth2'),
+    tokenUrl: urlSchema,
+    clientId: textSchema,
+    clientSecret: textSchema,
+    scope: textSchema.optional(),
+    params: z.record(labelSchema, textSchema).optional(),
+    credentialsIn: z.enum(['header', 'body']).optional().meta({ description: 'Default: header' }),
+  }),
+]);
+export type Auth = z.infer<typeof authSchema>;
+
+export const signatureSchema = z.discriminatedUnion('scheme', [
+  z.strictObject({ scheme: z.enum(['standard', 'ed25519']) }),
+  z.strictObject({ scheme: z.enum(['github', 'stripe']), headerName: headerNameSchema.optional() }),
+]);
+export type Signature = z.infer<typeof signatureSchema>;
+
+export const tlsSchema = z.strictObject({
+  ca: pemSchema.optional(),
+  cert: pemSchema.optional(),
+  key: pemSchema.optional(),
+});
+export type Tls = z.infer<typeof tlsSchema>;
+
+export const SECRET_PREFIX = 'whsec_';
+
+function isSecret(text: string): boolean {
+  const encoded = text.startsWith(SECRET_PREFIX) ? text.slice(SECRET_PREFIX.length) : text;
+  if (!/^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/.test(encoded)) return false;
+  const bytes = (encoded.replaceAll('=', '').length * 3) >> 2;
+  return bytes >= 24 && bytes <= 64;
+}
+
+/** A signing secret. The prefix may be left out, and the text is kept as given: GitHub's scheme signs with the text. */
+export const secretSchema = z.string().refine(isSecret, 'must be 24 to 64 bytes in base64, after an optional whsec_');
+
+export const eventPatternSchema = z
+  .string()
+  .regex(
+    /^(\*|[A-Za-z0-9._:/-]{1,128}|[A-Za-z0-9._:/-]{0,126}[._:/-]\*)$/,
+    'must be an event type, *, or a prefix that ends in a separator and *, such as order.*',
+  );
+
+/** Every pattern that matches an event type. `*` leaves out Hookstream's own events. */
+export function patternsMatching(eventType: string): string[] {
+  const patterns = eventType.startsWith(RESERVED_TYPE_PREFIX) ? [eventType] : [eventType, '*'];
+  for (let index = 0; index < eventType.length - 1; index++) {
+    if ('._:/-'.includes(eventType.charAt(index))) patterns.push(`${eventType.slice(0, index + 1)}*`);
+  }
+  return patterns;
+}
+
+/** What a subscription's owner may set. */
+export const subscriptionSettingsSchema = z.strictObject({
+  url: urlSchema,
+  eventTypes: z.array(eventPatternSchema).min(1, 'must name at least one type, or *').max(500).default(['*']),
+  tenant: labelSchema.optional(),
+  sources: z.array(labelSchema).min(1, 'must name at least one source, or be left out').max(500).optional(),
+  description: descriptionSchema.optional(),
+  filter: expressionSchema.optional(),
+  transform: expressionSchema.optional(),
+  method: methodSchema.optional(),
+  headers: headersSchema.optional(),
+  secret: secretSchema.optional(),
+  signature: signatureSchema.default({ scheme: 'standard' }),
+  auth: authSchema.optional(),
+  tls: tlsSchema.optional(),
+  timeoutMs: z.int().min(1).max(LIMITS.timeoutMs).optional(),
+  retry: retryOverrideSchema.optional(),
+  ratePerSecond: z.number().min(0.001).max(1_000_000).optional(),
+  maxConcurrency: z.int().min(1).max(LIMITS.maxConcurrency).optional(),
+});
+export type SubscriptionSettings = z.infer<typeof subscriptionSettingsSchema>;
+
+export const subscriptionStatusSchema = z.enum(['active', 'paused', 'disabled']);
+
+/** As the registry keeps it, sealed whole. Times are milliseconds. */
+export const subscriptionSchema = z.object({
+  ...subscriptionSettingsSchema.shape,
+  id: z.string(),
+  status: subscriptionStatusSchema,
+  secret: secretSchema,
+  /** Rotated out, newest first, and still signing until their time. */
+  oldSecrets: z.array(z.object({ secret: secretSchema, until: z.number() })).optional(),
+  createdAt: z.number(),
+  updatedAt: z.number(),
+});
+export type Subscription = z.infer<typeof subscriptionSchema>;
+
+export function secretsInForce(subscription: Subscription, now: number): string[] {
+  const old = subscription.oldSecrets?.filter(({ until }) => until > now) ?? [];
+  return [subscription.secret, ...old.map(({ secret }) => secret)];
+}

@@ -1,0 +1,45 @@
+import { shortHash } from './ids.js';
+import { DAY_MS, MIB } from './limits.js';
+
+export const DEFAULT_PREFIX = 'hookstream.';
+
+/** The type under which a record of `ordered` or `pending` is dead-lettered when its own cannot be read. */
+export const UNREADABLE_TYPE = 'hookstream.unreadable';
+
+export const RETENTION_MS = { events: 7 * DAY_MS, deadLetters: 30 * DAY_MS, journal: 7 * DAY_MS, tombstones: DAY_MS };
+
+/** Kafka refuses `a_b` beside `a.b`, and some file systems `A` beside `a`. The hash keeps such types apart. */
+export function topicNameOf(eventType: string): string {
+  if (/^[a-z0-9.-]+$/.test(eventType) && !eventType.includes('--')) return eventType;
+  const readable = eventType.toLowerCase().replace(/[^a-z0-9.]+/g, '-');
+  return `${readable}--${shortHash(eventType, 12)}`;
+}
+
+export interface TopicOptions {
+  prefix: string;
+  idempotencyWindowMs: number;
+}
+
+/** Every topic's name and settings. A topic's consumer group has the topic's name. */
+export function topicsFor({ prefix, idempotencyWindowMs }: TopicOptions) {
+  // Repeats are found by reading messages back, so they are kept for the whole window.
+  const messages = { keep: { retentionMs: Math.max(RETENTION_MS.events, idempotencyWindowMs) }, maxBytes: 2 * MIB };
+  // Larger than a message's topic, so that whatever fitted there fits here with its history.
+  const maxBytes = 4 * MIB;
+  const compacted = { keep: { tombstoneMs: RETENTION_MS.tombstones }, maxBytes };
+  return {
+    prefix,
+    events: (eventType: string) => ({ name: `${prefix}events.${topicNameOf(eventType)}`, partitions: 3, ...messages }),
+    deadLetters: (eventType: string) => ({
+      name: `${prefix}dlt.${topicNameOf(eventType)}`,
+      partitions: 1,
+      keep: { retentionMs: RETENTION_MS.deadLetters },
+      maxBytes,
+    }),
+    ordered: { name: `${prefix}ordered`, partitions: 6, ...messages },
+    pending: { name: `${prefix}pending`, partitions: 12, ...compacted },
+    journal: { name: `${prefix}journal`, partitions: 3, keep: { retentionMs: RETENTION_MS.journal }, maxBytes },
+    registry: { name: `${prefix}registry`, partitions: 1, ...compacted },
+  };
+}
+export type Topics = ReturnType<typeof topicsFor>;

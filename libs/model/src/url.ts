@@ -1,0 +1,36 @@
+import { LIMITS } from './limits.js';
+
+/** The scheme, the user and password if any, and the rest. As in the URL standard, the last `@` ends the password. */
+const USER_INFO = /^(https?:\/\/)([^/?#]*)@(.*)$/is;
+
+/** Why a URL cannot be delivered to. Never quotes it, since it may hold a password. */
+export function urlProblem(url: string): string | undefined {
+  if (url === '') return 'must not be empty';
+  if (Buffer.byteLength(url) > LIMITS.urlBytes) return 'must be at most 8 KiB';
+  // A URL parser drops or rewrites these silently, and the request would go somewhere else than it reads.
+  if (/[\p{Cc}\p{Cs}\\]|^\s|\s$/u.test(url)) {
+    return 'must not hold a backslash or control character, or start or end with a space';
+  }
+  if (!/^https?:\/\/[^/]/i.test(url)) return 'must start with http:// or https:// and a host';
+  return URL.canParse(url) ? undefined : 'is not a valid URL';
+}
+
+/** Takes `user:password` out of a URL, and leaves every other byte as it is. */
+export function splitUserInfo(url: string): { url: string; userInfo: string | undefined } {
+  const [, scheme, userInfo, rest] = (url.includes('@') && USER_INFO.exec(url)) || [];
+  return scheme === undefined ? { url, userInfo: undefined } : { url: `${scheme}${rest}`, userInfo };
+}
+
+export function withUserInfo(url: string, userInfo: string | undefined): string {
+  return userInfo === undefined ? url : url.replace('://', () => `://${userInfo}@`);
+}
+
+/** The user is hidden with the password, since it is often a token. */
+export function maskUrl(url: string): string {
+  const split = splitUserInfo(url);
+  return split.userInfo === undefined ? url : withUserInfo(split.url, '***');
+}
+
+export function originOf(url: string): string {
+  return new URL(url).origin;
+}
