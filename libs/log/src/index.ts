@@ -1,2 +1,3 @@
 export * from './log.js';
 export * from './writer.js';
+export * from './index-file.js';

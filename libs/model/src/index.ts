@@ -1,6 +1,7 @@
 export * from './attempt.js';
 export * from './clock.js';
 export * from './delivery.js';
+export * from './endpoint.js';
 export * from './errors.js';
 export * from './event-type.js';
 export * from './fields.js';

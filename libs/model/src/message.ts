@@ -19,8 +19,6 @@ export const messageSchema = z.object({
   method: z.enum(METHODS).optional(),
   contentType: z.string(),
   orderingKey: z.string().optional(),
-  /** With an ordering key: the cluster's epoch at acceptance. Offsets compare only within one epoch. */
-  epoch: z.int().optional(),
   deliverAt: z.number().optional(),
   traceparent: z.string().optional(),
   tracestate: z.string().optional(),

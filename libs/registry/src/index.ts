@@ -1,1 +1,5 @@
-export {};
+export type { EventTypes } from './event-types.js';
+export { generateMasterKey, Keyring } from './keyring.js';
+export { auditEntrySchema, type AuditEntry, type Change } from './records.js';
+export { Registry, type RegistryOptions } from './registry.js';
+export type { Describe, Table, TableOptions } from './table.js';

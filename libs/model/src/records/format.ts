@@ -19,6 +19,8 @@ export interface StoredRecord {
 
 export interface Unreadable {
   unreadable: string;
+  /** A later release wrote it. */
+  newer?: boolean;
 }
 
 export const positionSchema = z.object({ topic: z.string(), partition: z.int(), offset: z.int() });
@@ -44,7 +46,8 @@ export function unstamp<T extends object>(
     return { unreadable: `${what} has no format version` };
   }
   if (json.v !== FORMAT_VERSION) {
-    return { unreadable: `${what} has format version ${json.v}, and this release reads ${FORMAT_VERSION}` };
+    const unreadable = `${what} has format version ${json.v}, and this release reads ${FORMAT_VERSION}`;
+    return { unreadable, newer: json.v > FORMAT_VERSION };
   }
   const parsed = schema.safeParse(json);
   if (parsed.success) return parsed.data;

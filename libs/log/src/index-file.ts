@@ -1,0 +1,63 @@
+import { rmSync } from 'node:fs';
+import Database from 'better-sqlite3';
+import { messageOf, type Logger } from '@hookstream/model';
+
+export type IndexFile = Database.Database;
+
+export interface IndexFileOptions {
+  /** A path, or `:memory:`. */
+  file: string;
+  /** Raise it with any change of `schema`: the index is then rebuilt from the log. */
+  version: number;
+  logIdentity: string;
+  schema: string;
+  logger: Logger;
+}
+
+/**
+ * Opens a SQLite file that only mirrors the log. One of another version, from another log, or damaged starts again
+ * empty. It is not synced: a power cut may lose its last transactions, each together with its checkpoint.
+ */
+export function openIndexFile(options: IndexFileOptions): IndexFile {
+  const { file, version, logIdentity, logger } = options;
+  let db: IndexFile | undefined;
+  let cause: string;
+  try {
+    db = connect(file);
+    const found = db.pragma('user_version', { simple: true });
+    if (found === 0) return create(db, options);
+    if (found === version && db.prepare('SELECT identity FROM source_log').pluck().get() === logIdentity) return db;
+    cause = found === version ? 'it was built from another log' : 'another release built it';
+  } catch (error) {
+    if (!(error instanceof Database.SqliteError) || !/^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(error.code)) throw error;
+    cause = messageOf(error);
+  }
+  db?.close();
+  logger.warn({ file, cause }, 'Rebuilding an index from the log');
+  for (const suffix of ['', '-wal', '-shm']) rmSync(file + suffix, { force: true });
+  return create(connect(file), options);
+}
+
+function connect(file: string): IndexFile {
+  const db = new Database(file);
+  try {
+    // Takes effect only in a new file, and lets its owner give pages back.
+    db.pragma('auto_vacuum = INCREMENTAL');
+    db.pragma('journal_mode = WAL');
+    db.pragma('synchronous = NORMAL');
+    db.pragma('journal_size_limit = 16777216');
+    return db;
+  } catch (error) {
+    db.close();
+    throw error;
+  }
+}
+
+function create(db: IndexFile, { schema, version, logIdentity }: IndexFileOptions): IndexFile {
+  db.transaction(() => {
+    db.exec(`CREATE TABLE source_log (identity TEXT NOT NULL); ${schema}`);
+    db.prepare('INSERT INTO source_log VALUES (?)').run(logIdentity);
+    db.pragma(`user_version = ${version}`);
+  })();
+  return db;
+}

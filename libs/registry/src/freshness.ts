@@ -1,0 +1,93 @@
+import { LogError, type Follower, type Log, type Partition } from '@hookstream/log';
+import { SECOND_MS, sleep, within, type Clock } from '@hookstream/model';
+import type { Replica } from './replica.js';
+
+/**
+ * A writer waits this long before it answers, so a check of the log's end that began within this time has seen every
+ * answered write. That takes the check off each message's path, and needs no agreement between clocks.
+ */
+const LEASE_MS = 20;
+const STALL_MS = 5 * SECOND_MS;
+
+/** Keeps a replica following its topic, and tells when it has reached the end. */
+export class Freshness {
+  private readonly follower: Follower;
+  private position = 0;
+  private advance: { done: Promise<void>; resolve: () => void } | undefined;
+  private checkedAt = -Infinity;
+  private checks = 0;
+  private lastGoodCheck = 0;
+  private checking: Promise<void> | undefined;
+
+  constructor(
+    private readonly log: Pick<Log, 'follow' | 'endOffset' | 'shared'>,
+    private readonly at: Partition,
+    replica: Replica,
+    private readonly clock: Clock,
+  ) {
+    this.follower = log.follow(({ records, nextOffset }) => {
+      for (const record of records) replica.apply(record);
+      this.position = nextOffset;
+      this.advance?.resolve();
+      this.advance = undefined;
+    });
+    this.follower.add({ ...at, offset: 0 });
+  }
+
+  /** Resolves once the replica holds every write that was answered before the call. */
+  async sync(): Promise<void> {
+    if (!this.log.shared) return;
+    const calledAt = this.clock.elapsed();
+    // Renewing early keeps a busy node from ever waiting.
+    if (this.checkedAt <= calledAt - LEASE_MS / 2) this.check().catch(() => undefined);
+    while (this.checkedAt <= calledAt - LEASE_MS) await this.check();
+  }
+
+  /** Resolves once the replica holds every record that the log had at the call. */
+  async catchUp(): Promise<void> {
+    const begunBefore = this.checks;
+    while (this.lastGoodCheck <= begunBefore) await this.check();
+  }
+
+  /** Waits until every node's `sync` is sure to show what has been written. */
+  async outlastLeases(): Promise<void> {
+    // A timer may fire a millisecond early.
+    if (this.log.shared) await sleep(this.clock, LEASE_MS + 2);
+  }
+
+  /** Waits for as long as the replica keeps moving towards the offset. */
+  async reach(offset: number): Promise<void> {
+    while (this.position < offset) await this.unlessStalled(this.nextAdvance());
+  }
+
+  stop(): Promise<void> {
+    return this.follower.stop();
+  }
+
+  private check(): Promise<void> {
+    return (this.checking ??= this.checkOnce().finally(() => (this.checking = undefined)));
+  }
+
+  private async checkOnce(): Promise<void> {
+    const number = ++this.checks;
+    const beganAt = this.clock.elapsed();
+    await this.reach(await this.unlessStalled(this.log.endOffset(this.at)));
+    this.checkedAt = beganAt;
+    this.lastGoodCheck = number;
+  }
+
+  private nextAdvance(): Promise<void> {
+    if (!this.advance) {
+      let resolve = (): void => undefined;
+      const done = new Promise<void>((settle) => (resolve = settle));
+      this.advance = { done, resolve };
+    }
+    return this.advance.done;
+  }
+
+  private unlessStalled<T>(work: Promise<T>): Promise<T> {
+    return within(this.clock, STALL_MS, work, () => {
+      throw new LogError('unavailable', `${this.at.topic} could not be read for ${STALL_MS} ms`);
+    });
+  }
+}

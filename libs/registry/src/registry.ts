@@ -1,0 +1,170 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import type { Log, TopicSpec } from '@hookstream/log';
+import {
+  endpointHealthSchema,
+  SECRET_PREFIX,
+  StartError,
+  subscriptionSchema,
+  type Clock,
+  type EndpointHealth,
+  type Logger,
+  type Message,
+  type Subscription,
+  type Topics,
+} from '@hookstream/model';
+import { EventTypes } from './event-types.js';
+import type { Keyring } from './keyring.js';
+import { SubscriptionIndex } from './matching.js';
+import type { AuditEntry, Change } from './records.js';
+import { Store } from './store.js';
+import { Table, type TableOptions } from './table.js';
+
+const RESEAL_AT_ONCE = 200;
+const MAX_CACHED_SECRETS = 10_000;
+
+const clusterSchema = z.object({ signingRoot: z.string(), epoch: z.int(), logIdentity: z.string() });
+type Cluster = z.infer<typeof clusterSchema>;
+
+export interface RegistryOptions {
+  log: Log;
+  topics: Topics;
+  keyring: Keyring;
+  clock: Clock;
+  logger: Logger;
+  maxEventTypes: number;
+  /** Replaces the secrets derived for messages with their own URL. */
+  signingSecret?: string | undefined;
+}
+
+/** All that the nodes must agree on, kept in one compacted topic that each follows into memory. */
+export class Registry {
+  readonly subscriptions: Table<Subscription>;
+  readonly eventTypes: EventTypes;
+  readonly endpoints: Table<EndpointHealth>;
+  /** With the partition counts that the log really has. */
+  readonly topics: Topics;
+  readonly keyring: Keyring;
+  private readonly index = new SubscriptionIndex();
+  private readonly derivedSecrets = new Map<string, string>();
+
+  private constructor(
+    private readonly store: Store,
+    private readonly cluster: Cluster,
+    private readonly options: RegistryOptions,
+  ) {
+    this.topics = options.topics;
+    this.keyring = options.keyring;
+    this.subscriptions = this.table({ kind: 'subscription', schema: subscriptionSchema, sealed: true });
+    this.endpoints = this.table({ kind: 'endpoint', schema: endpointHealthSchema });
+    this.eventTypes = new EventTypes(store, options);
+    this.subscriptions.watch((_id, now, before) => this.index.replace(now, before));
+  }
+
+  /** Makes the internal topics if need be, and reads the registry whole. A wrong master key is a `StartError`. */
+  static async open(options: RegistryOptions): Promise<Registry> {
+    const topics = await ensureInternalTopics(options.log, options.topics);
+    const store = new Store({ ...options, topic: topics.registry });
+    try {
+      await store.freshness.catchUp();
+      refuseFaults(store);
+      const registry = new Registry(store, await joinCluster(store, options.log.identity), { ...options, topics });
+      refuseFaults(store);
+      await reseal(store, options);
+      return registry;
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  /** Rises whenever the data is found on another log, whose offsets cannot be compared with the last one's. */
+  get epoch(): number {
+    return this.cluster.epoch;
+  }
+
+  /** Opens one more kind of resource. Each kind is opened once. */
+  table<T>(options: TableOptions<T>): Table<T> {
+    return new Table(this.store, options);
+  }
+
+  /** Resolves once this node knows of every write that any node has answered. Nearly free on a busy node. */
+  async sync(): Promise<void> {
+    await this.store.freshness.sync();
+    this.store.requireWhole();
+  }
+
+  /** Like `sync`, but always asks the log, and so also covers writes not yet answered. It proves the log readable. */
+  async catchUp(): Promise<void> {
+    await this.store.freshness.catchUp();
+    this.store.requireWhole();
+  }
+
+  match(message: Pick<Message, 'tenant' | 'eventType' | 'source'>): Subscription[] {
+    return this.index.match(message);
+  }
+
+  /** One secret for each origin, so that a subscriber cannot forge to another. */
+  signingSecretFor(origin: string): string {
+    let secret = this.options.signingSecret ?? this.derivedSecrets.get(origin);
+    if (secret === undefined) {
+      secret = SECRET_PREFIX + createHmac('sha256', this.cluster.signingRoot).update(origin).digest('base64');
+      if (this.derivedSecrets.size >= MAX_CACHED_SECRETS) this.derivedSecrets.clear();
+      this.derivedSecrets.set(origin, secret);
+    }
+    return secret;
+  }
+
+  /** Audits an act that changes no resource of the registry. */
+  audit(change: Change): Promise<void> {
+    return this.store.audit(change);
+  }
+
+  /** In no particular order. Ids sort by time. */
+  auditTrail(): Iterable<AuditEntry> {
+    return this.store.replica.audit.values();
+  }
+
+  close(): Promise<void> {
+    return this.store.close();
+  }
+}
+
+async function ensureInternalTopics(log: Log, topics: Topics): Promise<Topics> {
+  const ensure = async <T extends TopicSpec>(spec: T) => ({ ...spec, partitions: await log.ensureTopic(spec) });
+  const [registry, pending, ordered, journal] = await Promise.all([
+    ensure(topics.registry),
+    ensure(topics.pending),
+    ensure(topics.ordered),
+    ensure(topics.journal),
+  ]);
+  return { ...topics, registry, pending, ordered, journal };
+}
+
+function refuseFaults(store: Store): void {
+  const fault = store.fault();
+  if (fault !== undefined) throw new StartError(`Cannot start: ${fault}.`);
+}
+
+function joinCluster(store: Store, logIdentity: string): Promise<Cluster> {
+  return new Table(store, { kind: 'cluster', schema: clusterSchema, sealed: true }).update('root', (cluster) => {
+    if (!cluster) return { signingRoot: randomBytes(32).toString('base64'), epoch: 1, logIdentity };
+    return cluster.logIdentity === logIdentity ? cluster : { ...cluster, epoch: cluster.epoch + 1, logIdentity };
+  });
+}
+
+/** Moves whatever an older master key sealed under the first one. */
+async function reseal(store: Store, { keyring, logger }: RegistryOptions): Promise<void> {
+  const isStale = (sealed: string | undefined) => sealed !== undefined && !keyring.isSealedUnderFirst(sealed);
+  const stale = store.replica.all().filter(({ sealed }) => isStale(sealed));
+  for (let start = 0; start < stale.length; start += RESEAL_AT_ONCE) {
+    const updates = stale.slice(start, start + RESEAL_AT_ONCE).map(({ kind, id }) =>
+      store.update(kind, id, () => {
+        const current = store.replica.of(kind).get(id);
+        return isStale(current?.sealed) ? { value: current?.value, sealed: true } : undefined;
+      }),
+    );
+    await Promise.all(updates);
+  }
+  if (stale.length > 0) logger.info({ resources: stale.length }, 'Sealed the registry under the first master key');
+}

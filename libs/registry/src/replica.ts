@@ -1,0 +1,109 @@
+import type { LogRecord, NewRecord } from '@hookstream/log';
+import { messageOf, type Logger } from '@hookstream/model';
+import type { Keyring } from './keyring.js';
+import { AUDIT_KEY_PREFIX, decodeRegistry, encodeAudit, tombstone, type AuditEntry, type Version } from './records.js';
+
+const MAX_AUDIT_ENTRIES = 50_000;
+
+/** The version of a resource that is in force, with its value opened. */
+export interface Current extends Version {
+  key: string;
+}
+
+/** The registry topic, folded into memory. The highest version of a resource wins, then the lowest offset. */
+export class Replica {
+  /** Oldest first, as far as the log's order tells. */
+  readonly audit = new Map<string, AuditEntry>();
+  /** Records that this node cannot do without and cannot read, by resource. Routing without them would lose messages. */
+  readonly faults = new Map<string, string>();
+  /** Keys that this node is writing, and whether each has won. */
+  readonly contests = new Map<string, boolean>();
+  private readonly kinds = new Map<string, Map<string, Current>>();
+  private readonly watchers = new Map<string, (current: Current) => void>();
+  /** Keys that no longer count, each with the audit entry that has to outlive it. */
+  private readonly superseded = new Map<string, AuditEntry | undefined>();
+
+  constructor(
+    private readonly keyring: Keyring,
+    private readonly logger: Logger,
+  ) {}
+
+  of(kind: string): Map<string, Current> {
+    let resources = this.kinds.get(kind);
+    if (!resources) this.kinds.set(kind, (resources = new Map<string, Current>()));
+    return resources;
+  }
+
+  all(): Current[] {
+    return [...this.kinds.values()].flatMap((resources) => [...resources.values()]);
+  }
+
+  watch(kind: string, watcher: (current: Current) => void): void {
+    if (this.watchers.has(kind)) throw new Error(`the registry already has a table of ${kind}`);
+    this.watchers.set(kind, watcher);
+    for (const current of this.of(kind).values()) this.announce(current);
+  }
+
+  apply(record: LogRecord): void {
+    const key = record.key?.toString() ?? '';
+    if (record.value === null) {
+      this.superseded.delete(key);
+      this.faults.delete(key);
+      if (key.startsWith(AUDIT_KEY_PREFIX)) this.audit.delete(key.slice(AUDIT_KEY_PREFIX.length));
+      return;
+    }
+    const decoded = decodeRegistry(record);
+    if ('unreadable' in decoded) {
+      if (decoded.newer) this.faults.set(key, `${decoded.unreadable}: run the later release`);
+      else this.logger.warn({ offset: record.offset, cause: decoded.unreadable }, 'Passing over a registry record');
+    } else if ('kind' in decoded) this.contend({ ...decoded, key });
+    else this.remember(decoded.audit);
+  }
+
+  /** The records that clear superseded keys away. Any node may write them, at any time and more than once. */
+  cleanUp(limit: number): NewRecord[] {
+    const records: NewRecord[] = [];
+    for (const [key, audit] of this.superseded) {
+      if (records.length >= limit) break;
+      if (audit && this.audit.has(audit.id)) records.push(encodeAudit(audit));
+      records.push(tombstone(key));
+    }
+    return records;
+  }
+
+  private contend(challenger: Current): void {
+    const resources = this.of(challenger.kind);
+    const holder = resources.get(challenger.id);
+    if (holder && holder.version >= challenger.version) {
+      // A retried write leaves a copy of the winner, which is no loser.
+      const isNewLoser = holder.key !== challenger.key && !this.superseded.has(challenger.key);
+      if (isNewLoser) this.superseded.set(challenger.key, undefined);
+      return;
+    }
+    if (holder) this.superseded.set(holder.key, holder.audit);
+    if (this.contests.has(challenger.key)) this.contests.set(challenger.key, true);
+    if (challenger.audit) this.remember(challenger.audit);
+    resources.set(challenger.id, challenger);
+    this.announce(challenger);
+  }
+
+  private announce(current: Current): void {
+    const resource = `${current.kind} ${current.id}`;
+    this.faults.delete(resource);
+    try {
+      if (current.sealed !== undefined) current.value ??= JSON.parse(this.keyring.open(current.sealed));
+      this.watchers.get(current.kind)?.(current);
+    } catch (error) {
+      this.faults.set(resource, messageOf(error));
+    }
+  }
+
+  private remember(entry: AuditEntry): void {
+    this.audit.set(entry.id, entry);
+    for (const oldest of this.audit.keys()) {
+      if (this.audit.size <= MAX_AUDIT_ENTRIES) break;
+      this.audit.delete(oldest);
+      this.superseded.set(AUDIT_KEY_PREFIX + oldest, undefined);
+    }
+  }
+}

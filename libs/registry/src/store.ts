@@ -1,0 +1,131 @@
+import { LogError, Writer, type Log, type TopicSpec } from '@hookstream/log';
+import { HookstreamError, idSource, SECOND_MS, sleep, within, type Clock, type Logger } from '@hookstream/model';
+import { Freshness } from './freshness.js';
+import type { Keyring } from './keyring.js';
+import { encodeAudit, encodeVersion, type AuditEntry, type Change, type Version } from './records.js';
+import { Replica } from './replica.js';
+
+const WRITE_DEADLINE_MS = 5 * SECOND_MS;
+const UPDATE_DEADLINE_MS = 8 * SECOND_MS;
+const MAX_CONTESTS = 12;
+const CLEAN_UP_AFTER_MS = SECOND_MS;
+const CLEAN_UP_RECORDS = 5000;
+
+export interface StoreOptions {
+  log: Log;
+  topic: TopicSpec;
+  keyring: Keyring;
+  clock: Clock;
+  logger: Logger;
+}
+
+/** What to write next. No value deletes the resource. */
+export interface Draft {
+  value: unknown;
+  sealed: boolean;
+  change?: Change | undefined;
+}
+
+/** Compare-and-set on a log that has none: write the next version, read it back, and try again after a loss. */
+export class Store {
+  readonly replica: Replica;
+  readonly freshness: Freshness;
+  private readonly writer: Writer;
+  private readonly nextId: () => string;
+  /** This node's edits of one resource take turns, so that they do not compete with each other. */
+  private readonly turns = new Map<string, Promise<unknown>>();
+  private cancelCleanUp: (() => void) | undefined;
+  private closed = false;
+
+  constructor(private readonly options: StoreOptions) {
+    const { log, topic, keyring, clock, logger } = options;
+    this.replica = new Replica(keyring, logger);
+    this.freshness = new Freshness(log, { topic: topic.name, partition: 0 }, this.replica, clock);
+    this.writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
+    this.nextId = idSource(clock);
+  }
+
+  /** Why this node's copy cannot be relied on. */
+  fault(): string | undefined {
+    for (const [resource, cause] of this.replica.faults) return `the registry's ${resource} cannot be read: ${cause}`;
+    return undefined;
+  }
+
+  requireWhole(): void {
+    const fault = this.fault();
+    if (fault !== undefined) throw new LogError('unavailable', fault);
+  }
+
+  /** Calls `draft` on an up-to-date replica, again after each loss, and writes what it returns, if anything. */
+  async update(kind: string, id: string, draft: () => Draft | undefined): Promise<void> {
+    const { clock } = this.options;
+    const resource = `${kind}/${id}`;
+    let expired = false;
+    const contend = async () => {
+      for (let contest = 0; contest < MAX_CONTESTS && !expired; contest++) {
+        await this.freshness.catchUp();
+        this.requireWhole();
+        const next = expired ? undefined : draft();
+        if (!next || (await this.write(kind, id, next))) return;
+        await sleep(clock, clock.random() * 10 * (contest + 1));
+      }
+      throw new HookstreamError('CONFLICT', `The ${kind} is being changed by others at the same time. Try again.`);
+    };
+    const turn = (this.turns.get(resource) ?? Promise.resolve()).then(contend, contend).finally(() => {
+      if (this.turns.get(resource) === turn) this.turns.delete(resource);
+    });
+    this.turns.set(resource, turn);
+    await within(clock, UPDATE_DEADLINE_MS, turn, () => {
+      expired = true;
+      throw new LogError('unavailable', `the registry could not be written within ${UPDATE_DEADLINE_MS} ms`);
+    });
+    await this.freshness.outlastLeases();
+  }
+
+  async audit(change: Change): Promise<void> {
+    const [offset = 0] = await this.writer.write(this.options.topic, [encodeAudit(this.auditEntry(change))]);
+    await this.freshness.reach(offset + 1);
+    this.scheduleCleanUp();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.cancelCleanUp?.();
+    this.writer.close();
+    await this.freshness.stop();
+  }
+
+  private async write(kind: string, id: string, { value, sealed, change }: Draft): Promise<boolean> {
+    const version: Version = { kind, id, version: (this.replica.of(kind).get(id)?.version ?? 0) + 1 };
+    if (sealed && value !== undefined) version.sealed = this.options.keyring.seal(JSON.stringify(value));
+    else version.value = value;
+    if (change) version.audit = this.auditEntry(change);
+    const record = encodeVersion(version, this.nextId());
+    this.replica.contests.set(record.key, false);
+    try {
+      const [offset = 0] = await this.writer.write(this.options.topic, [record]);
+      await this.freshness.reach(offset + 1);
+      return this.replica.contests.get(record.key) === true;
+    } finally {
+      this.replica.contests.delete(record.key);
+      this.scheduleCleanUp();
+    }
+  }
+
+  private auditEntry(change: Change): AuditEntry {
+    return { ...change, id: `aud_${this.nextId()}`, at: this.options.clock.now() };
+  }
+
+  private scheduleCleanUp(): void {
+    if (this.closed) return;
+    this.cancelCleanUp ??= this.options.clock.after(CLEAN_UP_AFTER_MS, () => {
+      this.cancelCleanUp = undefined;
+      const records = this.replica.cleanUp(CLEAN_UP_RECORDS);
+      // What a failure leaves behind goes with the clean-up after the next write, on any node.
+      this.writer.write(this.options.topic, records).then(
+        () => records.length >= CLEAN_UP_RECORDS && this.scheduleCleanUp(),
+        () => undefined,
+      );
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import type { z } from 'zod';
+import type { Change } from './records.js';
+import type { Store } from './store.js';
+
+export type Listener<T> = (id: string, now: T | undefined, before: T | undefined) => void;
+
+/** Describes an edit for the audit trail. Without one, the edit is not audited. */
+export type Describe<T> = Change | ((now: T | undefined, before: T | undefined) => Change);
+
+export interface TableOptions<T> {
+  kind: string;
+  schema: z.ZodType<T>;
+  /** The whole value is sealed under the master key, so that no field with a credential can be forgotten. */
+  sealed?: boolean;
+}
+
+/** The resources of one kind. Reads come from memory, and their values must not be changed. */
+export class Table<T> {
+  private readonly rows = new Map<string, T>();
+  private readonly listeners = new Set<Listener<T>>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly options: TableOptions<T>,
+  ) {
+    store.replica.watch(options.kind, ({ id, value }) => {
+      const before = this.rows.get(id);
+      const now = value === undefined ? undefined : this.parse(value);
+      if (now === undefined) this.rows.delete(id);
+      else this.rows.set(id, now);
+      for (const listener of this.listeners) listener(id, now, before);
+    });
+  }
+
+  get size(): number {
+    return this.rows.size;
+  }
+
+  get(id: string): T | undefined {
+    return this.rows.get(id);
+  }
+
+  values(): Iterable<T> {
+    return this.rows.values();
+  }
+
+  entries(): Iterable<[string, T]> {
+    return this.rows.entries();
+  }
+
+  /** Tells of every resource now, and of every change from any node until the returned function is called. */
+  watch(listener: Listener<T>): () => void {
+    for (const [id, now] of this.rows) listener(id, now, undefined);
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /**
+   * Replaces a resource with what `edit` makes of it: `undefined` deletes it, and the same object writes nothing.
+   * `edit` runs again whenever another node's edit wins, and may throw to refuse. Once this resolves, `sync` on every
+   * node shows the result. It rejects with a `LogError` when the log is away, or with `CONFLICT`.
+   */
+  async update<R extends T | undefined>(
+    id: string,
+    edit: (now: T | undefined) => R,
+    describe?: Describe<T>,
+  ): Promise<R> {
+    const { kind, sealed = false } = this.options;
+    const results: R[] = [];
+    await this.store.update(kind, id, () => {
+      const before = this.rows.get(id);
+      const value = edit(before);
+      results.unshift(value);
+      if (value === before) return undefined;
+      // A value that no node could read back would stop them all.
+      if (value !== undefined) this.parse(value);
+      return { value, sealed, change: typeof describe === 'function' ? describe(value, before) : describe };
+    });
+    return results[0] as R;
+  }
+
+  private parse(value: unknown): T {
+    const parsed = this.options.schema.safeParse(value);
+    if (parsed.success) return parsed.data;
+    throw new Error(`it has a wrong ${parsed.error.issues[0]?.path.join('.')}`);
+  }
+}
