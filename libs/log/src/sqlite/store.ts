@@ -1,0 +1,146 @@
+import { EventEmitter } from 'node:events';
+import { messageOf, MIB, type Clock } from '@hookstream/model';
+import type Database from 'better-sqlite3';
+import { LogError, type Batch, type LogRecord, type NewRecord, type Partition, type Position } from '../log.js';
+import type { Catalog, StoredPartition } from './catalog.js';
+
+type Row = [offset: number, timeMs: number, key: Buffer | null, headers: string | null, value: Buffer | null];
+/** The ends that the open transaction has reached. */
+type Ends = Map<StoredPartition, number>;
+
+interface Write {
+  apply(ends: Ends): void;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+/** Bounds the time that one read of tiny records holds the thread. */
+const MAX_READ_RECORDS = 2000;
+const NO_HEADERS = Object.freeze({});
+
+/** Records and commits. All the writes of one turn of the event loop share a transaction, and so one fsync. */
+export class Store {
+  /** Emits a topic's name when it has grown. */
+  readonly changes = new EventEmitter().setMaxListeners(0);
+  private writes: Write[] = [];
+  private readonly sql;
+  private readonly transact;
+
+  constructor(
+    db: Database.Database,
+    readonly catalog: Catalog,
+    private readonly clock: Clock,
+  ) {
+    const from = 'FROM records WHERE partition_id = ? AND offset >= ? ORDER BY offset';
+    this.sql = {
+      insert: db.prepare('INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)'),
+      setEnd: db.prepare('UPDATE partitions SET end_offset = ? WHERE id = ?'),
+      read: db.prepare<[number, number], Row>(`SELECT offset, time_ms, key, headers, value ${from}`).raw(),
+      timeAt: db.prepare<[number, number], number>(`SELECT time_ms ${from} LIMIT 1`).pluck(),
+      commit: db.prepare('REPLACE INTO commits VALUES (?, ?, ?)'),
+      committed: db
+        .prepare<[string, number], number>('SELECT offset FROM commits WHERE group_name = ? AND partition_id = ?')
+        .pluck(),
+    };
+    this.transact = db.transaction((writes: Write[], ends: Ends) => {
+      for (const write of writes) write.apply(ends);
+      for (const [partition, end] of ends) this.sql.setEnd.run(end, partition.id);
+    });
+  }
+
+  async append(name: string, records: readonly NewRecord[]): Promise<number[]> {
+    const { maxBytes, tombstoneMs } = this.catalog.topic(name);
+    const compacts = tombstoneMs === null ? 0 : 1;
+    const rows = records.map(({ partition, key, headers, value }) => {
+      const row = {
+        partition: this.catalog.partition({ topic: name, partition }),
+        key: key === null ? null : Buffer.from(key),
+        headers: headers ? JSON.stringify(Object.entries(headers)) : null,
+        value,
+      };
+      const bytes = (row.key?.length ?? 0) + (row.headers?.length ?? 0) + (value?.length ?? 0);
+      if (bytes > maxBytes) throw new LogError('too_large', `${name} takes ${maxBytes} bytes, not ${bytes}`);
+      return row;
+    });
+    const offsets: number[] = [];
+    await this.write((ends) => {
+      const now = this.clock.now();
+      for (const { partition, key, headers, value } of rows) {
+        const offset = ends.get(partition) ?? partition.end;
+        this.sql.insert.run(partition.id, offset, now, compacts, key, headers, value);
+        ends.set(partition, offset + 1);
+        offsets.push(offset);
+      }
+    });
+    this.changes.emit(name);
+    return offsets;
+  }
+
+  async commit(group: string, at: Position): Promise<void> {
+    const { id } = this.catalog.partition(at);
+    await this.write(() => this.sql.commit.run(group, id, at.offset));
+  }
+
+  committed(group: string, at: Partition): number | undefined {
+    return this.sql.committed.get(group, this.catalog.partition(at).id);
+  }
+
+  read({ topic, partition, offset }: Position, maxBytes = MIB): Batch {
+    const { id, end } = this.catalog.partition({ topic, partition });
+    const batch: Batch = { topic, partition, records: [], nextOffset: Math.max(offset, end), endOffset: end };
+    let bytes = 0;
+    for (const row of this.sql.read.iterate(id, offset)) {
+      const record = toRecord(row);
+      bytes += (record.key?.length ?? 0) + (row[3]?.length ?? 0) + (record.value?.length ?? 0);
+      if (batch.records.push(record) < MAX_READ_RECORDS && bytes < maxBytes) continue;
+      batch.nextOffset = record.offset + 1;
+      break;
+    }
+    return batch;
+  }
+
+  /** Times rise with offsets, so a bisection spares every append a second index. */
+  offsetAtTime(at: Partition, timeMs: number): number {
+    const { id, start, end } = this.catalog.partition(at);
+    let [low, high] = [start, end];
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2);
+      if ((this.sql.timeAt.get(id, middle) ?? Infinity) >= timeMs) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  flush(): void {
+    const writes = this.writes;
+    if (writes.length === 0) return;
+    this.writes = [];
+    const ends: Ends = new Map();
+    try {
+      this.transact(writes, ends);
+    } catch (error) {
+      for (const write of writes) write.reject(toLogError(error));
+      return;
+    }
+    for (const [partition, end] of ends) partition.end = end;
+    for (const write of writes) write.resolve();
+  }
+
+  private write(apply: Write['apply']): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.writes.push({ apply, resolve, reject }) === 1) this.clock.after(0, () => this.flush());
+    });
+  }
+}
+
+/** SQLite rolls a failed transaction back, so the same write can succeed once the disk has room. */
+export function toLogError(error: unknown): LogError {
+  if (error instanceof LogError) return error;
+  return new LogError('unavailable', `the embedded log failed: ${messageOf(error)}`, { cause: error });
+}
+
+function toRecord([offset, timeMs, key, headers, value]: Row): LogRecord {
+  if (headers === null) return { offset, timeMs, key, value, headers: NO_HEADERS };
+  const entries = (JSON.parse(headers) as [string, string][]).map(([name, text]) => [name, Buffer.from(text)] as const);
+  return { offset, timeMs, key, value, headers: Object.fromEntries(entries) };
+}

@@ -1,0 +1,113 @@
+import { messageOf, type Clock, type Logger } from '@hookstream/model';
+import type { Batch, Follower, Partition, Position } from '../log.js';
+import { keyOf } from '../partition-key.js';
+import { REDELIVER_MS } from '../timing.js';
+import type { Store } from './store.js';
+
+export interface TailContext {
+  store: Store;
+  clock: Clock;
+  logger: Logger;
+}
+
+type BatchHandler = (batch: Batch) => void | Promise<void>;
+
+/** Hands one partition's batches to a handler, one at a time. It sleeps at the end until an append wakes it. */
+export class Tail {
+  /** Settles when the batch now with the handler is done. */
+  handling: Promise<void> | undefined;
+  private readonly position: Position;
+  private cancel: (() => void) | undefined;
+  private started = false;
+  private paused = false;
+  private stopped = false;
+
+  constructor(
+    private readonly context: TailContext,
+    { topic, partition, offset }: Position,
+    private readonly onBatch: BatchHandler,
+    after?: Promise<void>,
+  ) {
+    this.position = { topic, partition, offset };
+    context.store.changes.on(topic, this.wake);
+    this.handling = Promise.resolve(after).then(() => this.next(0));
+  }
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.wake();
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.cancel?.();
+    this.context.store.changes.off(this.position.topic, this.wake);
+  }
+
+  private readonly wake = (): void => this.schedule(0);
+
+  private next(delayMs: number): void {
+    this.handling = undefined;
+    this.schedule(delayMs);
+  }
+
+  private schedule(delayMs: number): void {
+    if (this.cancel || this.handling || this.paused || this.stopped) return;
+    const end = this.context.store.catalog.find(this.position)?.end;
+    if (end === undefined || (this.started && this.position.offset === end)) return;
+    // A position past the end comes from another log, so none of this one has been read.
+    if (this.position.offset > end) this.position.offset = 0;
+    this.cancel = this.context.clock.after(delayMs, () => {
+      this.cancel = undefined;
+      if (!this.paused) this.handling = this.handOver().then((waitMs) => this.next(waitMs));
+    });
+  }
+
+  /** Resolves with the wait before the next batch. */
+  private async handOver(): Promise<number> {
+    try {
+      const batch = this.context.store.read(this.position);
+      await this.onBatch(batch);
+      this.position.offset = batch.nextOffset;
+      this.started = true;
+      return 0;
+    } catch (error) {
+      this.context.logger.warn({ ...this.position, cause: messageOf(error) }, 'A batch was not handled; retrying');
+      return REDELIVER_MS;
+    }
+  }
+}
+
+export class SqliteFollower implements Follower {
+  /** A removed tail stays, so that one added in its place waits for the batch that it had with the handler. */
+  private readonly tails = new Map<string, Tail>();
+  private stopped = false;
+
+  constructor(
+    private readonly context: TailContext,
+    private readonly onBatch: BatchHandler,
+    private readonly onStopped: () => void,
+  ) {}
+
+  add(from: Position): void {
+    if (this.stopped) return;
+    const previous = this.tails.get(keyOf(from));
+    previous?.stop();
+    this.tails.set(keyOf(from), new Tail(this.context, from, this.onBatch, previous?.handling));
+  }
+
+  remove(at: Partition): void {
+    this.tails.get(keyOf(at))?.stop();
+  }
+
+  stop(): Promise<void> {
+    this.stopped = true;
+    for (const tail of this.tails.values()) tail.stop();
+    this.onStopped();
+    return Promise.resolve();
+  }
+}
