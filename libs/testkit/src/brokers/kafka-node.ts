@@ -1,0 +1,63 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+
+const START_TIMEOUT_MS = 110_000;
+const KEPT_OUTPUT_CHARS = 20_000;
+
+const running = new Set<ChildProcess>();
+process.once('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+
+/** One broker's process. Its data and its port outlive a stop, so it can be started again. */
+export class KafkaNode {
+  /** The end of what the broker has printed. */
+  output = '';
+  private child: ChildProcess | undefined;
+
+  constructor(
+    /** Kafka's `node.id`, from 1. */
+    readonly id: number,
+    readonly port: number,
+    private readonly javaArgs: string[],
+  ) {}
+
+  get pid(): number | undefined {
+    return this.child?.pid;
+  }
+
+  /** Resolves once it serves clients. In a cluster, that takes a majority of the nodes. */
+  async start(): Promise<void> {
+    if (this.child) return;
+    const child = spawn('java', this.javaArgs, { stdio: ['ignore', 'pipe', 'pipe'] });
+    running.add((this.child = child));
+    this.output = '';
+    const timer = setTimeout(() => child.kill('SIGKILL'), START_TIMEOUT_MS);
+    await new Promise<void>((resolve, reject) => {
+      const onOutput = (chunk: Buffer) => {
+        const output = this.output + chunk.toString();
+        if (output.includes('Kafka Server started')) resolve();
+        this.output = output.slice(-KEPT_OUTPUT_CHARS);
+      };
+      child.stdout.on('data', onOutput);
+      child.stderr.on('data', onOutput);
+      child.once('error', reject).once('exit', () => {
+        running.delete(child);
+        this.child = undefined;
+        reject(new Error(`Kafka node ${this.id} did not start:\n${this.output}`));
+      });
+    }).finally(() => clearTimeout(timer));
+  }
+
+  /** As in a crash. */
+  kill(): Promise<void> {
+    return this.end('SIGKILL');
+  }
+
+  /** Hands its partitions over first. */
+  stop(): Promise<void> {
+    return this.end('SIGTERM');
+  }
+
+  private async end(signal: NodeJS.Signals): Promise<void> {
+    if (this.child?.kill(signal)) await once(this.child, 'exit');
+  }
+}

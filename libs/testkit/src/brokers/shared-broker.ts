@@ -1,0 +1,13 @@
+/** Carries the run's broker from the global setup to the tests. */
+export const BROKERS_VARIABLE = 'TEST_KAFKA_BROKERS';
+
+export type LogKind = 'embedded' | 'kafka';
+
+/** The broker that all tests of this run share, if one was found. Use it under a `uniquePrefix()`. */
+export function testBrokers(): string[] | undefined {
+  return process.env[BROKERS_VARIABLE]?.split(',').map((broker) => broker.trim());
+}
+
+export function testLogKinds(): LogKind[] {
+  return testBrokers() ? ['embedded', 'kafka'] : ['embedded'];
+}
