@@ -1,19 +1,19 @@
 // Bundles the workspace into dist. Third-party packages stay outside: they are the root package's dependencies.
-import { chmod, readdir, readFile, rm } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const dist = join(root, 'dist');
-const { dependencies } = JSON.parse(await readFile(join(root, 'package.json'), 'utf8'));
+const { dependencies, version } = JSON.parse(await readFile(join(root, 'package.json'), 'utf8'));
 
 // A worker thread needs a file of its own, beside the command.
 const threads = join(root, 'apps/cli/src/threads');
 const threadEntries = (await readdir(threads)).map((file) => [`${basename(file, '.ts')}-thread`, join(threads, file)]);
 
-await rm(dist, { recursive: true, force: true });
-await build({
+const { outputFiles } = await build({
+  absWorkingDir: root,
   entryPoints: { hookstream: join(root, 'apps/cli/src/main.ts'), ...Object.fromEntries(threadEntries) },
   outdir: dist,
   bundle: true,
@@ -23,6 +23,19 @@ await build({
   target: 'node20.19',
   sourcemap: true,
   external: Object.keys(dependencies),
+  define: { PACKAGE_VERSION: JSON.stringify(version) },
   logLevel: 'warning',
+  write: false,
 });
-await chmod(join(dist, 'hookstream.js'), 0o755);
+
+// A server may be running from dist, so each file is swapped in whole and the folder is never empty.
+await mkdir(dist, { recursive: true });
+for (const { path, contents, text } of outputFiles) {
+  const draft = `${path}.${process.pid}.tmp`;
+  await writeFile(draft, contents, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  await rename(draft, path);
+}
+const built = new Set(outputFiles.map(({ path }) => basename(path)));
+for (const file of await readdir(dist)) {
+  if (/\.js(\.map)?$/.test(file) && !built.has(file)) await rm(join(dist, file), { force: true });
+}
