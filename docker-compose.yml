@@ -1,0 +1,70 @@
+# A development stack: Redpanda, its Console, Hookstream and a subscriber that prints what it receives.
+# It has no API key and its keys are public, so every port is published on loopback only.
+name: hookstream
+
+x-image: &image
+  build: { context: ., dockerfile: deploy/Dockerfile }
+  init: true
+
+x-signing-secret: &signing-secret whsec_ZGV2ZWxvcG1lbnQtb25seS1zaWduaW5nLXNlY3JldCE=
+
+services:
+  redpanda:
+    image: redpandadata/redpanda:v24.3.18
+    command:
+      - redpanda
+      - start
+      - --mode=dev-container
+      - --smp=1
+      - --kafka-addr=internal://0.0.0.0:9092,external://0.0.0.0:19092
+      - --advertise-kafka-addr=internal://redpanda:9092,external://127.0.0.1:19092
+    ports: ['127.0.0.1:19092:19092']
+    volumes: ['redpanda:/var/lib/redpanda/data']
+    healthcheck:
+      test: ['CMD-SHELL', "rpk cluster health | grep -E 'Healthy:.+true'"]
+      interval: 2s
+      retries: 60
+
+  console:
+    image: redpandadata/console:v2.7.2
+    environment:
+      KAFKA_BROKERS: redpanda:9092
+    ports: ['127.0.0.1:8080:8080']
+    depends_on:
+      redpanda: { condition: service_healthy }
+
+  hookstream:
+    <<: *image
+    environment:
+      KAFKA_BROKERS: redpanda:9092
+      HOOKSTREAM_LISTEN: 0.0.0.0:3333
+      HOOKSTREAM_LOCAL: 'true'
+      HOOKSTREAM_MASTER_KEY: ZGV2ZWxvcG1lbnQtb25seS1tYXN0ZXIta2V5LTAwMDA=
+      HOOKSTREAM_SIGNING_SECRET: *signing-secret
+      HOOKSTREAM_ALLOW_NETWORKS: &subnet 10.233.33.0/24
+    ports: ['127.0.0.1:3333:3333']
+    volumes: ['hookstream:/data']
+    # Longer than the drain, or a stop would end in a kill and repeat what was in flight.
+    stop_grace_period: 35s
+    healthcheck:
+      test: ['CMD', 'node', '-e', "fetch('http://127.0.0.1:3333/readyz').then((r) => process.exit(r.ok ? 0 : 1))"]
+      interval: 5s
+      start_period: 30s
+    depends_on:
+      redpanda: { condition: service_healthy }
+      external_api: { condition: service_started }
+
+  external_api:
+    <<: *image
+    command: ['listen', '--listen', '0.0.0.0:3333']
+    environment:
+      HOOKSTREAM_SIGNING_SECRET: *signing-secret
+
+networks:
+  default:
+    ipam:
+      config: [{ subnet: *subnet }]
+
+volumes:
+  redpanda:
+  hookstream:
