@@ -1,0 +1,8 @@
+import { generateMasterKey } from '@hookstream/registry';
+import { Command } from 'commander';
+
+export function keygenCommand(): Command {
+  return new Command('keygen')
+    .description('print a new key for HOOKSTREAM_MASTER_KEY')
+    .action(() => console.log(generateMasterKey()));
+}

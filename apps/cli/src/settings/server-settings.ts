@@ -1,0 +1,178 @@
+import { DEFAULT_PREFIX, secretSchema } from '@hookstream/model';
+import { z } from 'zod';
+import type { SettingTable, ValuesOf } from './setting.js';
+import * as value from './values.js';
+
+const ROLES = ['ingest', 'worker', 'admin'] as const;
+
+/** Everything that `hookstream serve` can be told. docs/configuration.md has a row for each. */
+export const SERVER_SETTINGS = {
+  brokers: {
+    variables: ['KAFKA_BROKERS', 'REDPANDA_BROKERS', 'REDPANDA'],
+    flag: '--brokers <list>',
+    about: 'Kafka or Redpanda brokers; with none, the embedded log is used',
+    schema: value.brokers.optional(),
+  },
+  clientId: {
+    variables: ['KAFKA_CLIENT_ID'],
+    flag: '--client-id <name>',
+    about: 'the name that brokers show in their logs and quotas',
+    default: 'hookstream',
+    schema: z.string().regex(/^[\w.-]{1,128}$/, 'must be 1 to 128 of A-Z a-z 0-9 . _ -'),
+  },
+  topicPrefix: {
+    variables: ['HOOKSTREAM_TOPIC_PREFIX'],
+    flag: '--topic-prefix <text>',
+    about: 'what every topic and consumer group starts with',
+    default: DEFAULT_PREFIX,
+    // Leaves room for the longest event type within the 249 characters of a topic's name.
+    schema: z.string().regex(/^[\w.-]{1,64}$/, 'must be 1 to 64 of A-Z a-z 0-9 . _ -'),
+  },
+  listen: {
+    variables: ['HOOKSTREAM_LISTEN'],
+    flag: '--listen <address>',
+    about: 'the address and port of the API',
+    default: '127.0.0.1:3333',
+    schema: value.listenAddress,
+  },
+  dataDir: {
+    variables: ['HOOKSTREAM_DATA_DIR'],
+    flag: '--data-dir <folder>',
+    about: 'the folder for the embedded log and the indexes',
+    default: '.hookstream',
+    schema: z.string(),
+  },
+  roles: {
+    variables: ['HOOKSTREAM_ROLES'],
+    flag: '--roles <list>',
+    about: 'what this node does',
+    default: ROLES.join(','),
+    schema: value.someOf(ROLES),
+  },
+  apiKey: {
+    variables: ['HOOKSTREAM_API_KEY'],
+    flag: '--api-key <key>',
+    about: 'the admin key; with none, the server runs in local mode',
+    schema: value.token.optional(),
+    secret: true,
+  },
+  local: {
+    variables: ['HOOKSTREAM_LOCAL'],
+    flag: '--local [boolean]',
+    about: 'let local mode listen on any address, for a container published on loopback',
+    default: 'false',
+    schema: value.boolean,
+  },
+  keyring: {
+    variables: ['HOOKSTREAM_MASTER_KEY'],
+    flag: '--master-key <keys>',
+    about: 'seals stored credentials; required with a broker; of several, the first seals and all open',
+    schema: value.keyring.optional(),
+    secret: true,
+  },
+  signingSecret: {
+    variables: ['HOOKSTREAM_SIGNING_SECRET'],
+    flag: '--signing-secret <secret>',
+    about: 'one secret for all messages with their own URL, in place of one for each origin',
+    schema: secretSchema.optional(),
+    secret: true,
+  },
+  allowNetworks: {
+    variables: ['HOOKSTREAM_ALLOW_NETWORKS'],
+    flag: '--allow-networks <cidrs>',
+    about: 'networks that deliveries may reach though they are not public',
+    schema: value.networks.default([]),
+  },
+  retryAttempts: {
+    variables: ['HOOKSTREAM_RETRY_ATTEMPTS'],
+    flag: '--retry-attempts <count>',
+    about: 'attempts, the first included, before a delivery is dead-lettered',
+    default: '15',
+    schema: value.wholeNumber(1, 1000),
+  },
+  retryInitialMs: {
+    variables: ['HOOKSTREAM_RETRY_INITIAL'],
+    flag: '--retry-initial <duration>',
+    about: 'the wait after the first attempt',
+    default: '5s',
+    schema: value.duration('1ms', '30d'),
+  },
+  retryFactor: {
+    variables: ['HOOKSTREAM_RETRY_FACTOR'],
+    flag: '--retry-factor <number>',
+    about: 'what each wait is multiplied by',
+    default: '3',
+    schema: value.decimal(1, 100),
+  },
+  retryMaxMs: {
+    variables: ['HOOKSTREAM_RETRY_MAX'],
+    flag: '--retry-max <duration>',
+    about: 'the longest wait between attempts',
+    default: '12h',
+    schema: value.duration('1ms', '30d'),
+  },
+  timeoutMs: {
+    variables: ['HOOKSTREAM_TIMEOUT'],
+    flag: '--timeout <duration>',
+    about: "the deadline of a whole attempt, from DNS to the reply's last byte",
+    default: '15s',
+    schema: value.duration('1ms', '2m'),
+  },
+  endpointConcurrency: {
+    variables: ['HOOKSTREAM_ENDPOINT_CONCURRENCY'],
+    flag: '--endpoint-concurrency <count>',
+    about: 'requests that one worker has open to one endpoint',
+    default: '64',
+    schema: value.wholeNumber(1, 1000),
+  },
+  idempotencyWindowMs: {
+    variables: ['HOOKSTREAM_IDEMPOTENCY_WINDOW'],
+    flag: '--idempotency-window <duration>',
+    about: "how long a message's id is remembered",
+    default: '24h',
+    schema: value.duration('1s', '365d'),
+  },
+  maxEventTypes: {
+    variables: ['HOOKSTREAM_MAX_EVENT_TYPES'],
+    flag: '--max-event-types <count>',
+    about: 'how many event types may exist',
+    default: '500',
+    schema: value.wholeNumber(1, 100_000),
+  },
+  drainTimeoutMs: {
+    variables: ['HOOKSTREAM_DRAIN_TIMEOUT'],
+    flag: '--drain-timeout <duration>',
+    about: 'how long a stop waits for the work in flight',
+    default: '25s',
+    schema: value.duration('1ms', '1h'),
+  },
+  logLevel: {
+    variables: ['HOOKSTREAM_LOG_LEVEL'],
+    flag: '--log-level <level>',
+    about: 'the least level that is logged',
+    default: 'info',
+    schema: value.oneOf(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']),
+  },
+  httpsProxy: {
+    variables: ['HTTPS_PROXY', 'https_proxy'],
+    flag: '--https-proxy <url>',
+    about: 'the proxy for deliveries to https URLs',
+    schema: value.httpUrl.optional(),
+    secret: true,
+  },
+  httpProxy: {
+    variables: ['HTTP_PROXY', 'http_proxy'],
+    flag: '--http-proxy <url>',
+    about: 'the proxy for deliveries to http URLs',
+    schema: value.httpUrl.optional(),
+    secret: true,
+  },
+  noProxy: {
+    variables: ['NO_PROXY', 'no_proxy'],
+    flag: '--no-proxy <hosts>',
+    about: 'hosts that are reached with no proxy',
+    schema: z.string().optional(),
+  },
+} as const satisfies SettingTable;
+
+export type ServerSettings = ValuesOf<typeof SERVER_SETTINGS>;
