@@ -1,0 +1,106 @@
+import { type Auth, MINUTE_MS, SECOND_MS, type Tls } from '@hookstream/model';
+import pRetry from 'p-retry';
+import { z } from 'zod';
+import { excerpt } from '../excerpt.js';
+import { asFailure, Failure } from '../failure.js';
+import type { Deadline } from '../http/connection.js';
+import type { Reply } from '../http/exchange.js';
+import type { Pool } from '../http/pool.js';
+import { targetOf } from '../http/target.js';
+import { clientHeader, credentialsOf } from './credentials.js';
+
+export type OAuth2 = Extract<Auth, { type: 'oauth2' }>;
+
+export interface Token {
+  value: string;
+  /** On the clock of `performance.now`. */
+  renewAt: number;
+}
+
+export interface TokenRequest {
+  auth: OAuth2;
+  tls: Tls | undefined;
+  userAgent: string;
+  deadline: Deadline;
+}
+
+const DEFAULT_LIFE_S = 3600;
+
+const grantedSchema = z.object({
+  access_token: z.string().regex(/^[\x20-\x7e]+$/),
+  // Some servers send it as a string.
+  expires_in: z.coerce.number().positive().catch(DEFAULT_LIFE_S),
+});
+const refusedSchema = z.object({ error: z.string(), error_description: z.string().catch('') });
+
+/** A failure that asking again at once would not mend. */
+class Refused extends Failure {}
+
+function jsonOf({ chunks }: Reply): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Of a reply, only the standard error fields are quoted: anything else in it might be a token. */
+function tokenIn(reply: Reply, askedAt: number): Token {
+  const { statusCode } = reply;
+  const json = jsonOf(reply);
+  const granted = grantedSchema.safeParse(json).data;
+  if (granted && statusCode < 300) {
+    const lifeMs = granted.expires_in * SECOND_MS;
+    return { value: granted.access_token, renewAt: askedAt + lifeMs - Math.min(lifeMs / 5, MINUTE_MS) };
+  }
+  const refused = refusedSchema.safeParse(json).data;
+  const detail = refused ? `: ${refused.error} ${refused.error_description}`.trimEnd() : ' with no access_token';
+  throw new (statusCode >= 500 ? Failure : Refused)('token', `The token URL answered ${statusCode}${detail}`);
+}
+
+export function tokenFailure(reason: string, blocked = false): Failure {
+  return new Failure(blocked ? 'blocked' : 'token', `Could not get an OAuth2 token. ${reason}`);
+}
+
+/** The client credentials grant (RFC 6749, section 4.4). It rejects only with a `Failure`. */
+export async function requestToken(pool: Pool, { auth, tls, userAgent, deadline }: TokenRequest): Promise<Token> {
+  const { origin, path, basic } = targetOf(auth.tokenUrl);
+  const inBody = auth.credentialsIn === 'body';
+  const form = new URLSearchParams({
+    grant_type: 'client_credentials',
+    ...auth.params,
+    ...(auth.scope && { scope: auth.scope }),
+    ...(inBody && { client_id: auth.clientId, client_secret: auth.clientSecret }),
+  });
+  const authorization = inBody ? basic?.header : clientHeader(auth.clientId, auth.clientSecret);
+  const headers = Object.entries({
+    accept: 'application/json',
+    'content-type': 'application/x-www-form-urlencoded',
+    'user-agent': userAgent,
+    ...(authorization && { authorization }),
+  }).flat();
+  const request = { method: 'POST', path, headers, body: Buffer.from(form.toString()) };
+  // A subscriber behind a private CA may well take its tokens from a public provider.
+  const route = pool.route(origin, tls, true);
+
+  const ask = async () => {
+    const askedAt = performance.now();
+    const reply = await pool.request(route, request, deadline);
+    if (reply instanceof Failure) throw reply;
+    return tokenIn(reply, askedAt);
+  };
+  try {
+    return await pRetry(ask, {
+      retries: 2,
+      minTimeout: 100,
+      randomize: true,
+      // Half of the time is left for the last try, so that its own error is the one reported.
+      maxRetryTime: deadline.timeoutMs / 2,
+      shouldRetry: ({ error }) =>
+        !(error instanceof Refused) && ['token', 'dns', 'connect', 'protocol'].includes(asFailure(error).kind),
+    });
+  } catch (error) {
+    const { kind, message } = asFailure(error);
+    throw tokenFailure(excerpt(message, credentialsOf({ auth }, basic?.credentials ?? [])), kind === 'blocked');
+  }
+}

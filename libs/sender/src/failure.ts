@@ -1,0 +1,20 @@
+import { type FailureCause, messageOf } from '@hookstream/model';
+
+/** Why a request got no answer. */
+export class Failure extends Error {
+  constructor(
+    readonly kind: FailureCause,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
+}
+
+/** Anything that was not foreseen is this node's fault, not the subscriber's. */
+export function asFailure(error: unknown): Failure {
+  return error instanceof Failure ? error : new Failure('local', `The request could not be made: ${messageOf(error)}`);
+}

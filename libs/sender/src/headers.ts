@@ -1,0 +1,45 @@
+import { type AttemptRequest, SECOND_MS } from '@hookstream/model';
+import { authHeader } from './auth/credentials.js';
+import type { Target } from './http/target.js';
+import { imitatedHeader, standardSignature } from './signing.js';
+
+const PRINTABLE = /^[\x20-\x7e]+$/;
+
+/** A request's headers, signed now, as names and values in turn. `token` is the access token, for OAuth2. */
+export function headersOf(request: AttemptRequest, target: Target, userAgent: string, token?: string): string[] {
+  const timestamp = String(Math.floor(Date.now() / SECOND_MS));
+  // prettier-ignore
+  const headers = [
+    'content-type', request.contentType,
+    'webhook-id', request.webhookId,
+    'webhook-timestamp', timestamp,
+    'webhook-signature', standardSignature(request, timestamp),
+    'idempotency-key', request.webhookId,
+    'webhook-message-id', request.messageId,
+    'webhook-event-type', request.eventType,
+    'webhook-attempt', String(request.attempt),
+  ];
+
+  // The names above are reserved. Among the rest, the first to claim a name keeps it.
+  const claimed: string[] = [];
+  const add = (name: string, value: string) => {
+    const lowerCase = name.toLowerCase();
+    if (claimed.includes(lowerCase)) return;
+    claimed.push(lowerCase);
+    headers.push(name, value);
+  };
+  if (request.auth) add(...authHeader(request.auth, token));
+  const imitated = imitatedHeader(request, timestamp);
+  if (imitated) add(...imitated);
+  if (request.headers) for (const [name, value] of Object.entries(request.headers)) add(name, value);
+  if (target.basic) add('authorization', target.basic.header);
+  add('user-agent', userAgent);
+
+  // A trace that HTTP cannot carry is not worth failing a delivery for.
+  const { traceparent = '', tracestate = '' } = request;
+  if (PRINTABLE.test(traceparent) && !claimed.includes('traceparent')) {
+    add('traceparent', traceparent);
+    if (PRINTABLE.test(tracestate)) add('tracestate', tracestate);
+  }
+  return headers;
+}

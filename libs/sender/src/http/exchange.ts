@@ -1,0 +1,86 @@
+import { LIMITS, messageOf } from '@hookstream/model';
+import type { Dispatcher } from 'undici';
+import { asFailure, codeOf, Failure } from '../failure.js';
+import { tlsFailure } from '../network/tls.js';
+
+export interface HttpRequest {
+  method: string;
+  path: string;
+  /** Names and values in turn. */
+  headers: string[];
+  body: Buffer;
+}
+
+export interface Reply {
+  statusCode: number;
+  retryAfter: string | undefined;
+  location: string | undefined;
+  /** As much of the body as was read. */
+  chunks: Buffer[];
+}
+
+type Headers = Record<string, string | string[] | undefined>;
+
+/** The connection closed or was reset before any of a reply had come. */
+export class Dropped extends Failure {}
+
+const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET']);
+
+function first(value: string | string[] | undefined): string | undefined {
+  return Array.isArray(value) ? value[0] : value;
+}
+
+/** One request and its reply, as undici reports them. Once there is a status, that is the result, whatever follows. */
+export class Exchange implements Dispatcher.DispatchHandler {
+  #reply: Reply | undefined;
+  #bytes = 0;
+  #heard = false;
+  #over = false;
+
+  constructor(
+    private readonly host: string,
+    /** Called once. `whole` says that the reply was read to its end, so that the connection can be used again. */
+    private readonly done: (result: Reply | Failure, whole: boolean) => void,
+  ) {}
+
+  /** undici tells its two kinds of handler apart by this method. */
+  onRequestStart(): void {}
+
+  onResponseStart(_controller: unknown, statusCode: number, headers: Headers): void {
+    this.#heard = true;
+    if (statusCode < 200) return;
+    const retryAfter = first(headers['retry-after']);
+    this.#reply = { statusCode, retryAfter, location: first(headers.location), chunks: [] };
+  }
+
+  onResponseData(_controller: unknown, chunk: Buffer): void {
+    if (!this.#reply || this.#over) return;
+    this.#reply.chunks.push(chunk);
+    this.#bytes += chunk.length;
+    if (this.#bytes > LIMITS.replyReadBytes) this.#end(this.#reply, false);
+  }
+
+  onResponseEnd(): void {
+    if (this.#reply) this.#end(this.#reply, true);
+  }
+
+  onResponseError(_controller: unknown, error: Error): void {
+    if (!this.#over) this.#end(this.#reply ?? this.#failureOf(error), false);
+  }
+
+  #end(result: Reply | Failure, whole: boolean): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.done(result, whole);
+  }
+
+  #failureOf(error: Error): Failure {
+    const code = codeOf(error);
+    if (error instanceof Failure || code === 'UND_ERR_INVALID_ARG') return asFailure(error);
+    // In TLS 1.3 a server refuses a client's certificate only after the handshake has seemed to succeed.
+    if (code.startsWith('ERR_SSL_')) return tlsFailure(this.host, error);
+    if (!DROPPED.has(code)) return new Failure('protocol', `Could not read ${this.host}'s reply: ${messageOf(error)}`);
+    const message = `The connection to ${this.host} ended with no answer (${messageOf(error)})`;
+    return this.#heard ? new Failure('protocol', message) : new Dropped('protocol', message);
+  }
+}

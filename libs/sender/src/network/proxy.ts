@@ -1,0 +1,62 @@
+import { request } from 'node:http';
+import { isIP, type Socket } from 'node:net';
+import { StartError } from '@hookstream/model';
+import ipaddr from 'ipaddr.js';
+import { basicOfUrl } from '../auth/basic.js';
+import { contains, hostOf, parseNetwork, portOf } from './ranges.js';
+
+/** The values of `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+export interface ProxyOptions {
+  httpsProxy?: string | undefined;
+  httpProxy?: string | undefined;
+  noProxy?: string | undefined;
+}
+
+function parseProxy(setting: string, text = ''): URL | undefined {
+  if (text.trim() === '') return undefined;
+  const url = URL.parse(text.includes('://') ? text : `http://${text.trim()}`);
+  if (url?.protocol === 'http:' || url?.protocol === 'https:') return url;
+  throw new StartError(`${setting} must be an http or https URL, such as http://proxy.internal:3128`);
+}
+
+/** One entry of `NO_PROXY`: `*`, a CIDR, or a name or address with an optional port. A name covers its subdomains. */
+function exemption(entry: string): (host: string, port: number) => boolean {
+  if (entry === '*') return () => true;
+  const [, name = entry, onlyPort] = /^\[(.*)\](?::(\d+))?$/.exec(entry) ?? /^([^:]*):(\d+)$/.exec(entry) ?? [];
+  const network = parseNetwork(name);
+  const domain = name.replace(/^\*?\.|\.$/g, '');
+  return (host, port) => {
+    if (onlyPort !== undefined && Number(onlyPort) !== port) return false;
+    if (isIP(host)) return network !== undefined && contains(network, ipaddr.process(host));
+    return `.${host.replace(/\.$/, '')}`.endsWith(`.${domain}`);
+  };
+}
+
+/** Returns a function that gives the proxy for an origin, or nothing when it is reached directly. */
+export function proxyChooser({ httpsProxy, httpProxy, noProxy = '' }: ProxyOptions): (origin: URL) => URL | undefined {
+  const forHttps = parseProxy('HTTPS_PROXY', httpsProxy);
+  const forHttp = parseProxy('HTTP_PROXY', httpProxy);
+  const exemptions = (noProxy.toLowerCase().match(/[^\s,]+/g) ?? []).map(exemption);
+  return (origin) => {
+    if (exemptions.some((exempts) => exempts(hostOf(origin), portOf(origin)))) return undefined;
+    return origin.protocol === 'https:' ? forHttps : forHttp;
+  };
+}
+
+/** Asks the proxy at the other end of `socket` for a tunnel to `authority`. */
+export function tunnel(socket: Socket, proxy: URL, authority: string, signal: AbortSignal): Promise<Socket> {
+  const authorization = basicOfUrl(proxy)?.header;
+  const headers = { host: authority, ...(authorization && { 'proxy-authorization': authorization }) };
+  return new Promise<Socket>((resolve, reject) => {
+    request({ method: 'CONNECT', path: authority, headers, signal, createConnection: () => socket })
+      .on('connect', ({ statusCode = 0 }) => {
+        if (statusCode >= 200 && statusCode < 300) resolve(socket);
+        else reject(new Error(`the proxy answered ${statusCode}`));
+      })
+      .on('error', reject)
+      .end();
+  }).catch((error: unknown) => {
+    socket.destroy();
+    throw error;
+  });
+}

@@ -1,0 +1,82 @@
+import { type AttemptRequest, LIMITS, maskUrl, type Outcome, type Send, type Tls } from '@hookstream/model';
+import { credentialsOf } from './auth/credentials.js';
+import { Grant } from './auth/grant.js';
+import { type OAuth2, requestToken } from './auth/token-request.js';
+import { Cache } from './cache.js';
+import { excerpt } from './excerpt.js';
+import { asFailure, Failure } from './failure.js';
+import { headersOf } from './headers.js';
+import type { Deadline } from './http/connection.js';
+import type { Reply } from './http/exchange.js';
+import { Pool, type PoolOptions } from './http/pool.js';
+import { retryAfterMs } from './http/retry-after.js';
+import { type Target, targetOf } from './http/target.js';
+import { fingerprintOf } from './network/tls.js';
+
+export interface SenderOptions extends PoolOptions {
+  userAgent: string;
+}
+
+export interface Sender {
+  send: Send;
+  /** Closes every connection. An attempt still under way ends as a `local` failure, so drain first. */
+  close(): Promise<void>;
+}
+
+function outcomeOf(result: Reply | Failure, durationMs: number, clean: (text: string) => string): Outcome {
+  if (result instanceof Failure) {
+    // Only these can quote the request. The others name hosts and ports, which a header's value may happen to equal.
+    const error = result.kind === 'local' ? clean(result.message) : excerpt(result.message, []);
+    return { kind: 'failed', cause: result.kind, error, durationMs };
+  }
+  const { statusCode, chunks, retryAfter, location } = result;
+  const response = chunks.length === 0 ? '' : clean(Buffer.concat(chunks).toString('utf8', 0, LIMITS.replyReadBytes));
+  const outcome: Outcome = { kind: 'answered', statusCode, durationMs, response };
+  const waitMs = retryAfter === undefined ? undefined : retryAfterMs(retryAfter, Date.now());
+  if (waitMs !== undefined) outcome.retryAfterMs = waitMs;
+  if (location !== undefined && statusCode >= 300 && statusCode < 400) outcome.location = clean(maskUrl(location));
+  return outcome;
+}
+
+/** Throws a `StartError` when a proxy setting cannot be used. */
+export function createSender({ userAgent, ...poolOptions }: SenderOptions): Sender {
+  const pool = new Pool(poolOptions);
+  const targets = new Cache<Target>(2048);
+  const grants = new Cache<Grant>(8192);
+
+  function post(request: AttemptRequest, target: Target, deadline: Deadline, token?: string) {
+    const { method, body, tls } = request;
+    const headers = headersOf(request, target, userAgent, token);
+    return pool.request(pool.route(target.origin, tls), { method, path: target.path, headers, body }, deadline);
+  }
+
+  function grantFor(auth: OAuth2, tls: Tls | undefined): Grant {
+    const make = () => new Grant((deadline) => requestToken(pool, { auth, tls, userAgent, deadline }));
+    return grants.get(JSON.stringify(auth) + fingerprintOf(tls), make);
+  }
+
+  const send: Send = async (request) => {
+    const { url, auth, timeoutMs } = request;
+    const startedAt = performance.now();
+    const deadline = { at: startedAt + timeoutMs, timeoutMs };
+    const revealed: string[] = [];
+    let result: Reply | Failure;
+    try {
+      const target = targets.get(url, targetOf);
+      if (target.basic) revealed.push(...target.basic.credentials);
+      result =
+        auth?.type === 'oauth2'
+          ? await grantFor(auth, request.tls).use(url, deadline, (token) => {
+              revealed.push(token);
+              return post(request, target, deadline, token);
+            })
+          : await post(request, target, deadline);
+    } catch (error) {
+      result = asFailure(error);
+    }
+    const durationMs = Math.round(performance.now() - startedAt);
+    return outcomeOf(result, durationMs, (text) => excerpt(text, credentialsOf(request, revealed)));
+  };
+
+  return { send, close: () => Promise.resolve(pool.close()) };
+}
