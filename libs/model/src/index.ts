@@ -1,3 +1,4 @@
+export * from './api/index.js';
 export * from './attempt.js';
 export * from './clock.js';
 export * from './delivery.js';

@@ -1,0 +1,152 @@
+import { Writer, type Log, type NewRecord, type TopicSpec } from '@hookstream/log';
+import {
+  encodeEvent,
+  HookstreamError,
+  idSource,
+  maskUrl,
+  partitionOf,
+  SECOND_MS,
+  splitUserInfo,
+  webhookIdOf,
+  within,
+  type Clock,
+  type EventType,
+  type Logger,
+  type Message,
+  type MessageSecrets,
+} from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+
+const WRITE_DEADLINE_MS = 5 * SECOND_MS;
+/** For making topics and then writing. It leaves time to check a key within the 10 s that a caller is promised. */
+const FIRST_USE_DEADLINE_MS = 7.5 * SECOND_MS;
+const TYPES_AT_ONCE = 20;
+
+/** A valid message that the log does not have yet. Its URL and headers are still in the clear. */
+export interface NewMessage extends Pick<
+  Message,
+  | 'eventType'
+  | 'contentType'
+  | 'url'
+  | 'method'
+  | 'tenant'
+  | 'source'
+  | 'orderingKey'
+  | 'deliverAt'
+  | 'traceparent'
+  | 'tracestate'
+> {
+  payload: Buffer;
+  /** The idempotency key, when the caller chose one. */
+  id?: string | undefined;
+  headers?: Record<string, string> | undefined;
+}
+
+export interface IntakeOptions {
+  log: Pick<Log, 'append' | 'ensureTopic'>;
+  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'epoch'>;
+  clock: Clock;
+  logger: Logger;
+  /** Told of each message that the log has acknowledged. */
+  onAccepted?: (message: Message) => void;
+}
+
+/** The one way into the event topics. It checks nothing but the number of event types. */
+export class Intake {
+  /** Its `bytes` and `maxBytes` tell how near this node is to pushing back. */
+  readonly writer: Writer;
+  private readonly nextId: () => string;
+  private readonly topics = new WeakMap<EventType, TopicSpec>();
+
+  constructor(private readonly options: IntakeOptions) {
+    const { log, clock, logger } = options;
+    this.writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
+    this.nextId = idSource(clock);
+  }
+
+  /**
+   * Resolves with the messages' ids once the log has acknowledged them all. Otherwise it rejects within 8 s, with
+   * `LIMIT_REACHED` or a `LogError` or `UNAVAILABLE`; after the last two, any of the messages may have been stored.
+   */
+  accept(messages: readonly NewMessage[]): Promise<string[]> {
+    const { eventTypes } = this.options.registry;
+    const isKnown = messages.every(({ eventType }) => eventTypes.get(eventType));
+    return isKnown ? this.write(messages) : this.writeAtFirstUse(messages);
+  }
+
+  close(): void {
+    this.writer.close();
+  }
+
+  private writeAtFirstUse(messages: readonly NewMessage[]): Promise<string[]> {
+    const { registry, clock } = this.options;
+    const names = [...new Set(messages.map(({ eventType }) => eventType))];
+    let isLate = false;
+    const work = async () => {
+      while (names.length > 0 && !isLate) {
+        await Promise.all(names.splice(0, TYPES_AT_ONCE).map((name) => registry.eventTypes.ensure(name)));
+      }
+      return isLate ? [] : this.write(messages);
+    };
+    return within(clock, FIRST_USE_DEADLINE_MS, work(), () => {
+      isLate = true;
+      throw new HookstreamError('UNAVAILABLE', 'The log has not yet made the topic of a new event type; try again');
+    });
+  }
+
+  private async write(messages: readonly NewMessage[]): Promise<string[]> {
+    const { registry, clock, onAccepted } = this.options;
+    const now = clock.now();
+    const byTopic = new Map<TopicSpec, NewRecord[]>();
+    const accepted = messages.map((draft) => {
+      const message = this.envelope(draft, now);
+      const topic = message.orderingKey === undefined ? this.topicOf(message.eventType) : registry.topics.ordered;
+      const { key, value, headers } = encodeEvent(message, draft.payload);
+      const record = { partition: partitionOf(key, topic.partitions), key, value, headers };
+      if (!byTopic.get(topic)?.push(record)) byTopic.set(topic, [record]);
+      return message;
+    });
+    await Promise.all(Array.from(byTopic, ([topic, records]) => this.writer.write(topic, records)));
+    if (onAccepted) for (const message of accepted) onAccepted(message);
+    return accepted.map(({ id }) => id);
+  }
+
+  private envelope(draft: NewMessage, now: number): Message {
+    const { id, eventType, tenant, url, orderingKey, deliverAt } = draft;
+    const recordId = this.nextId();
+    return {
+      recordId,
+      id: id ?? recordId,
+      webhookId: id === undefined ? recordId : webhookIdOf(id, tenant, eventType),
+      eventType,
+      tenant,
+      source: draft.source,
+      acceptedAt: now,
+      url: url === undefined ? undefined : maskUrl(url),
+      sealed: this.seal(draft),
+      method: draft.method,
+      contentType: draft.contentType,
+      orderingKey,
+      epoch: orderingKey === undefined ? undefined : this.options.registry.epoch,
+      deliverAt: deliverAt !== undefined && deliverAt > now ? deliverAt : undefined,
+      traceparent: draft.traceparent,
+      tracestate: draft.tracestate,
+    };
+  }
+
+  private seal({ url, headers }: NewMessage): string | undefined {
+    const userInfo = url === undefined ? undefined : splitUserInfo(url).userInfo;
+    if (userInfo === undefined && headers === undefined) return undefined;
+    return this.options.registry.keyring.seal(JSON.stringify({ userInfo, headers } satisfies MessageSecrets));
+  }
+
+  /** A topic's name may cost a hash, so it is worked out once for each version of the type. */
+  private topicOf(name: string): TopicSpec {
+    const { eventTypes } = this.options.registry;
+    const type = eventTypes.get(name);
+    if (!type) throw new Error(`the event type ${name} has left the registry`);
+    let topic = this.topics.get(type);
+    if (!topic) this.topics.set(type, (topic = eventTypes.topicOf(type)));
+    return topic;
+  }
+}

@@ -1,0 +1,97 @@
+import { fieldError, HookstreamError, LIMITS, pathText } from '@hookstream/model';
+import { CLOSE_ARRAY, CLOSE_OBJECT, JsonScanner, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './json-scanner.js';
+
+/** Twice what the fullest batch needs. Megabytes of `[],` would otherwise take far more memory than they weigh. */
+const MAX_VALUES = 100_000;
+const INTEGER = /^-?\d{1,128}$/;
+
+class JsonReader {
+  private readonly path: (string | number)[] = [];
+  private values = 0;
+
+  constructor(
+    private readonly scanner: JsonScanner,
+    private readonly messageDepth: number | undefined,
+  ) {}
+
+  value(): unknown {
+    if (++this.values > MAX_VALUES) {
+      const message = `The request has too many fields: a batch takes at most ${LIMITS.batchMessages} messages`;
+      throw new HookstreamError('PAYLOAD_TOO_LARGE', message);
+    }
+    const first = this.scanner.peek();
+    if (first === QUOTE) return this.string();
+    if (first === OPEN_OBJECT) return this.object();
+    if (first === OPEN_ARRAY) return this.array();
+    return JSON.parse(this.raw().toString());
+  }
+
+  private object(): Record<string, unknown> {
+    const { scanner, path } = this;
+    const isMessage = path.length === this.messageDepth;
+    const object: Record<string, unknown> = {};
+    for (let more = scanner.enter(CLOSE_OBJECT, path.length); more; more = scanner.next(CLOSE_OBJECT)) {
+      const name = this.string();
+      scanner.skipColon();
+      path.push(name);
+      // Parsers disagree on which of two wins, so a gateway might check one URL while the other is used.
+      if (Object.hasOwn(object, name)) throw fieldError(pathText(path), 'is given twice');
+      if (name === '__proto__') throw fieldError(pathText(path), 'is not allowed as a name');
+      if (isMessage && name === 'payload') object[name] = this.raw();
+      else object[name] = isMessage && name === 'id' ? this.id() : this.value();
+      path.pop();
+    }
+    return object;
+  }
+
+  private array(): unknown[] {
+    const { scanner, path } = this;
+    const array: unknown[] = [];
+    for (let more = scanner.enter(CLOSE_ARRAY, path.length); more; more = scanner.next(CLOSE_ARRAY)) {
+      path.push(array.length);
+      array.push(this.value());
+      path.pop();
+    }
+    return array;
+  }
+
+  /** An integer keeps its digits: beyond 2^53, two ids would round to one. */
+  private id(): unknown {
+    const { scanner } = this;
+    scanner.peek();
+    const start = scanner.at;
+    const value = this.value();
+    if (typeof value !== 'number') return value;
+    const digits = scanner.bytes.toString('latin1', start, scanner.at);
+    return INTEGER.test(digits) ? digits : value;
+  }
+
+  private string(): string {
+    const { scanner } = this;
+    scanner.peek();
+    const start = scanner.at;
+    if (!scanner.skipString()) return scanner.bytes.toString('utf8', start + 1, scanner.at - 1);
+    return String(JSON.parse(scanner.bytes.toString('utf8', start, scanner.at)));
+  }
+
+  /** Its nesting counts from itself, so a payload that fits alone fits in a batch. */
+  private raw(): Buffer {
+    const { scanner } = this;
+    scanner.peek();
+    const start = scanner.at;
+    scanner.skipValue(0);
+    return scanner.bytes.subarray(start, scanner.at);
+  }
+}
+
+/**
+ * Parses UTF-8 JSON, and refuses a name given twice. The objects that are `messageDepth` levels down are messages:
+ * their `payload` is only checked, and comes back as the very bytes that the caller wrote.
+ */
+export function parseJson(bytes: Buffer, messageDepth?: number): unknown {
+  if (bytes.length === 0) throw new HookstreamError('INVALID_REQUEST', 'The body is empty: send a JSON object');
+  const scanner = new JsonScanner(bytes);
+  const value = new JsonReader(scanner, messageDepth).value();
+  scanner.expectEnd();
+  return value;
+}

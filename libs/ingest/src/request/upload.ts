@@ -1,0 +1,84 @@
+import type { IncomingMessage } from 'node:http';
+import { HookstreamError, KIB, LIMITS, MIB } from '@hookstream/model';
+import { decompressors } from './compression.js';
+
+/** A body up to this size may go a quarter over the budget, so that large uploads cannot shut ordinary ones out. */
+const SMALL_BODY_BYTES = 64 * KIB;
+
+/** The memory that all request bodies share, from their first byte until they are answered. */
+export class UploadBudget {
+  bytes = 0;
+
+  constructor(readonly maxBytes = 64 * MIB) {}
+}
+
+function tooLarge(stage = ''): HookstreamError {
+  const message = `The request is larger than ${LIMITS.batchBytes / MIB} MiB${stage}`;
+  return new HookstreamError('PAYLOAD_TOO_LARGE', message);
+}
+
+/** One request's body. Bytes count as they arrive, so a caller cannot reserve memory by announcing them. */
+export class Upload {
+  private heldBytes = 0;
+
+  constructor(private readonly budget: UploadBudget) {}
+
+  /** The body with its content encodings undone. */
+  async read(request: IncomingMessage): Promise<Buffer> {
+    let body = await this.receive(request);
+    for (const open of decompressors(request.headers['content-encoding'], body)) body = await this.gather(open(body));
+    return body;
+  }
+
+  release(): void {
+    this.budget.bytes -= this.heldBytes;
+    this.heldBytes = 0;
+  }
+
+  /** After a refusal the rest still flows, and is dropped: a caller whose socket is cut would never see the answer. */
+  private receive(request: IncomingMessage): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      if (Number(request.headers['content-length']) > LIMITS.batchBytes) return reject(tooLarge());
+      const cut = () => reject(new HookstreamError('INVALID_REQUEST', 'The connection closed before the body ended'));
+      if (request.destroyed) return cut();
+      const chunks: Buffer[] = [];
+      let size = 0;
+      const onEnd = () => resolve(chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks.splice(0)));
+      const onData = (chunk: Buffer) => {
+        size += chunk.length;
+        const refusal = size > LIMITS.batchBytes ? tooLarge() : this.hold(chunk);
+        if (!refusal) return void chunks.push(chunk);
+        chunks.length = 0;
+        request.off('data', onData).off('end', onEnd);
+        reject(refusal);
+      };
+      request.on('data', onData).on('end', onEnd).on('error', cut);
+    });
+  }
+
+  private async gather(output: AsyncIterable<Buffer>): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of output) {
+      size += chunk.length;
+      const refusal = size > LIMITS.batchBytes ? tooLarge(' when decompressed') : this.hold(chunk);
+      if (refusal) throw refusal;
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  private hold(chunk: Buffer): HookstreamError | undefined {
+    const { budget } = this;
+    // Each chunk is an object too, which matters when a body comes a byte at a time.
+    const bytes = Math.max(chunk.length, 256);
+    const maxBytes = this.heldBytes + bytes <= SMALL_BODY_BYTES ? budget.maxBytes * 1.25 : budget.maxBytes;
+    if (budget.bytes + bytes > maxBytes) {
+      this.release();
+      return new HookstreamError('UNAVAILABLE', 'This node is receiving as much as it can hold; try again shortly');
+    }
+    budget.bytes += bytes;
+    this.heldBytes += bytes;
+    return undefined;
+  }
+}

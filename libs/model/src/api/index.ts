@@ -1,0 +1,3 @@
+export * from './common.js';
+export * from './send.js';
+export * from './validate.js';

@@ -1,0 +1,50 @@
+/** What other senders call the same field. Keys are in lower case, with no separators. */
+const SYNONYMS = new Map(
+  Object.entries({
+    url: ['webhookUrl'],
+    webhookurl: ['url'],
+    endpoint: ['webhookUrl', 'url'],
+    callbackurl: ['webhookUrl', 'url'],
+    type: ['eventType'],
+    event: ['eventType', 'eventTypes'],
+    events: ['eventTypes', 'messages'],
+    topic: ['eventType'],
+    data: ['payload'],
+    body: ['payload'],
+    eventid: ['id'],
+    messageid: ['id'],
+    idempotencykey: ['id'],
+    tenantid: ['tenant'],
+    timeout: ['timeoutMs'],
+    maxattempts: ['attempts'],
+    overlap: ['overlapMs'],
+  }),
+);
+
+const plain = (name: string) => name.toLowerCase().replace(/[\s_.-]/g, '');
+
+function editDistance(one: string, other: string): number {
+  let row = Array.from({ length: other.length + 1 }, (_, index) => index);
+  for (let down = 0; down < one.length; down++) {
+    const next = [down + 1];
+    for (let across = 0; across < other.length; across++) {
+      const replace = (row[across] ?? 0) + (one[down] === other[across] ? 0 : 1);
+      next.push(Math.min(replace, (row[across + 1] ?? 0) + 1, (next[across] ?? 0) + 1));
+    }
+    row = next;
+  }
+  return row[other.length] ?? 0;
+}
+
+/** The known field that an unknown one was most likely meant to be. */
+export function likelyName(unknown: string, known: readonly string[]): string | undefined {
+  const given = plain(unknown.slice(0, 64));
+  let likely = SYNONYMS.get(given)?.find((name) => known.includes(name));
+  if (likely !== undefined) return likely;
+  let least = given.length > 4 ? 3 : 2;
+  for (const name of known) {
+    const distance = editDistance(given, plain(name));
+    if (distance < least) [likely, least] = [name, distance];
+  }
+  return likely;
+}

@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import {
+  eventTypeSchema,
+  headersSchema,
+  labelSchema,
+  MESSAGE_ID,
+  methodSchema,
+  RESERVED_TYPE_PREFIX,
+  urlSchema,
+} from '../fields.js';
+import { LIMITS } from '../limits.js';
+import { timeInputSchema } from './common.js';
+
+const ID_RULE = 'must be 1 to 128 of A-Z a-z 0-9 _ - : or an integer';
+
+export const contentTypeSchema = z
+  .string()
+  .max(256)
+  .regex(/^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[\x20-\x7e]*)?$/, 'must be a media type, such as text/plain');
+
+/** An event type that callers may use. */
+export const ownEventTypeSchema = eventTypeSchema.refine(
+  (name) => !name.startsWith(RESERVED_TYPE_PREFIX),
+  `must not start with "${RESERVED_TYPE_PREFIX}", which is reserved`,
+);
+
+export const sendRequestSchema = z
+  .strictObject({
+    eventType: ownEventTypeSchema,
+    webhookUrl: urlSchema.nullish().meta({ description: 'Deliver here only. Absent: to every matching subscription' }),
+    payload: z
+      .unknown()
+      .optional()
+      .meta({ description: 'Any JSON value, sent byte for byte. A string when `contentType` is not JSON' }),
+    payloadBase64: z.string().min(1, 'must not be empty').nullish().meta({ description: 'A binary body' }),
+    contentType: contentTypeSchema.nullish(),
+    method: methodSchema.nullish(),
+    headers: headersSchema.nullish(),
+    id: z
+      .union([z.string().regex(MESSAGE_ID, ID_RULE), z.int(ID_RULE)], ID_RULE)
+      .nullish()
+      .meta({ description: 'The idempotency key' }),
+    tenant: labelSchema.nullish(),
+    source: labelSchema.nullish().meta({ description: "Default: the API key's name" }),
+    orderingKey: labelSchema.nullish().meta({ description: 'Messages that share it are delivered in order' }),
+    deliverAt: timeInputSchema.nullish().meta({ description: 'Up to 30 days ahead' }),
+  })
+  .meta({ id: 'NewMessage' });
+export type SendRequest = z.input<typeof sendRequestSchema>;
+
+export const batchRequestSchema = z.strictObject({
+  messages: z.array(sendRequestSchema).min(1, 'must hold at least one message').max(LIMITS.batchMessages),
+});
+
+export const sendResponseSchema = z.object({ success: z.literal(true), id: z.string() });
+export type SendResponse = z.infer<typeof sendResponseSchema>;
+
+export const batchResponseSchema = z.object({ success: z.literal(true), ids: z.array(z.string()) });
+export type BatchResponse = z.infer<typeof batchResponseSchema>;
