@@ -44,7 +44,7 @@ export interface NewMessage extends Pick<
 
 export interface IntakeOptions {
   log: Pick<Log, 'append' | 'ensureTopic'>;
-  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'epoch'>;
+  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring'>;
   clock: Clock;
   logger: Logger;
   /** Told of each message that the log has acknowledged. */
@@ -127,7 +127,6 @@ export class Intake {
       method: draft.method,
       contentType: draft.contentType,
       orderingKey,
-      epoch: orderingKey === undefined ? undefined : this.options.registry.epoch,
       deliverAt: deliverAt !== undefined && deliverAt > now ? deliverAt : undefined,
       traceparent: draft.traceparent,
       tracestate: draft.tracestate,

@@ -1,3 +1,4 @@
 export * from './common.js';
+export * from './keys.js';
 export * from './send.js';
 export * from './validate.js';

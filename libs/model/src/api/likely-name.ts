@@ -1,3 +1,5 @@
+import { distance as editDistance } from 'fastest-levenshtein';
+
 /** What other senders call the same field. Keys are in lower case, with no separators. */
 const SYNONYMS = new Map(
   Object.entries({
@@ -22,19 +24,6 @@ const SYNONYMS = new Map(
 );
 
 const plain = (name: string) => name.toLowerCase().replace(/[\s_.-]/g, '');
-
-function editDistance(one: string, other: string): number {
-  let row = Array.from({ length: other.length + 1 }, (_, index) => index);
-  for (let down = 0; down < one.length; down++) {
-    const next = [down + 1];
-    for (let across = 0; across < other.length; across++) {
-      const replace = (row[across] ?? 0) + (one[down] === other[across] ? 0 : 1);
-      next.push(Math.min(replace, (row[across + 1] ?? 0) + 1, (next[across] ?? 0) + 1));
-    }
-    row = next;
-  }
-  return row[other.length] ?? 0;
-}
 
 /** The known field that an unknown one was most likely meant to be. */
 export function likelyName(unknown: string, known: readonly string[]): string | undefined {

@@ -1,0 +1,50 @@
+import { fieldError, HookstreamError, type Scope } from '@hookstream/model';
+import type { Change } from '@hookstream/registry';
+
+/** Who is asking. In local mode, a caller with no key is an admin with no name. */
+export interface Caller {
+  scope: Scope | 'none';
+  /** The key's, as are the two below. */
+  id?: string | undefined;
+  name?: string | undefined;
+  tenant?: string | undefined;
+}
+
+export function authorise(caller: Caller, route: { scope: Scope | 'none'; tenantKeys: boolean }): void {
+  if (caller.scope !== 'admin' && caller.scope !== route.scope) {
+    const needed = route.scope === 'admin' ? 'admin' : `${route.scope} or admin`;
+    throw new HookstreamError('FORBIDDEN', `This needs a key with the scope ${needed}, and this key has ${caller.scope}`);
+  }
+  if (caller.tenant !== undefined && !route.tenantKeys) {
+    throw new HookstreamError('FORBIDDEN', "This is not open to a tenant's key");
+  }
+}
+
+export function canSee(caller: Caller, resource: { tenant?: string | undefined }): boolean {
+  return caller.tenant === undefined || caller.tenant === resource.tenant;
+}
+
+export function notFound(what: string): HookstreamError {
+  return new HookstreamError('NOT_FOUND', `There is no such ${what}`);
+}
+
+/** Another tenant's resource gets the same 404 as one that does not exist. */
+export function visible<T extends { tenant?: string | undefined }>(
+  caller: Caller,
+  resource: T | undefined,
+  what: string,
+): T {
+  if (resource === undefined || !canSee(caller, resource)) throw notFound(what);
+  return resource;
+}
+
+/** The tenant that a write is for. The refusal is the same whether or not the other tenant exists. */
+export function tenantFor(caller: Caller, asked: string | undefined): string | undefined {
+  if (asked === undefined || canSee(caller, { tenant: asked })) return asked ?? caller.tenant;
+  throw fieldError('tenant', "must be the key's own tenant, or be left out", 'FORBIDDEN');
+}
+
+/** The caller, as the audit trail names it. */
+export function actorOf(caller: Caller): Pick<Change, 'actor' | 'actorId'> {
+  return { actor: caller.name ?? 'local', actorId: caller.id };
+}

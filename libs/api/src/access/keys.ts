@@ -1,0 +1,74 @@
+import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { z } from 'zod';
+import { HookstreamError, scopeSchema, SECOND_MS, within, type Clock } from '@hookstream/model';
+import type { Registry, Table } from '@hookstream/registry';
+import type { Caller } from './caller.js';
+
+const SYNC_DEADLINE_MS = 2 * SECOND_MS;
+
+/** A key names its own record, so it is found without comparing anything secret. */
+const KEY_FORM = /^hsk_([0-9a-z]+)_[0-9a-f]{64}$/;
+
+const storedKeySchema = z.object({
+  id: z.string(),
+  name: z.string(),
+  scope: scopeSchema,
+  tenant: z.string().optional(),
+  /** 256 random bits cannot be guessed, so the hash need not be slow. */
+  sha256: z.hex().length(64),
+  createdAt: z.number(),
+});
+export type StoredKey = z.infer<typeof storedKeySchema>;
+
+const digestOf = (key: string) => hash('sha256', key, 'buffer');
+
+export function generateKey(uniqueId: string): { id: string; key: string; sha256: string } {
+  const key = `hsk_${uniqueId}_${randomBytes(32).toString('hex')}`;
+  return { id: `key_${uniqueId}`, key, sha256: digestOf(key).toString('hex') };
+}
+
+const LOCAL: Caller = { scope: 'admin' };
+const ADMIN: Caller = { scope: 'admin', name: 'admin' };
+
+export interface KeysOptions {
+  registry: Pick<Registry, 'table' | 'sync'>;
+  clock: Clock;
+  /** `HOOKSTREAM_API_KEY`. Without it, the server is in local mode. */
+  adminKey: string | undefined;
+}
+
+/** Tells who is calling. */
+export class Keys {
+  readonly table: Table<StoredKey>;
+  private readonly adminDigest: Buffer | undefined;
+
+  constructor(private readonly options: KeysOptions) {
+    // Sealed, so that someone who can write to the broker cannot make up a key.
+    this.table = options.registry.table({ kind: 'api-key', schema: storedKeySchema, sealed: true });
+    this.adminDigest = options.adminKey === undefined ? undefined : digestOf(options.adminKey);
+  }
+
+  async authenticate(authorization: string | undefined): Promise<Caller> {
+    const key = authorization?.match(/^Bearer +(.+)$/i)?.[1];
+    if (key === undefined) {
+      if (!this.adminDigest) return LOCAL;
+      throw new HookstreamError('AUTH_FAILED', 'Send an API key, as "Authorization: Bearer <key>"');
+    }
+    const digest = digestOf(key);
+    if (this.adminDigest && timingSafeEqual(digest, this.adminDigest)) return ADMIN;
+    const uniqueId = KEY_FORM.exec(key)?.[1];
+    // Local mode needs no key, but holds one of its own making to that key's limits.
+    if (uniqueId === undefined && !this.adminDigest) return LOCAL;
+    const stored = uniqueId && (this.table.get(`key_${uniqueId}`) ?? (await this.findNew(`key_${uniqueId}`)));
+    if (stored && timingSafeEqual(digest, Buffer.from(stored.sha256, 'hex'))) return stored;
+    throw new HookstreamError('AUTH_FAILED', 'The API key is wrong, or has been deleted');
+  }
+
+  /** Another node may have made it a moment ago. */
+  private async findNew(id: string): Promise<StoredKey | undefined> {
+    await within(this.options.clock, SYNC_DEADLINE_MS, this.options.registry.sync(), () => {
+      throw new HookstreamError('UNAVAILABLE', 'The API key cannot be checked, because the log is not answering');
+    });
+    return this.table.get(id);
+  }
+}

@@ -1,0 +1,73 @@
+import type { Server } from 'node:http';
+import { UploadBudget, type Intake } from '@hookstream/ingest';
+import type { Clock, Logger, Outcome, Subscription, Tls } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { Keys } from './access/keys.js';
+import { createApp } from './http/app.js';
+import { HttpServer } from './http/server.js';
+import type { Route } from './route.js';
+import { healthRoutes, type NotReady } from './routes/health.js';
+import { openApiRoute } from './routes/openapi.js';
+import { sendingRoutes } from './routes/sending.js';
+import { signingSecretRoutes } from './routes/signing-secret.js';
+
+/** What the routes under /v1 need besides the registry. */
+export interface AdminParts {
+  expressionProblem: (source: string) => string | undefined | Promise<string | undefined>;
+  tlsProblem: (tls: Tls) => { field: string; message: string } | string | undefined;
+  publicKeyOf: (secret: string) => string;
+  testSubscription: (
+    subscription: Subscription,
+    message: { eventType: string; payload: Buffer; contentType: string },
+  ) => Promise<Outcome>;
+}
+
+export interface ApiOptions {
+  registry: Registry;
+  clock: Clock;
+  logger: Logger;
+  version: string;
+  /** Without it, the server is in local mode. */
+  adminKey: string | undefined;
+  /** Why the address guard would refuse a URL. */
+  urlProblem: (url: string) => string | undefined;
+  notReady: NotReady;
+  /** Given on a node with the `ingest` role. */
+  intake: Pick<Intake, 'accept'> | undefined;
+  /** Given on a node with the `admin` role. */
+  admin: AdminParts | undefined;
+}
+
+export interface Api {
+  /** Not yet listening. */
+  server: Server;
+  routes: readonly Route[];
+  /** How much of the request bodies it holds. */
+  uploads: Readonly<UploadBudget>;
+  /** Resolves once every request has been answered and every connection closed. */
+  close(): Promise<void>;
+}
+
+function adminRoutes({ registry }: ApiOptions & AdminParts & { keys: Keys }): Route[] {
+  return [...signingSecretRoutes(registry)];
+}
+
+export function createApi(options: ApiOptions): Api {
+  const { intake, admin, adminKey, clock, logger } = options;
+  const keys = new Keys(options);
+  const uploads = new UploadBudget();
+  // Express tries routes in order, so the busiest come first.
+  const routes = [
+    ...(intake ? sendingRoutes({ ...options, intake }) : []),
+    ...healthRoutes(() => (http.isClosing ? ['the node is stopping'] : options.notReady())),
+    ...(admin ? adminRoutes({ ...options, ...admin, keys }) : []),
+  ];
+  routes.push(openApiRoute(routes, options.version));
+  const missingRole = (path: string) => {
+    if (!intake && path.startsWith('/webhook')) return 'ingest';
+    return !admin && path.startsWith('/v1/') ? 'admin' : undefined;
+  };
+  const app = createApp({ routes, keys, uploads, isLocal: adminKey === undefined, missingRole, logger });
+  const http: HttpServer = new HttpServer(app, clock);
+  return { server: http.server, routes, uploads, close: () => http.close() };
+}

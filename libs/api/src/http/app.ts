@@ -1,0 +1,73 @@
+import express, { type Express, type NextFunction, type Request, type RequestHandler, type Response } from 'express';
+import { toUtf8, Upload, type UploadBudget } from '@hookstream/ingest';
+import { HookstreamError, type Logger } from '@hookstream/model';
+import { authorise, type Caller } from '../access/caller.js';
+import type { Keys } from '../access/keys.js';
+import { localModeRefusal } from '../access/local-mode.js';
+import type { Route } from '../route.js';
+import { answer, answerError } from './answers.js';
+
+const ANYONE: Caller = { scope: 'none' };
+
+export interface AppOptions {
+  routes: readonly Route[];
+  keys: Pick<Keys, 'authenticate'>;
+  uploads: UploadBudget;
+  isLocal: boolean;
+  /** The role that would serve a path, when this node lacks it. */
+  missingRole: (path: string) => string | undefined;
+  logger: Logger;
+}
+
+function paramsOf({ params }: Request): Record<string, string> {
+  return Object.fromEntries(Object.entries(params).map(([name, value]) => [name, [value].flat().join('/')]));
+}
+
+function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): RequestHandler {
+  const { status = 200, produces } = route;
+  return async (request, response) => {
+    const { headers } = request;
+    const upload = new Upload(uploads);
+    try {
+      // Before the body is read, so that a stranger costs no memory.
+      const caller = route.scope === 'none' ? ANYONE : await keys.authenticate(headers.authorization);
+      authorise(caller, route);
+      const result = await route.run({
+        caller,
+        headers,
+        params: route.params && paramsOf(request),
+        query: () => request.query,
+        text: async () => toUtf8(await upload.read(request), headers['content-type']),
+      });
+      if (status === 204) response.writeHead(status).end();
+      else answer(response, status, produces === undefined ? JSON.stringify(result) : String(result), produces);
+    } catch (error) {
+      answerError(response, error, logger);
+    } finally {
+      upload.release();
+    }
+  };
+}
+
+function noRoute({ method, path }: Request, otherMethods: string[] | undefined, role: string | undefined): HookstreamError {
+  let hint = '/openapi.json lists the routes';
+  if (role !== undefined) hint = `this node does not have the ${role} role; see HOOKSTREAM_ROLES`;
+  else if (otherMethods) hint = `the path takes ${otherMethods.join(', ')}`;
+  return new HookstreamError('NOT_FOUND', `There is no ${method} ${path.slice(0, 200)}: ${hint}`);
+}
+
+export function createApp(options: AppOptions): Express {
+  const { routes, isLocal, missingRole, logger } = options;
+  const app = express().disable('x-powered-by');
+  if (isLocal) app.use((request, _response, next) => next(localModeRefusal(request.headers)));
+  for (const route of routes) app[route.method](route.path, handlerFor(route, options));
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const methods = routes.filter((route) => route.path === path).map(({ method }) => method.toUpperCase());
+    app.all(path, (request, _response, next) => next(noRoute(request, methods, undefined)));
+  }
+  app.use((request, _response, next) => next(noRoute(request, undefined, missingRole(request.path))));
+  app.use((error: unknown, _request: Request, response: Response, _next: NextFunction) => {
+    answerError(response, error, logger);
+  });
+  return app;
+}

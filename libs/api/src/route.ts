@@ -1,0 +1,81 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { z } from 'zod';
+import { parseJson } from '@hookstream/ingest';
+import { validate, type Scope } from '@hookstream/model';
+import type { Caller } from './access/caller.js';
+
+/** A request that has passed the route's rules of access. */
+export interface Incoming {
+  caller: Caller;
+  headers: IncomingHttpHeaders;
+  params: unknown;
+  query: () => unknown;
+  /** The body in UTF-8, whatever encoding and compression it came in. It can be read once. */
+  text: () => Promise<Buffer>;
+}
+
+/** What a handler is given: the request, with each part that the route has a schema for checked. */
+export interface Call<Params, Query, Body> extends Pick<Incoming, 'caller' | 'headers' | 'text'> {
+  params: Params;
+  query: Query;
+  body: Body;
+}
+
+interface Description {
+  method: 'get' | 'post' | 'put' | 'patch' | 'delete';
+  /** In Express's syntax. A `*name` may hold slashes. */
+  path: string;
+  /** OpenAPI's `operationId`. */
+  name: string;
+  summary: string;
+  /** The scope that a key needs unless it is `admin`. `none` needs no key. */
+  scope: Scope | 'none';
+  /** Whether a tenant's key may call it. If so, the handler must keep to that tenant: see `canSee` and `tenantFor`. */
+  tenantKeys: boolean;
+  params?: z.ZodObject;
+  query?: z.ZodObject;
+  /** An empty body is read as `{}`. */
+  body?: z.ZodType;
+  /** Describes a body that the handler reads for itself, with `text`. */
+  rawBody?: z.ZodType;
+  /** Default: 200. */
+  status?: 201 | 202 | 204;
+  response?: z.ZodType;
+  /** The media type of an answer that is not JSON. The handler then returns a string. */
+  produces?: string;
+}
+
+/** One row of the table from which routing, authorisation and the OpenAPI document all derive. */
+export interface Route extends Description {
+  run(incoming: Incoming): Promise<unknown>;
+}
+
+interface Definition<Params, Query, Body, Result> extends Description {
+  params?: z.ZodObject & z.ZodType<Params>;
+  query?: z.ZodObject & z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  response?: z.ZodType<Result>;
+  handle: (call: Call<Params, Query, Body>) => NoInfer<Result> | Promise<NoInfer<Result>>;
+}
+
+/** A part with no schema is `undefined`, which is also the default of its type. */
+function checked<T>(schema: z.ZodType<T> | undefined, input: unknown): T {
+  return (schema && validate(schema, input)) as T;
+}
+
+export function route<Params = undefined, Query = undefined, Body = undefined, Result = void>({
+  handle,
+  ...definition
+}: Definition<Params, Query, Body, Result>): Route {
+  return {
+    ...definition,
+    async run(incoming) {
+      const { caller, headers, text } = incoming;
+      const params = checked<Params>(definition.params, incoming.params);
+      const query = checked<Query>(definition.query, definition.query && incoming.query());
+      const bytes = definition.body && (await text());
+      const body = checked(definition.body, bytes?.length ? parseJson(bytes) : {});
+      return await handle({ caller, headers, text, params, query, body });
+    },
+  };
+}

@@ -1,0 +1,56 @@
+import { z } from 'zod';
+import { createDocument, type ZodOpenApiOperationObject, type ZodOpenApiPathsObject } from 'zod-openapi';
+import { errorResponseSchema } from '@hookstream/model';
+import { route, type Route } from '../route.js';
+
+const contentOf = (schema: z.ZodType, mediaType = 'application/json') => ({ content: { [mediaType]: { schema } } });
+
+function accessOf({ scope, tenantKeys }: Route): string {
+  if (scope === 'none') return 'Needs no key.';
+  const scopes = scope === 'admin' ? '`admin`' : `\`${scope}\` or \`admin\``;
+  return `Needs the scope ${scopes}. A tenant's key ${tenantKeys ? 'is kept to its own tenant' : 'is refused'}.`;
+}
+
+function operationOf(row: Route): ZodOpenApiOperationObject {
+  const body = row.body ?? row.rawBody;
+  return {
+    operationId: row.name,
+    summary: row.summary,
+    description: accessOf(row),
+    tags: [/^\/v1\/([^/]+)/.exec(row.path)?.[1] ?? (row.scope === 'none' ? 'server' : 'sending')],
+    security: row.scope === 'none' ? [] : [{ apiKey: [] }],
+    requestParams: { path: row.params, query: row.query },
+    requestBody: body && { required: !body.safeParse({}).success, ...contentOf(body) },
+    responses: {
+      [row.status ?? 200]: { description: 'Success', ...(row.response && contentOf(row.response, row.produces)) },
+      default: { description: 'A refusal. A 503 has `Retry-After`', ...contentOf(errorResponseSchema) },
+    },
+  };
+}
+
+function documentOf(table: readonly Route[], version: string): object {
+  const paths: ZodOpenApiPathsObject = {};
+  for (const row of table) (paths[row.path.replace(/[:*](\w+)/g, '{$1}')] ??= {})[row.method] = operationOf(row);
+  return createDocument({
+    openapi: '3.1.0',
+    info: { title: 'Hookstream', version, license: { name: 'MIT', identifier: 'MIT' } },
+    servers: [{ url: '/' }],
+    components: { securitySchemes: { apiKey: { type: 'http', scheme: 'bearer' } } },
+    paths,
+  });
+}
+
+/** Describes the table that it is itself a row of, when first asked. */
+export function openApiRoute(table: readonly Route[], version: string): Route {
+  let document: object | undefined;
+  return route({
+    method: 'get',
+    path: '/openapi.json',
+    name: 'openApi',
+    summary: 'Describe the routes that this node serves',
+    scope: 'none',
+    tenantKeys: true,
+    response: z.looseObject({}),
+    handle: () => ({ ...(document ??= documentOf(table, version)) }),
+  });
+}

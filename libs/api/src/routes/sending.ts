@@ -1,0 +1,49 @@
+import { parseBatch, parseMessage, type Intake, type RequestContext } from '@hookstream/ingest';
+import {
+  batchRequestSchema,
+  batchResponseSchema,
+  sendRequestSchema,
+  sendResponseSchema,
+  type Clock,
+} from '@hookstream/model';
+import { route, type Incoming, type Route } from '../route.js';
+
+export interface SendingParts extends Pick<RequestContext, 'urlProblem'> {
+  intake: Pick<Intake, 'accept'>;
+  clock: Clock;
+}
+
+export function sendingRoutes({ intake, clock, urlProblem }: SendingParts): Route[] {
+  const contextOf = ({ caller, headers }: Pick<Incoming, 'caller' | 'headers'>): RequestContext => {
+    return { caller, headers, now: clock.now(), urlProblem };
+  };
+  return [
+    route({
+      method: 'post',
+      path: '/webhook',
+      name: 'send',
+      summary: 'Send a message. The answer comes once the log has it',
+      scope: 'send',
+      tenantKeys: true,
+      rawBody: sendRequestSchema,
+      response: sendResponseSchema,
+      async handle(call) {
+        const [id = ''] = await intake.accept([parseMessage(await call.text(), contextOf(call))]);
+        return { success: true as const, id };
+      },
+    }),
+    route({
+      method: 'post',
+      path: '/webhook/batch',
+      name: 'sendBatch',
+      summary: 'Send up to 1,000 messages. One invalid message refuses them all',
+      scope: 'send',
+      tenantKeys: true,
+      rawBody: batchRequestSchema,
+      response: batchResponseSchema,
+      async handle(call) {
+        return { success: true as const, ids: await intake.accept(parseBatch(await call.text(), contextOf(call))) };
+      },
+    }),
+  ];
+}

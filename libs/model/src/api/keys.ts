@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { labelSchema } from '../fields.js';
+import { timeSchema } from './common.js';
+
+export const SCOPES = ['send', 'read', 'admin'] as const;
+export const scopeSchema = z
+  .enum(SCOPES)
+  .meta({ description: '`send` only sends, `read` only reads and never sees a secret, `admin` does everything' });
+export type Scope = z.infer<typeof scopeSchema>;
+
+export const newApiKeySchema = z.strictObject({
+  name: labelSchema.meta({ description: 'Shown in the audit trail, and the default `source` of its messages' }),
+  scope: scopeSchema,
+  tenant: labelSchema.nullish().meta({ description: "Confines the key to this tenant's things" }),
+});
+export type NewApiKey = z.input<typeof newApiKeySchema>;
+
+export const apiKeyViewSchema = z
+  .object({ id: z.string(), name: z.string(), scope: scopeSchema, tenant: z.string().optional(), createdAt: timeSchema })
+  .meta({ id: 'ApiKey' });
+export type ApiKeyView = z.infer<typeof apiKeyViewSchema>;
+
+export const createdApiKeySchema = apiKeyViewSchema.extend({ key: z.string().meta({ description: 'Shown only once' }) });
+export type CreatedApiKey = z.infer<typeof createdApiKeySchema>;
