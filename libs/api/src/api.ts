@@ -14,7 +14,7 @@ import { signingSecretRoutes } from './routes/signing-secret.js';
 /** What the routes under /v1 need besides the registry. */
 export interface AdminParts {
   expressionProblem: (source: string) => string | undefined | Promise<string | undefined>;
-  tlsProblem: (tls: Tls) => { field: string; message: string } | string | undefined;
+  tlsProblem: (tls: Tls) => { field: string; message: string } | undefined;
   publicKeyOf: (secret: string) => string;
   testSubscription: (
     subscription: Subscription,

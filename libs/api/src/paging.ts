@@ -28,7 +28,9 @@ export function pageOf<Item, View>(
   { keyOf, view }: Listing<Item, View>,
 ): Page<View> {
   const below = decodeCursor(cursor, z.string());
-  const rest = items.map((item) => ({ item, key: keyOf(item) })).filter(({ key }) => below === undefined || key < below);
+  const rest = items
+    .map((item) => ({ item, key: keyOf(item) }))
+    .filter(({ key }) => below === undefined || key < below);
   const page = rest.sort((one, other) => (one.key < other.key ? 1 : -1)).slice(0, limit);
   const nextCursor = rest.length > limit ? encodeCursor(page.at(-1)?.key) : null;
   return { data: page.map(({ item }) => view(item)), nextCursor };

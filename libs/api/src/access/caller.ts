@@ -13,7 +13,10 @@ export interface Caller {
 export function authorise(caller: Caller, route: { scope: Scope | 'none'; tenantKeys: boolean }): void {
   if (caller.scope !== 'admin' && caller.scope !== route.scope) {
     const needed = route.scope === 'admin' ? 'admin' : `${route.scope} or admin`;
-    throw new HookstreamError('FORBIDDEN', `This needs a key with the scope ${needed}, and this key has ${caller.scope}`);
+    throw new HookstreamError(
+      'FORBIDDEN',
+      `This needs a key with the scope ${needed}, and this key has ${caller.scope}`,
+    );
   }
   if (caller.tenant !== undefined && !route.tenantKeys) {
     throw new HookstreamError('FORBIDDEN', "This is not open to a tenant's key");

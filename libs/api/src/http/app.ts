@@ -49,7 +49,11 @@ function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): Reques
   };
 }
 
-function noRoute({ method, path }: Request, otherMethods: string[] | undefined, role: string | undefined): HookstreamError {
+function noRoute(
+  { method, path }: Request,
+  otherMethods: string[] | undefined,
+  role: string | undefined,
+): HookstreamError {
   let hint = '/openapi.json lists the routes';
   if (role !== undefined) hint = `this node does not have the ${role} role; see HOOKSTREAM_ROLES`;
   else if (otherMethods) hint = `the path takes ${otherMethods.join(', ')}`;

@@ -39,7 +39,10 @@ export function decompressors(header: string | undefined, body: Buffer): Decompr
   if (header === undefined) return body[0] === 0x1f && body[1] === 0x8b ? [decompressor('gzip')] : [];
   if (body.length === 0) return [];
   // Some clients put their charset here.
-  const encodings = header.toLowerCase().split(/[\s,]+/).filter((name) => !/^(identity|utf-?8|)$/.test(name));
+  const encodings = header
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .filter((name) => !/^(identity|utf-?8|)$/.test(name));
   if (encodings.length > MAX_ENCODINGS) {
     throw new HookstreamError('INVALID_REQUEST', `Content-Encoding may name at most ${MAX_ENCODINGS} encodings`);
   }

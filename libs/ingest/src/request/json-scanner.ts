@@ -81,7 +81,7 @@ export class JsonScanner {
     if (!this.take(QUOTE)) this.fail('a name in double quotes');
     const { bytes } = this;
     let escapes = false;
-    for (let at = this.at; ; ) {
+    for (let at = this.at; ;) {
       const byte = bytes[at++] ?? END;
       if (byte > QUOTE && byte !== BACKSLASH) continue;
       this.at = at;

@@ -16,9 +16,17 @@ export const newApiKeySchema = z.strictObject({
 export type NewApiKey = z.input<typeof newApiKeySchema>;
 
 export const apiKeyViewSchema = z
-  .object({ id: z.string(), name: z.string(), scope: scopeSchema, tenant: z.string().optional(), createdAt: timeSchema })
+  .object({
+    id: z.string(),
+    name: z.string(),
+    scope: scopeSchema,
+    tenant: z.string().optional(),
+    createdAt: timeSchema,
+  })
   .meta({ id: 'ApiKey' });
 export type ApiKeyView = z.infer<typeof apiKeyViewSchema>;
 
-export const createdApiKeySchema = apiKeyViewSchema.extend({ key: z.string().meta({ description: 'Shown only once' }) });
+export const createdApiKeySchema = apiKeyViewSchema.extend({
+  key: z.string().meta({ description: 'Shown only once' }),
+});
 export type CreatedApiKey = z.infer<typeof createdApiKeySchema>;
