@@ -1,4 +1,5 @@
 import type { Server } from 'node:http';
+import type { History } from '@hookstream/history';
 import { UploadBudget, type Intake } from '@hookstream/ingest';
 import type { Clock, Logger, Outcome, Subscription, Tls } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
@@ -6,6 +7,7 @@ import { Keys } from './access/keys.js';
 import { createApp } from './http/app.js';
 import { HttpServer } from './http/server.js';
 import type { Route } from './route.js';
+import { historyRoutes } from './routes/history/index.js';
 import { healthRoutes, type NotReady } from './routes/health.js';
 import { openApiRoute } from './routes/openapi.js';
 import { sendingRoutes } from './routes/sending.js';
@@ -36,6 +38,8 @@ export interface ApiOptions {
   intake: Pick<Intake, 'accept'> | undefined;
   /** Given on a node with the `admin` role. */
   admin: AdminParts | undefined;
+  /** Likewise. */
+  history?: History | undefined;
 }
 
 export interface Api {
@@ -61,6 +65,7 @@ export function createApi(options: ApiOptions): Api {
     ...(intake ? sendingRoutes({ ...options, intake }) : []),
     ...healthRoutes(() => (http.isClosing ? ['the node is stopping'] : options.notReady())),
     ...(admin ? adminRoutes({ ...options, ...admin, keys }) : []),
+    ...(options.history ? historyRoutes({ ...options, history: options.history }) : []),
   ];
   routes.push(openApiRoute(routes, options.version));
   const missingRole = (path: string) => {

@@ -35,3 +35,17 @@ export function pageOf<Item, View>(
   const nextCursor = rest.length > limit ? encodeCursor(page.at(-1)?.key) : null;
   return { data: page.map(({ item }) => view(item)), nextCursor };
 }
+
+/** One page of items that an index reads in order, each with its own cursor. */
+export async function pageFrom<Cursor, Item>(
+  { limit, cursor }: { limit: number; cursor?: string | undefined },
+  schema: z.ZodType<Cursor>,
+  read: (after: Cursor | undefined, limit: number) => Promise<{ item: Item; cursor: Cursor }[]>,
+): Promise<Page<Item>> {
+  const rows = await read(decodeCursor(cursor, schema), limit + 1);
+  const page = rows.slice(0, limit);
+  return {
+    data: page.map(({ item }) => item),
+    nextCursor: rows.length > limit ? encodeCursor(page.at(-1)?.cursor) : null,
+  };
+}

@@ -41,6 +41,8 @@ interface Description {
   /** Default: 200. */
   status?: 201 | 202 | 204;
   response?: z.ZodType;
+  /** The answer to a dry run. It starts nothing, so its status is 200. */
+  dryRun?: z.ZodType;
   /** The media type of an answer that is not JSON. The handler then returns a string. */
   produces?: string;
 }

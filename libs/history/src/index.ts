@@ -1,1 +1,4 @@
-export {};
+export { startHeartbeat } from './cluster/heartbeats.js';
+export { History, type HistoryOptions } from './history.js';
+export type { Work } from './operations/operations.js';
+export { serveIndex } from './thread/serve-index.js';

@@ -1,12 +1,20 @@
 import { shortHash } from './ids.js';
-import { DAY_MS, MIB } from './limits.js';
+import { DAY_MS, HOUR_MS, MIB } from './limits.js';
 
 export const DEFAULT_PREFIX = 'hookstream.';
 
 /** The type under which a record of `ordered` or `pending` is dead-lettered when its own cannot be read. */
 export const UNREADABLE_TYPE = 'hookstream.unreadable';
 
-export const RETENTION_MS = { events: 7 * DAY_MS, deadLetters: 30 * DAY_MS, journal: 7 * DAY_MS, tombstones: DAY_MS };
+export const RETENTION_MS = {
+  events: 7 * DAY_MS,
+  deadLetters: 30 * DAY_MS,
+  // Must outlast the dead letters, which a broker drops only by the segment, up to two weeks late.
+  resolutions: 60 * DAY_MS,
+  journal: 7 * DAY_MS,
+  heartbeats: HOUR_MS,
+  tombstones: DAY_MS,
+};
 
 /** Kafka refuses `a_b` beside `a.b`, and some file systems `A` beside `a`. The hash keeps such types apart. */
 export function topicNameOf(eventType: string): string {
@@ -39,6 +47,18 @@ export function topicsFor({ prefix, idempotencyWindowMs }: TopicOptions) {
     ordered: { name: `${prefix}ordered`, partitions: 6, ...messages },
     pending: { name: `${prefix}pending`, partitions: 12, ...compacted },
     journal: { name: `${prefix}journal`, partitions: 3, keep: { retentionMs: RETENTION_MS.journal }, maxBytes },
+    resolutions: {
+      name: `${prefix}resolutions`,
+      partitions: 1,
+      keep: { retentionMs: RETENTION_MS.resolutions },
+      maxBytes,
+    },
+    heartbeats: {
+      name: `${prefix}heartbeats`,
+      partitions: 1,
+      keep: { retentionMs: RETENTION_MS.heartbeats },
+      maxBytes,
+    },
     registry: { name: `${prefix}registry`, partitions: 1, ...compacted },
   };
 }

@@ -47,6 +47,11 @@ export function tenantFor(caller: Caller, asked: string | undefined): string | u
   throw fieldError('tenant', "must be the key's own tenant, or be left out", 'FORBIDDEN');
 }
 
+/** A filter, kept to the caller's tenant. */
+export function ownedBy<Filter extends { tenant?: string | undefined }>(caller: Caller, filter: Filter): Filter {
+  return { ...filter, tenant: tenantFor(caller, filter.tenant) };
+}
+
 /** The caller, as the audit trail names it. */
 export function actorOf(caller: Caller): Pick<Change, 'actor' | 'actorId'> {
   return { actor: caller.name ?? 'local', actorId: caller.id };

@@ -24,7 +24,7 @@ function paramsOf({ params }: Request): Record<string, string> {
 }
 
 function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): RequestHandler {
-  const { status = 200, produces } = route;
+  const { produces, dryRun } = route;
   return async (request, response) => {
     const { headers } = request;
     const upload = new Upload(uploads);
@@ -39,6 +39,7 @@ function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): Reques
         query: () => request.query,
         text: async () => toUtf8(await upload.read(request), headers['content-type']),
       });
+      const status = dryRun?.safeParse(result).success ? 200 : (route.status ?? 200);
       if (status === 204) response.writeHead(status).end();
       else answer(response, status, produces === undefined ? JSON.stringify(result) : String(result), produces);
     } catch (error) {

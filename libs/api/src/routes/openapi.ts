@@ -23,6 +23,7 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     requestBody: body && { required: !body.safeParse({}).success, ...contentOf(body) },
     responses: {
       [row.status ?? 200]: { description: 'Success', ...(row.response && contentOf(row.response, row.produces)) },
+      ...(row.dryRun && { 200: { description: 'A dry run', ...contentOf(row.dryRun) } }),
       default: { description: 'A refusal. A 503 has `Retry-After`', ...contentOf(errorResponseSchema) },
     },
   };

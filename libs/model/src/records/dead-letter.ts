@@ -3,7 +3,7 @@ import { deadReasonSchema, deliverySchema } from '../delivery.js';
 import { shortHash } from '../ids.js';
 import { positionSchema, stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable } from './format.js';
 
-const REPLAY_HEADER = 'hookstream-replay';
+export const REPLAY_HEADER = 'hookstream-replay';
 
 export const deadLetterSchema = z.object({
   id: z.string(),

@@ -1,0 +1,120 @@
+import { z } from 'zod';
+import type { History } from '@hookstream/history';
+import {
+  deadLetterFilterSchema,
+  deadLetterGroupsSchema,
+  deadLetterQuerySchema,
+  deadLetterSummarySchema,
+  deadLetterViewSchema,
+  discardRequestSchema,
+  fieldError,
+  pageSchema,
+  replayOneRequestSchema,
+  replayRequestSchema,
+} from '@hookstream/model';
+import { actorOf, ownedBy, type Caller } from '../../access/caller.js';
+import { pageFrom } from '../../paging.js';
+import { route, type Route } from '../../route.js';
+import { startOperation, startsOperation } from './operations.js';
+
+const cursorSchema = z.tuple([z.number(), z.number(), z.string()]);
+const oneLetter = { tenantKeys: true, params: z.object({ id: z.string() }) };
+
+export interface DeadLetterOptions {
+  history: Pick<History, 'deadLetters' | 'operations'>;
+  urlProblem: (url: string) => string | undefined;
+}
+
+export function deadLetterRoutes({ history: { deadLetters, operations }, urlProblem }: DeadLetterOptions): Route[] {
+  function checkCorrection(caller: Caller, url: string | undefined): void {
+    if (url === undefined) return;
+    // The message's headers would go to the new URL, and they are not the tenant's to see.
+    if (caller.tenant !== undefined) throw fieldError('webhookUrl', "cannot be set with a tenant's key", 'FORBIDDEN');
+    const problem = urlProblem(url);
+    if (problem !== undefined) throw fieldError('webhookUrl', problem, 'URL_NOT_ALLOWED');
+  }
+
+  return [
+    route({
+      method: 'get',
+      path: '/v1/dead-letters',
+      name: 'listDeadLetters',
+      summary: 'List dead letters',
+      scope: 'read',
+      tenantKeys: true,
+      query: deadLetterQuerySchema,
+      response: pageSchema(deadLetterSummarySchema),
+      handle: ({ caller, query }) =>
+        pageFrom(query, cursorSchema, (after, limit) => deadLetters.list(ownedBy(caller, query), after, limit)),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/dead-letters/groups',
+      name: 'groupDeadLetters',
+      summary: 'Count dead letters by endpoint and reason',
+      scope: 'read',
+      tenantKeys: true,
+      query: deadLetterFilterSchema,
+      response: deadLetterGroupsSchema,
+      handle: ({ caller, query }) => deadLetters.groups(ownedBy(caller, query)),
+    }),
+    route({
+      ...startsOperation,
+      path: '/v1/dead-letters/replay',
+      name: 'replayDeadLetters',
+      summary: 'Replay every dead letter that matches',
+      body: replayRequestSchema,
+      handle(call) {
+        const { dryRun, ratePerSecond, webhookUrl, state = 'open', ...filter } = ownedBy(call.caller, call.body);
+        checkCorrection(call.caller, webhookUrl);
+        return startOperation(operations, call, { kind: 'replay', filter: { ...filter, state }, webhookUrl });
+      },
+    }),
+    route({
+      ...startsOperation,
+      path: '/v1/dead-letters/discard',
+      name: 'discardDeadLetters',
+      summary: 'Discard every open dead letter that matches',
+      body: discardRequestSchema,
+      handle(call) {
+        const { dryRun, ...filter } = ownedBy(call.caller, call.body);
+        return startOperation(operations, call, { kind: 'discard', filter: { ...filter, state: 'open' } });
+      },
+    }),
+    route({
+      ...oneLetter,
+      method: 'get',
+      path: '/v1/dead-letters/:id',
+      name: 'getDeadLetter',
+      summary: 'Read a dead letter, with its payload',
+      scope: 'read',
+      response: deadLetterViewSchema,
+      handle: ({ caller, params }) => deadLetters.get({ ...params, tenant: caller.tenant }),
+    }),
+    route({
+      ...oneLetter,
+      method: 'post',
+      path: '/v1/dead-letters/:id/replay',
+      name: 'replayDeadLetter',
+      summary: 'Replay a dead letter, with the same `webhook-id` and a fresh retry schedule',
+      scope: 'admin',
+      body: replayOneRequestSchema,
+      status: 202,
+      response: deadLetterSummarySchema,
+      handle({ caller, params, body }) {
+        checkCorrection(caller, body.webhookUrl);
+        return deadLetters.replay({ ...params, tenant: caller.tenant }, body.webhookUrl, actorOf(caller));
+      },
+    }),
+    route({
+      ...oneLetter,
+      method: 'post',
+      path: '/v1/dead-letters/:id/discard',
+      name: 'discardDeadLetter',
+      summary: 'Take a dead letter off the open list',
+      scope: 'admin',
+      response: deadLetterSummarySchema,
+      handle: ({ caller, params }) => deadLetters.discard({ ...params, tenant: caller.tenant }, actorOf(caller)),
+    }),
+  ];
+}

@@ -1,0 +1,98 @@
+import { z } from 'zod';
+import type { History, Work } from '@hookstream/history';
+import {
+  backfillRequestSchema,
+  dryRunViewSchema,
+  operationQuerySchema,
+  operationViewSchema,
+  pageSchema,
+  type DryRunView,
+  type OperationView,
+} from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { actorOf, canSee, visible } from '../../access/caller.js';
+import { pageOf } from '../../paging.js';
+import { route, type Call, type Route } from '../../route.js';
+
+const params = z.object({ id: z.string() });
+
+/** What the routes that start an operation have in common. */
+export const startsOperation = {
+  method: 'post',
+  scope: 'admin',
+  tenantKeys: true,
+  status: 202,
+  response: z.union([operationViewSchema, dryRunViewSchema]),
+  dryRun: dryRunViewSchema,
+} as const;
+
+export function startOperation(
+  operations: History['operations'],
+  { caller, headers, body }: Call<unknown, unknown, { dryRun?: boolean; ratePerSecond?: number }>,
+  work: Work,
+): Promise<OperationView | DryRunView> {
+  if (body.dryRun) return operations.dryRun(work);
+  const key = headers['idempotency-key'] || headers['x-request-id'];
+  const idempotencyKey = key ? String(key) : undefined;
+  return operations.start(work, { ratePerSecond: body.ratePerSecond, idempotencyKey, actor: actorOf(caller) });
+}
+
+export function operationRoutes({ operations }: Pick<History, 'operations'>, registry: Registry): Route[] {
+  return [
+    route({
+      ...startsOperation,
+      path: '/v1/subscriptions/:id/backfill',
+      name: 'backfillSubscription',
+      summary: 'Send a subscription the earlier messages that it matches',
+      params,
+      body: backfillRequestSchema,
+      async handle(call) {
+        await registry.sync();
+        const subscription = visible(call.caller, registry.subscriptions.get(call.params.id), 'subscription');
+        return startOperation(operations, call, { kind: 'backfill', subscription, ...call.body });
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/operations',
+      name: 'listOperations',
+      summary: 'List replays, discards and backfills',
+      scope: 'read',
+      tenantKeys: true,
+      query: operationQuerySchema,
+      response: pageSchema(operationViewSchema),
+      async handle({ caller, query }) {
+        const matching = (await operations.all()).filter(
+          (one) =>
+            canSee(caller, one) && (query.kind ?? one.kind) === one.kind && (query.status ?? one.status) === one.status,
+        );
+        return pageOf(matching, query, { keyOf: ({ createdAt, id }) => createdAt + id, view: (one) => one });
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/operations/:id',
+      name: 'getOperation',
+      summary: "Read an operation's progress",
+      scope: 'read',
+      tenantKeys: true,
+      params,
+      response: operationViewSchema,
+      handle: async ({ caller, params }) => visible(caller, await operations.get(params.id), 'operation'),
+    }),
+    route({
+      method: 'post',
+      path: '/v1/operations/:id/cancel',
+      name: 'cancelOperation',
+      summary: 'Stop an operation. What it has done stays done',
+      scope: 'admin',
+      tenantKeys: true,
+      params,
+      response: operationViewSchema,
+      async handle({ caller, params }) {
+        visible(caller, await operations.get(params.id), 'operation');
+        return visible(caller, await operations.cancel(params.id, actorOf(caller)), 'operation');
+      },
+    }),
+  ];
+}

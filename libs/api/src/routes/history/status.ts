@@ -1,0 +1,65 @@
+import type { History } from '@hookstream/history';
+import {
+  endpointQuerySchema,
+  endpointStateSchema,
+  endpointViewSchema,
+  pageSchema,
+  statsQuerySchema,
+  statsViewSchema,
+  statusViewSchema,
+  type EndpointView,
+} from '@hookstream/model';
+import { ownedBy } from '../../access/caller.js';
+import { pageOf } from '../../paging.js';
+import { route, type Route } from '../../route.js';
+
+const STATES_BEST_FIRST = endpointStateSchema.options.toReversed();
+
+/** Greater for the endpoint that needs attention sooner. */
+function urgencyOf({ state, backlog, deadLetters, endpoint }: EndpointView): string {
+  const figures = [STATES_BEST_FIRST.indexOf(state), backlog, deadLetters];
+  return figures.map((figure) => String(figure).padStart(12, '0')).join('') + endpoint;
+}
+
+export function statusRoutes(history: Pick<History, 'status' | 'endpoints' | 'stats'>): Route[] {
+  return [
+    route({
+      method: 'get',
+      path: '/v1/status',
+      name: 'getStatus',
+      summary: "Read the whole cluster's lag, backlog and nodes",
+      scope: 'read',
+      tenantKeys: false,
+      response: statusViewSchema,
+      handle: () => history.status(),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/endpoints',
+      name: 'listEndpoints',
+      summary: 'List the health and backlog of endpoints, worst first',
+      scope: 'read',
+      tenantKeys: true,
+      query: endpointQuerySchema,
+      response: pageSchema(endpointViewSchema),
+      async handle({ caller, query }) {
+        const asked = ownedBy(caller, query);
+        const matching = (await history.endpoints()).filter((one) =>
+          (['tenant', 'endpoint', 'state'] as const).every((field) => (asked[field] ?? one[field]) === one[field]),
+        );
+        return pageOf(matching, query, { keyOf: urgencyOf, view: (one) => one });
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/stats',
+      name: 'getStats',
+      summary: 'Read counts and latency over time',
+      scope: 'read',
+      tenantKeys: true,
+      query: statsQuerySchema,
+      response: statsViewSchema,
+      handle: ({ caller, query }) => history.stats(ownedBy(caller, query)),
+    }),
+  ];
+}

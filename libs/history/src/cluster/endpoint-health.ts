@@ -1,0 +1,60 @@
+import { maskUrl, timeText, type EndpointHealth, type EndpointView, type Subscription } from '@hookstream/model';
+import type { Context } from '../context.js';
+import type { EndpointFacts } from '../tables/endpoints.js';
+import { subscriptionOf } from '../tables/message-rows.js';
+import { ALL_FEEDS } from '../thread/indexer.js';
+
+/** Every subscription, and every origin that has been sent to lately or has something waiting or dead. */
+export async function readEndpointHealth({ index, registry, clock }: Context): Promise<EndpointView[]> {
+  await index.catchUp(ALL_FEEDS);
+  const known = await index.ask('endpoints');
+  for (const [endpoint] of [...registry.subscriptions.entries(), ...registry.endpoints.entries()]) {
+    if (!known.has(endpoint)) known.set(endpoint, {});
+  }
+  const now = clock.now();
+  return [...known].flatMap(([endpoint, facts]) => {
+    const subscription = registry.subscriptions.get(endpoint);
+    const isDeleted = !subscription && subscriptionOf(endpoint) !== undefined;
+    if (isDeleted && !facts.backlog && !facts.deadLetters) return [];
+    return viewOf({ endpoint, facts, subscription, health: registry.endpoints.get(endpoint) ?? {} }, now);
+  });
+}
+
+interface Endpoint {
+  endpoint: string;
+  facts: EndpointFacts;
+  subscription: Subscription | undefined;
+  health: EndpointHealth;
+}
+
+function stateOf({ endpoint, facts, subscription, health }: Endpoint, now: number): EndpointView['state'] {
+  if (!subscription && subscriptionOf(endpoint) !== undefined) return 'deleted';
+  if (subscription && subscription.status !== 'active') return subscription.status;
+  if (health.openedAt !== undefined) return 'down';
+  if ((health.holdUntil ?? 0) > now) return 'held';
+  return (facts.failureAt ?? 0) > (facts.successAt ?? 0) ? 'failing' : 'healthy';
+}
+
+function viewOf(known: Endpoint, now: number): EndpointView {
+  const { endpoint, facts, subscription, health } = known;
+  const time = (timeMs: number | undefined) => (timeMs ? timeText(timeMs) : undefined);
+  const subscriptionId = subscriptionOf(endpoint);
+  return {
+    endpoint,
+    subscriptionId,
+    url: subscriptionId === undefined ? endpoint : subscription && maskUrl(subscription.url),
+    tenant: subscription?.tenant,
+    state: stateOf(known, now),
+    breaker: health.openedAt === undefined ? 'closed' : 'open',
+    openedAt: time(health.openedAt),
+    holdUntil: (health.holdUntil ?? 0) > now ? time(health.holdUntil) : undefined,
+    backlog: facts.backlog ?? 0,
+    oldestWaitMs: Math.max(0, Math.round(now - (facts.waitingSince ?? now))),
+    deadLetters: facts.deadLetters ?? 0,
+    lastSuccessAt: time(facts.successAt),
+    lastFailureAt: time(facts.failureAt),
+    lastStatus: facts.statusCode ?? undefined,
+    lastError: facts.error ?? undefined,
+    lastResponse: facts.response ?? undefined,
+  };
+}

@@ -1,0 +1,77 @@
+import type { Log, TopicSpec } from '@hookstream/log';
+import {
+  decodeHeartbeat,
+  encodeHeartbeat,
+  messageOf,
+  SECOND_MS,
+  timeText,
+  within,
+  type Clock,
+  type Heartbeat,
+  type Logger,
+  type NodeLoad,
+  type NodeView,
+} from '@hookstream/model';
+
+const BEAT_EVERY_MS = 3 * SECOND_MS;
+const SILENT_AFTER_MS = 15 * SECOND_MS;
+
+export interface HeartbeatOptions {
+  log: Pick<Log, 'append' | 'ensureTopic'>;
+  topic: TopicSpec;
+  clock: Clock;
+  logger: Logger;
+  node: Pick<Heartbeat, 'id' | 'host' | 'version' | 'roles'>;
+  load: () => NodeLoad;
+}
+
+/** Tells the cluster that this node is alive. It bypasses the writers, whose being full is what it has to report. */
+export async function startHeartbeat({ log, topic, clock, logger, node, load }: HeartbeatOptions) {
+  const startedAt = clock.now();
+  let stopped = false;
+  let cancel: (() => void) | undefined;
+  const write = async () => {
+    const heartbeat = { ...node, startedAt, at: clock.now(), ...load(), stopped };
+    try {
+      await log.append(topic.name, [{ ...encodeHeartbeat(heartbeat), partition: 0 }]);
+    } catch (error) {
+      logger.debug({ cause: messageOf(error) }, 'A heartbeat was not written');
+    }
+  };
+  const beat = async () => {
+    await write();
+    if (!stopped) cancel = clock.after(BEAT_EVERY_MS, () => void beat());
+  };
+  await log.ensureTopic(topic);
+  await beat();
+  return {
+    stop(): Promise<void> {
+      stopped = true;
+      cancel?.();
+      return within(clock, SECOND_MS, write(), () => undefined);
+    },
+  };
+}
+
+export async function readNodes(
+  log: Pick<Log, 'offsetAtTime' | 'read'>,
+  topic: string,
+  now: number,
+): Promise<NodeView[]> {
+  const latest = new Map<string, Heartbeat>();
+  const at = { topic, partition: 0 };
+  for (let offset = await log.offsetAtTime(at, now - SILENT_AFTER_MS); ;) {
+    const { records, nextOffset, endOffset } = await log.read({ ...at, offset });
+    for (const beat of records.map(decodeHeartbeat)) {
+      // A last beat that was under way may land after the node's goodbye.
+      if ('id' in beat && beat.at >= (latest.get(beat.id)?.at ?? 0)) latest.set(beat.id, beat);
+    }
+    if (nextOffset >= endOffset || nextOffset <= offset) break;
+    offset = nextOffset;
+  }
+  return [...latest.values()]
+    .flatMap(({ stopped, startedAt, at, ...node }) =>
+      stopped || at < now - SILENT_AFTER_MS ? [] : { ...node, startedAt: timeText(startedAt), seenAt: timeText(at) },
+    )
+    .sort((one, other) => one.id.localeCompare(other.id));
+}

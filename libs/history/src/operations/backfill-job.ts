@@ -1,0 +1,70 @@
+import {
+  fieldError,
+  HookstreamError,
+  patternsMatching,
+  subscriptionDelivery,
+  timeText,
+  type Subscription,
+} from '@hookstream/model';
+import type { Context } from '../context.js';
+import { Payloads } from '../payloads.js';
+import { Outbox } from '../redelivery/outbox.js';
+import { subscriptionProblem } from '../redelivery/routing.js';
+import { messageCursorOf } from '../tables/message-reader.js';
+import type { BackfillJob, Plan, Step } from './operation.js';
+
+export interface Backfill {
+  kind: 'backfill';
+  subscription: Subscription;
+  since: number;
+  until?: number | undefined;
+}
+
+/** History, unlike the event topics, holds no dropped repeats, so it says which messages to send. */
+export async function planBackfill(context: Context, { subscription, since, until }: Backfill): Promise<Plan> {
+  const { registry, index, clock } = context;
+  const now = clock.now();
+  if (since >= (until ?? now)) throw fieldError('since', `must be before ${until === undefined ? 'now' : 'until'}`);
+  await Promise.all([index.requireCurrent(['journal']), registry.sync()]);
+  const { id: subscriptionId, tenant, sources } = subscription;
+  const eventTypes = [...registry.eventTypes.values()]
+    .map(({ name }) => name)
+    .filter((name) => patternsMatching(name).some((pattern) => subscription.eventTypes.includes(pattern)));
+  const filter = { subscriptionId, tenant, sources, eventTypes, since, until: Math.min(until ?? Infinity, now + 1) };
+  await requirePossible(context, subscriptionId, since);
+  return { job: { kind: 'backfill', filter }, total: await index.ask('countBackfill', filter), skipped: 0 };
+}
+
+/** Sends the next messages, oldest first. */
+export async function stepBackfill(context: Context, runId: string, job: BackfillJob, limit: number): Promise<Step> {
+  const { index, log, registry } = context;
+  const { filter, after } = job;
+  await registry.sync();
+  const rows = await index.ask('backfill', filter, after, limit);
+  await requirePossible(context, filter.subscriptionId, after?.[0] ?? filter.since);
+  const outbox = new Outbox(context);
+  const payloads = new Payloads(log, registry);
+  const step: Step = { job, done: 0, skipped: 0 };
+  for (const row of rows) {
+    const original = await payloads.fromTopic(row);
+    step.job = { ...job, after: messageCursorOf(row) };
+    if (original) {
+      const { message, payload, sequence, stored } = original;
+      const delivery = { ...subscriptionDelivery(message, filter.subscriptionId, runId), sequence, unfiltered: true };
+      outbox.park(delivery, payload, { dueAt: message.deliverAt, stored });
+      step.done++;
+    } else [step.skipped, step.skipReason] = [step.skipped + 1, 'the message has expired from its topic'];
+    if (outbox.isFull()) break;
+  }
+  await outbox.send();
+  return step;
+}
+
+async function requirePossible({ registry, index }: Context, subscriptionId: string, from: number): Promise<void> {
+  const { evictedUntil = -Infinity } = await index.ask('usage');
+  const problem =
+    from < evictedUntil
+      ? `history reached HOOKSTREAM_HISTORY_MAX_SIZE, and is whole only since ${timeText(evictedUntil)}`
+      : subscriptionProblem(registry, subscriptionId);
+  if (problem !== undefined) throw new HookstreamError('CONFLICT', `The backfill cannot be done: ${problem}.`);
+}

@@ -1,0 +1,71 @@
+import { z } from 'zod';
+import { deadReasonSchema, operationStatusSchema, timeText, type OperationView } from '@hookstream/model';
+
+const lettersSchema = z.object({
+  state: z.enum(['open', 'discarded']),
+  ids: z.array(z.string()).optional(),
+  eventType: z.string().optional(),
+  tenant: z.string().optional(),
+  subscriptionId: z.string().optional(),
+  endpoint: z.string().optional(),
+  reason: deadReasonSchema.optional(),
+  exceptReasons: z.array(deadReasonSchema).optional(),
+  since: z.number().optional(),
+  until: z.number().optional(),
+});
+
+const letterJobSchema = z.object({
+  kind: z.enum(['replay', 'discard']),
+  filter: lettersSchema,
+  webhookUrl: z.string().optional(),
+  after: z.tuple([z.number(), z.number(), z.string()]).optional(),
+});
+export type LetterJob = z.infer<typeof letterJobSchema>;
+
+const backfillJobSchema = z.object({
+  kind: z.literal('backfill'),
+  /** What the subscription matched when the backfill began. */
+  filter: z.object({
+    subscriptionId: z.string(),
+    tenant: z.string().optional(),
+    eventTypes: z.array(z.string()),
+    sources: z.array(z.string()).optional(),
+    since: z.number(),
+    until: z.number(),
+  }),
+  after: z.tuple([z.number(), z.string()]).optional(),
+});
+export type BackfillJob = z.infer<typeof backfillJobSchema>;
+
+/** As the registry keeps it: sealed, since a corrected URL may hold a password. `job.after` is its checkpoint. */
+export const operationSchema = z.object({
+  id: z.string(),
+  status: operationStatusSchema,
+  job: z.union([letterJobSchema, backfillJobSchema]),
+  ratePerSecond: z.number().optional(),
+  total: z.int(),
+  done: z.int(),
+  skipped: z.int(),
+  skipReason: z.string().optional(),
+  error: z.string().optional(),
+  createdAt: z.number(),
+  finishedAt: z.number().optional(),
+});
+export type Operation = z.infer<typeof operationSchema>;
+
+/** What an operation would cover. */
+export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason'>;
+
+/** What one page of an operation came to. With nothing done or skipped, the operation is complete. */
+export type Step = Pick<Operation, 'job' | 'done' | 'skipped' | 'skipReason'>;
+
+export function operationViewOf({ job, createdAt, finishedAt, ...rest }: Operation): OperationView {
+  return {
+    ...rest,
+    kind: job.kind,
+    tenant: job.filter.tenant,
+    subscriptionId: job.filter.subscriptionId,
+    createdAt: timeText(createdAt),
+    finishedAt: finishedAt === undefined ? undefined : timeText(finishedAt),
+  };
+}

@@ -1,0 +1,168 @@
+import { LogError, type Claim, type ClaimHandler } from '@hookstream/log';
+import { DAY_MS, HookstreamError, messageOf, SECOND_MS, shortHash, within } from '@hookstream/model';
+import type { Table } from '@hookstream/registry';
+import type { Context } from '../context.js';
+import { ALL_FEEDS } from '../thread/indexer.js';
+import { stepBackfill } from './backfill-job.js';
+import { stepLetters } from './letter-job.js';
+import type { Operation } from './operation.js';
+
+const MAX_PAGE = 500;
+const PAGES_PER_SECOND = 5;
+const CHECKPOINT_EVERY_MS = SECOND_MS / 2;
+const RETRY_MS = SECOND_MS;
+const IDLE_MS = 10 * SECOND_MS;
+const FINISHED_KEPT = { forMs: 7 * DAY_MS, count: 1000 };
+
+/** An operation that this node is working on. Its progress runs ahead of the registry's between checkpoints. */
+interface Run {
+  operation: Operation;
+  dueAt: number;
+  savedAt: number;
+}
+
+/** Carries out the cluster's operations for as long as this node holds the claim. They take turns, a page each. */
+export class Runner implements ClaimHandler {
+  private readonly runs = new Map<string, Run>();
+  private readonly finished: Promise<void>;
+  private readonly unwatch: () => void;
+  private wake = (): void => undefined;
+  private stopped = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly table: Table<Operation>,
+    private readonly claim: Claim,
+  ) {
+    this.unwatch = table.watch(() => this.wake());
+    this.finished = this.loop();
+  }
+
+  onRecords(): void {}
+
+  async release(): Promise<void> {
+    this.abandon();
+    await this.finished;
+    await Promise.allSettled([...this.runs.values()].map((run) => this.save(run)));
+  }
+
+  abandon(): void {
+    this.stopped = true;
+    this.unwatch();
+    this.wake();
+  }
+
+  private async loop(): Promise<void> {
+    const { clock, logger } = this.context;
+    while (!this.stopped) {
+      const woken = new Promise<void>((resolve) => (this.wake = resolve));
+      const waitMs = await this.round().catch((error: unknown) => {
+        if (!this.stopped) logger.warn({ cause: messageOf(error) }, 'Operations are held up; retrying');
+        return RETRY_MS;
+      });
+      await within(clock, waitMs, woken, () => undefined);
+    }
+  }
+
+  /** Gives each operation that is due one page, and resolves with the time until the next is. */
+  private async round(): Promise<number> {
+    const { clock } = this.context;
+    for (const operation of [...this.table.values()]) {
+      if (this.stopped || !this.claim.isHeld()) return RETRY_MS;
+      const run = this.runs.get(operation.id) ?? (operation.status === 'running' && (await this.resume(operation.id)));
+      if (!run) continue;
+      if (this.table.get(operation.id)?.status !== 'running' || run.operation.status !== 'running')
+        await this.finish(run);
+      else if (run.dueAt <= clock.elapsed()) await this.advance(run);
+    }
+    await this.prune();
+    return Math.min(IDLE_MS, ...[...this.runs.values()].map(({ dueAt }) => dueAt - clock.elapsed()));
+  }
+
+  /** Another node may have counted the operation, and begun it, so this node's index must first know all that it did. */
+  private async resume(id: string): Promise<Run | undefined> {
+    const { index, registry, clock } = this.context;
+    await Promise.all([index.requireCurrent(ALL_FEEDS), registry.catchUp()]);
+    const operation = this.table.get(id);
+    if (operation?.status !== 'running') return undefined;
+    const run = { operation, dueAt: 0, savedAt: clock.elapsed() };
+    await this.recount(run);
+    this.runs.set(id, run);
+    return run;
+  }
+
+  /** Letters dealt with since the last checkpoint are not met again, so they are counted from the log's own marks. */
+  private async recount(run: Run): Promise<void> {
+    const { index } = this.context;
+    if (run.operation.job.kind === 'backfill') return;
+    await index.requireCurrent(['resolutions']);
+    run.operation = { ...run.operation, done: await index.ask('resolvedBy', run.operation.id) };
+  }
+
+  private async advance(run: Run): Promise<void> {
+    const { clock, logger } = this.context;
+    try {
+      await this.step(run);
+    } catch (error) {
+      if (error instanceof LogError || (error instanceof HookstreamError && error.code === 'UNAVAILABLE')) {
+        await this.save(run).catch(() => undefined);
+        this.runs.delete(run.operation.id);
+        throw error;
+      }
+      logger.warn({ operationId: run.operation.id, cause: messageOf(error) }, 'An operation failed');
+      run.operation = { ...run.operation, status: 'failed', error: messageOf(error) };
+    }
+    if (run.operation.status !== 'running') await this.finish(run);
+    else if (Math.max(clock.elapsed(), run.dueAt) - run.savedAt >= CHECKPOINT_EVERY_MS) await this.save(run);
+  }
+
+  private async step(run: Run): Promise<void> {
+    const { id, job, createdAt, ratePerSecond = Infinity, ...before } = run.operation;
+    const limit = Math.min(MAX_PAGE, Math.ceil(ratePerSecond / PAGES_PER_SECOND));
+    const beganAt = this.context.clock.elapsed();
+    const step =
+      job.kind === 'backfill'
+        ? await stepBackfill(this.context, `b${shortHash(`${id}/${createdAt}`, 16)}`, job, limit)
+        : await stepLetters(this.context, id, job, limit);
+    const [done, skipped] = [before.done + step.done, before.skipped + step.skipped];
+    const isComplete = step.done + step.skipped === 0;
+    run.operation = {
+      ...run.operation,
+      job: step.job,
+      status: isComplete ? 'completed' : 'running',
+      done,
+      skipped,
+      skipReason: step.skipReason ?? before.skipReason,
+      // Others may have dealt with some of what was counted, and a slow clock may have added to it.
+      total: isComplete ? done + skipped : Math.max(before.total, done + skipped),
+    };
+    // Past the count, only the check that nothing is left remains, and that need not wait.
+    run.dueAt = beganAt + (done + skipped === before.total ? 0 : (step.done / ratePerSecond) * SECOND_MS);
+  }
+
+  private async finish(run: Run): Promise<void> {
+    await this.save(run);
+    this.runs.delete(run.operation.id);
+  }
+
+  /** A cancel keeps its status, and still gets the true count. */
+  private async save(run: Run): Promise<void> {
+    const { operation } = run;
+    const { clock } = this.context;
+    await this.table.update(operation.id, (stored) => {
+      if (!stored || stored.done > operation.done) return stored;
+      if (stored.status !== 'running') return { ...stored, done: operation.done, skipped: operation.skipped };
+      return operation.status === 'running' ? operation : { ...operation, finishedAt: clock.now() };
+    });
+    run.savedAt = clock.elapsed();
+  }
+
+  private async prune(): Promise<void> {
+    const cutOff = this.context.clock.now() - FINISHED_KEPT.forMs;
+    const stale = [...this.table.values()]
+      .flatMap(({ id, finishedAt }) => (finishedAt === undefined ? [] : { id, finishedAt }))
+      .sort((one, other) => other.finishedAt - one.finishedAt)
+      .filter(({ finishedAt }, place) => place >= FINISHED_KEPT.count || finishedAt < cutOff);
+    await Promise.all(stale.map(({ id }) => this.table.update(id, () => undefined)));
+  }
+}

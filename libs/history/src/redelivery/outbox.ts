@@ -1,0 +1,62 @@
+import type { NewRecord, Position, TopicSpec } from '@hookstream/log';
+import {
+  encodeBody,
+  encodeJournal,
+  encodeResolution,
+  MIB,
+  partitionOf,
+  maskUrl,
+  type Delivery,
+  type Resolution,
+} from '@hookstream/model';
+import type { Context } from '../context.js';
+import { routedEntryOf } from './routed-entry.js';
+
+const MAX_BYTES = 4 * MIB;
+/** With the longest URL, this many still fit one record of the journal. */
+const ENTRIES_PER_RECORD = 100;
+
+/** Gathers what a resend, replay or backfill writes, and writes it in the order that loses nothing. */
+export class Outbox {
+  private readonly records = new Map<string, { topic: TopicSpec; records: NewRecord[] }>();
+  private readonly entries: string[] = [];
+  private bytes = 0;
+
+  constructor(private readonly context: Pick<Context, 'registry' | 'writer' | 'clock'>) {}
+
+  isFull(): boolean {
+    return this.bytes >= MAX_BYTES;
+  }
+
+  /** Hands a delivery to its endpoint's scheduler, with a fresh retry schedule. */
+  park(delivery: Delivery, payload: Buffer, { dueAt = 0, stored }: { dueAt?: number; stored?: Position } = {}): void {
+    const { registry, clock } = this.context;
+    const { pending } = registry.topics;
+    const body = encodeBody(delivery, payload, { attempts: 0, dueAt: Math.max(dueAt, clock.now()) });
+    this.add(pending, { ...body, partition: partitionOf(delivery.endpoint, pending.partitions) });
+    const url = registry.subscriptions.get(delivery.endpoint)?.url ?? delivery.message.url;
+    this.entries.push(JSON.stringify(routedEntryOf(delivery, url && maskUrl(url), stored)));
+  }
+
+  add(topic: TopicSpec, record: NewRecord): void {
+    const write = this.records.get(topic.name) ?? { topic, records: [] };
+    this.records.set(topic.name, write);
+    write.records.push(record);
+    this.bytes += record.value?.length ?? 0;
+  }
+
+  /** Dead letters are marked last: a fault before that repeats a replay, and cannot lose one. */
+  async send(resolution?: Omit<Resolution, 'at'>): Promise<void> {
+    const { registry, writer, clock } = this.context;
+    const { journal, resolutions } = registry.topics;
+    await Promise.all([...this.records.values()].map(({ topic, records }) => writer.write(topic, records)));
+    const journalled = [];
+    for (let start = 0; start < this.entries.length; start += ENTRIES_PER_RECORD) {
+      const partition = Math.floor(clock.random() * journal.partitions);
+      journalled.push({ ...encodeJournal(this.entries.slice(start, start + ENTRIES_PER_RECORD)), partition });
+    }
+    await writer.write(journal, journalled);
+    if (!resolution?.ids.length) return;
+    await writer.write(resolutions, [{ ...encodeResolution({ ...resolution, at: clock.now() }), partition: 0 }]);
+  }
+}

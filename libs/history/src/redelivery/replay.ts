@@ -1,0 +1,71 @@
+import {
+  maskUrl,
+  messageSecretsSchema,
+  shortHash,
+  splitUserInfo,
+  subscriptionDelivery,
+  type DeadLetter,
+  type Message,
+} from '@hookstream/model';
+import type { Keyring, Registry } from '@hookstream/registry';
+import type { Payloads } from '../payloads.js';
+import type { LetterRow } from '../tables/letters.js';
+import type { Outbox } from './outbox.js';
+import { routeAnew, subscriptionProblem } from './routing.js';
+
+export interface Replaying {
+  registry: Registry;
+  payloads: Payloads;
+  outbox: Outbox;
+  /** Already passed by the address guard. */
+  webhookUrl?: string | undefined;
+}
+
+/** Puts a dead letter's replay in the outbox, or returns why it has none. */
+export async function replayLetter(row: LetterRow, replaying: Replaying): Promise<string | undefined> {
+  const { registry, payloads, outbox, webhookUrl } = replaying;
+  const problem = row.subscriptionId === null ? undefined : subscriptionProblem(registry, row.subscriptionId);
+  if (problem !== undefined) return problem;
+  const found = await payloads.ofLetter(row);
+  if (!found) return 'it has expired from its topic';
+  const { letter, payload } = found;
+  if (!letter.delivery) return writeBack(letter, payload, replaying);
+
+  // A letter is replayed once, so its id can name the run. Two replays that race then make one delivery.
+  const runId = `r${shortHash(letter.id, 16)}`;
+  const { subscriptionId, sequence, unfiltered } = letter.delivery;
+  let { message } = letter.delivery;
+  if (webhookUrl !== undefined && message.url !== undefined) message = redirect(message, webhookUrl, registry.keyring);
+  const deliveries =
+    subscriptionId === undefined
+      ? routeAnew(registry, { message, payload, sequence }, runId)
+      : [{ ...subscriptionDelivery(message, subscriptionId, runId), sequence, unfiltered }];
+  for (const delivery of deliveries) outbox.park(delivery, payload);
+  return deliveries.length === 0 ? 'no subscription matches its message' : undefined;
+}
+
+/** The old URL's user and password never go to the new one. The message's own headers do. */
+function redirect(message: Message, url: string, keyring: Keyring): Message {
+  const { headers } = messageSecretsSchema.parse(JSON.parse(message.sealed ? keyring.open(message.sealed) : '{}'));
+  const { userInfo } = splitUserInfo(url);
+  const sealed = headers || userInfo !== undefined ? keyring.seal(JSON.stringify({ userInfo, headers })) : undefined;
+  return { ...message, url: maskUrl(url), sealed };
+}
+
+/** An unreadable record goes back where it came from, for a release that can read it. */
+function writeBack(
+  { origin, eventType }: DeadLetter,
+  value: Buffer,
+  { registry, outbox }: Replaying,
+): string | undefined {
+  const type = registry.eventTypes.get(eventType);
+  const topic = [registry.topics.ordered, type && registry.eventTypes.topicOf(type)].find(
+    (spec) => spec?.name === origin?.topic,
+  );
+  if (!origin || !topic) return 'its record did not come from a topic of messages, and cannot be written back';
+  const text = (base64: string) => Buffer.from(base64, 'base64').toString();
+  const headers = Object.fromEntries(Object.entries(origin.headers ?? {}).map(([name, bytes]) => [name, text(bytes)]));
+  const key = origin.key === undefined ? null : text(origin.key);
+  outbox.add(topic, { partition: origin.partition % topic.partitions, key, value, headers });
+  return undefined;
+}

@@ -1,0 +1,97 @@
+import { DAY_MS, HOUR_MS, MINUTE_MS, timeText, type StatsView } from '@hookstream/model';
+import { inList, where, type Sql } from './sql.js';
+import { addTally, countsOf, emptyTally, type Tally } from './tally.js';
+
+export const MINUTE_BUCKETS_KEPT_MS = DAY_MS + HOUR_MS;
+const MAX_GROUPS = 200;
+
+export type Scope = 'all' | 'eventType' | 'endpoint';
+
+export interface StatsRequest {
+  /** Both are multiples of `intervalMs`. */
+  since: number;
+  until: number;
+  intervalMs: number;
+  scope: Scope;
+  /** Absent: every name of the scope. */
+  names?: string[] | undefined;
+  groupBy?: Scope | undefined;
+}
+
+export const floorTo = (timeMs: number, widthMs: number) => Math.floor(timeMs / widthMs) * widthMs;
+
+/** Gathers one transaction's counts, so that each stored bucket is rewritten once. */
+export class BucketWriter {
+  private readonly minutes = new Map<number, Record<'eventType' | 'endpoint', Map<string, Tally>>>();
+
+  tally(scope: 'eventType' | 'endpoint', name: string, timeMs: number): Tally {
+    const at = floorTo(timeMs, MINUTE_MS);
+    let minute = this.minutes.get(at);
+    if (!minute) this.minutes.set(at, (minute = { eventType: new Map(), endpoint: new Map() }));
+    return tallyIn(minute[scope], name);
+  }
+
+  flush(sql: Sql, now: number): void {
+    for (const [minute, { eventType, endpoint }] of this.minutes) {
+      const widths = minute > now - MINUTE_BUCKETS_KEPT_MS ? [MINUTE_MS, HOUR_MS] : [HOUR_MS];
+      const add = (scope: Scope, name: string, tally: Tally) => {
+        for (const widthMs of widths) addToBucket(sql, [widthMs, scope, name, floorTo(minute, widthMs)], tally);
+      };
+      add('all', '', [...eventType.values()].reduce(addTally, emptyTally()));
+      for (const [name, tally] of eventType) add('eventType', name, tally);
+      for (const [name, tally] of endpoint) add('endpoint', name, tally);
+    }
+  }
+}
+
+function tallyIn<Key>(tallies: Map<Key, Tally>, key: Key): Tally {
+  let tally = tallies.get(key);
+  if (!tally) tallies.set(key, (tally = emptyTally()));
+  return tally;
+}
+
+const parseTally = (text: string) => JSON.parse(text) as Tally;
+
+function addToBucket(sql: Sql, key: [number, Scope, string, number], tally: Tally): void {
+  const select = 'SELECT tally FROM buckets WHERE widthMs = ? AND scope = ? AND name = ? AND at = ?';
+  const stored = sql.get<{ tally: string }>(select, ...key);
+  const sum = stored ? addTally(parseTally(stored.tally), tally) : tally;
+  sql.run('INSERT OR REPLACE INTO buckets VALUES (?, ?, ?, ?, ?)', ...key, JSON.stringify(sum));
+}
+
+export function readStats(sql: Sql, request: StatsRequest): StatsView {
+  const { since, until, intervalMs, groupBy } = request;
+  const byTime = sumBuckets(sql, request, ({ at }) => floorTo(at, intervalMs));
+  const buckets = [];
+  for (let at = since; at < until; at += intervalMs) {
+    buckets.push({ at: timeText(at), ...countsOf(byTime.get(at) ?? emptyTally()) });
+  }
+  const groups =
+    groupBy &&
+    [...sumBuckets(sql, { ...request, scope: groupBy }, ({ name }) => name)]
+      .sort(([, one], [, other]) => other.accepted + other.attempts - one.accepted - one.attempts)
+      .slice(0, MAX_GROUPS)
+      .map(([name, tally]) => ({ name, ...countsOf(tally) }));
+  const totals = countsOf([...byTime.values()].reduce(addTally, emptyTally()));
+  return { since: timeText(since), until: timeText(until), intervalMs, totals, buckets, groups };
+}
+
+interface BucketRow {
+  name: string;
+  at: number;
+  tally: string;
+}
+
+function sumBuckets<Key>(sql: Sql, request: StatsRequest, keyOf: (row: BucketRow) => Key): Map<Key, Tally> {
+  const { since, until, intervalMs, scope, names } = request;
+  const filter = where([
+    ['widthMs = ? AND scope = ?', intervalMs % HOUR_MS === 0 ? HOUR_MS : MINUTE_MS, scope],
+    inList('name', scope === 'all' ? [''] : names),
+    ['at >= ? AND at < ?', since, until],
+  ]);
+  const sums = new Map<Key, Tally>();
+  for (const row of sql.each<BucketRow>(`SELECT name, at, tally FROM buckets WHERE ${filter.sql}`, ...filter.values)) {
+    addTally(tallyIn(sums, keyOf(row)), parseTally(row.tally));
+  }
+  return sums;
+}

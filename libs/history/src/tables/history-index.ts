@@ -1,0 +1,140 @@
+import { openIndexFile, type IndexFile, type LogRecord, type Position } from '@hookstream/log';
+import {
+  decodeDeadLetter,
+  decodeJournal,
+  decodePending,
+  decodeResolution,
+  RETENTION_MS,
+  type Logger,
+  type Unreadable,
+} from '@hookstream/model';
+import { routedEntryOf } from '../redelivery/routed-entry.js';
+import { unpack, type Feed, type Parcel } from '../thread/parcel.js';
+import { readStats } from './buckets.js';
+import { readEndpoints, readTotals } from './endpoints.js';
+import { Eviction, type Limits } from './eviction.js';
+import { countLetters, groupLetters, readLetters, writeLetter, writeResolution } from './letters.js';
+import { countBackfill, findMessage, findRecord, readBackfill, readMessages } from './message-reader.js';
+import { MessageWriter } from './message-writer.js';
+import { SCHEMA, SCHEMA_VERSION } from './schema.js';
+import { Sql } from './sql.js';
+import { writeWaiting } from './waiting.js';
+
+/** A mirror of `pending` that was away for longer may have missed a tombstone, and would wait for ever. */
+export const MAX_AWAY_MS = RETENTION_MS.tombstones / 2;
+
+export interface IndexSettings extends Limits {
+  file: string;
+  logIdentity: string;
+}
+
+/** Everything that can be asked of the index. What goes in and comes out must survive a structured clone. */
+export type HistoryIndex = ReturnType<typeof openHistoryIndex>;
+
+export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
+  const db = openIndexFile({ ...settings, version: SCHEMA_VERSION, schema: SCHEMA, logger });
+  const sql = new Sql(db);
+  const eviction = new Eviction(sql, settings, logger);
+  const bind =
+    <Args extends unknown[], Result>(task: (sql: Sql, ...args: Args) => Result) =>
+    (...args: Args) =>
+      task(sql, ...args);
+  return {
+    resume: bind(resume),
+    apply(parcels: Parcel[], now: number): void {
+      sql.transaction(() => apply(sql, parcels, now, logger));
+      eviction.keepUnderCap(now);
+    },
+    /** `starts` are those of the dead-letter topics. `mirroredAt` is when `pending` was last read to its end. */
+    sweep(now: number, starts: Position[], mirroredAt: number): void {
+      for (const start of starts) dropLetters(sql, start);
+      sql.setFact('mirroredAt', mirroredAt);
+      eviction.expire(now);
+      eviction.keepUnderCap(now);
+      shrink(db, sql, settings.maxBytes);
+    },
+    usage: () => eviction.usage(),
+    messages: bind(readMessages),
+    message: bind(findMessage),
+    record: bind(findRecord),
+    backfill: bind(readBackfill),
+    countBackfill: bind(countBackfill),
+    letters: bind(readLetters),
+    countLetters: bind(countLetters),
+    groupLetters: bind(groupLetters),
+    resolvedBy: (operationId: string) =>
+      sql.number('SELECT count(*) FROM resolutions WHERE operationId = ?', operationId),
+    endpoints: bind(readEndpoints),
+    totals: bind(readTotals),
+    stats: bind(readStats),
+    close: () => void db.close(),
+  };
+}
+
+/** Where to carry on reading a feed whose records now run from `start` to `end`. */
+function resume(sql: Sql, { kind, topic, partition }: Feed, start: number, end: number, now: number): number {
+  const next = sql.number('SELECT next FROM checkpoints WHERE topic = ? AND partition = ?', topic, partition);
+  const missedTombstones = kind === 'pending' && (next < start || now - sql.fact('mirroredAt') > MAX_AWAY_MS);
+  if (next <= end && !missedTombstones) {
+    if (kind === 'letters') dropLetters(sql, { topic, partition, offset: start });
+    return Math.max(next, start);
+  }
+  sql.transaction(() => {
+    if (kind === 'pending') sql.run('DELETE FROM waiting WHERE partition = ?', partition);
+    if (kind === 'letters') dropLetters(sql, { topic, partition, offset: Number.MAX_SAFE_INTEGER });
+    sql.run('DELETE FROM checkpoints WHERE topic = ? AND partition = ?', topic, partition);
+  });
+  return start;
+}
+
+function dropLetters(sql: Sql, { topic, partition, offset }: Position): void {
+  sql.run('DELETE FROM letters WHERE topic = ? AND partition = ? AND offset < ?', topic, partition, offset);
+}
+
+function apply(sql: Sql, parcels: Parcel[], now: number, logger: Logger): void {
+  const messages = new MessageWriter(sql);
+  for (const parcel of parcels) {
+    const { topic, partition, nextOffset } = parcel;
+    const passed = [];
+    for (const record of unpack(parcel)) {
+      const problem = applyRecord(sql, messages, parcel, record);
+      if (problem) passed.push({ offset: record.offset, cause: problem.unreadable });
+    }
+    if (passed.length > 0) {
+      logger.warn({ topic, partition, count: passed.length, ...passed[0] }, 'History passed over unreadable records');
+    }
+    sql.run('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)', topic, partition, nextOffset);
+  }
+  messages.flush(now);
+}
+
+function applyRecord(sql: Sql, messages: MessageWriter, feed: Feed, record: LogRecord): Unreadable | undefined {
+  const { kind, topic, partition } = feed;
+  if (kind === 'journal') {
+    const entries = decodeJournal(record);
+    if ('unreadable' in entries) return entries;
+    for (const entry of entries) messages.add(entry, record.timeMs);
+  } else if (kind === 'pending') {
+    const pending = decodePending(record);
+    if ('unreadable' in pending) return pending;
+    writeWaiting(sql, pending, partition, record);
+    // A delivery may wait for longer than the journal remembers its message.
+    if (pending.kind === 'body') messages.add(routedEntryOf(pending.delivery), record.timeMs);
+  } else if (kind === 'letters') {
+    const decoded = decodeDeadLetter(record);
+    if ('unreadable' in decoded) return decoded;
+    writeLetter(sql, decoded.letter, { topic, partition, offset: record.offset });
+  } else {
+    const resolution = decodeResolution(record);
+    if ('unreadable' in resolution) return resolution;
+    writeResolution(sql, resolution);
+  }
+  return undefined;
+}
+
+/** Free pages are soon used again, so they are given back only when the file is over the cap or half empty. */
+function shrink(db: IndexFile, sql: Sql, maxBytes: number): void {
+  const pages = sql.number('PRAGMA page_count');
+  const isOverCap = pages * sql.number('PRAGMA page_size') > maxBytes;
+  if (isOverCap || sql.number('PRAGMA freelist_count') > pages / 2) db.pragma('incremental_vacuum');
+}

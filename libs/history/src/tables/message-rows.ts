@@ -1,0 +1,79 @@
+import { FIRST_RUN, type DeadReason, type MessageStatus, type OutcomeEntry } from '@hookstream/model';
+
+export const DEFAULT_CONTENT_TYPE = 'application/json';
+
+export interface MessageRow {
+  seq: number;
+  recordId: string;
+  acceptedAt: number;
+  /** When it was last heard of. Retention counts from here, so that a late replay can be watched. */
+  touchedAt: number;
+  status: MessageStatus;
+  id: string | null;
+  /** Null when it is the id. */
+  webhookId: string | null;
+  eventType: string;
+  tenant: string | null;
+  source: string | null;
+  /** Null when it is the default. */
+  contentType: string | null;
+  orderingKey: string | null;
+  deliverAt: number | null;
+  /** 1 when it was sent with its own URL. */
+  direct: number;
+  /** Its place in its event topic, or in `ordered`. */
+  partition: number | null;
+  offset: number | null;
+}
+
+export interface DeliveryRow {
+  run: string;
+  endpoint: string;
+  url: string | null;
+  status: OutcomeEntry['status'];
+  endedAt: number | null;
+  nextAttemptAt: number | null;
+  reason: DeadReason | null;
+  /** The message's time, once the delivery is known to be a subscription's. */
+  listedAt: number | null;
+}
+
+export const runOf = (deliveryKey: string) => deliveryKey.slice(deliveryKey.indexOf('.') + 1);
+export const isRedelivery = ({ run }: DeliveryRow) => !run.endsWith(`.${FIRST_RUN}`);
+
+/** An endpoint is either an origin or a subscription's id. */
+export const subscriptionOf = (endpoint: string) => (endpoint.includes('://') ? undefined : endpoint);
+
+/** After a fault a delivery may end twice, in different ways. The higher rank is the truer one. */
+const RANK = { pending: 0, filtered: 1, cancelled: 2, dead: 3, delivered: 4 };
+
+/** The order of outcomes does not matter, and nor does a repeat. */
+export function foldOutcome(delivery: DeliveryRow, { status, at, nextAttemptAt, reason }: OutcomeEntry): void {
+  if (status === 'pending') {
+    if (nextAttemptAt !== undefined) delivery.nextAttemptAt = Math.max(delivery.nextAttemptAt ?? 0, nextAttemptAt);
+  } else if ((RANK[status] - RANK[delivery.status] || (delivery.endedAt ?? 0) - at) > 0) {
+    delivery.status = status;
+    delivery.endedAt = at;
+    delivery.reason = reason ?? null;
+  }
+}
+
+/** Each endpoint counts by its last run, so that a replay mends a dead message. A direct message has one endpoint. */
+export function statusOf(deliveries: Iterable<DeliveryRow>): MessageStatus {
+  const last = new Map<string | undefined, DeliveryRow>();
+  for (const delivery of deliveries) {
+    if (delivery.status === 'pending') return 'pending';
+    if (delivery.status === 'filtered') continue;
+    const destination = subscriptionOf(delivery.endpoint);
+    const rival = last.get(destination);
+    if (!rival || supersedes(delivery, rival)) last.set(destination, delivery);
+  }
+  const ends = [...last.values()].map(({ status }) => status);
+  return (['dead', 'delivered', 'cancelled'] as const).find((status) => ends.includes(status)) ?? 'unrouted';
+}
+
+function supersedes(one: DeliveryRow, other: DeliveryRow): boolean {
+  // Cancelling a resend does not undo what came before it.
+  const tried = Number(one.status !== 'cancelled') - Number(other.status !== 'cancelled');
+  return (tried || (one.endedAt ?? 0) - (other.endedAt ?? 0) || RANK[one.status] - RANK[other.status]) > 0;
+}

@@ -1,0 +1,185 @@
+import { recordIdOf, type Attempt, type OutcomeEntry, type RoutedEntry } from '@hookstream/model';
+import { BucketWriter } from './buckets.js';
+import { EndpointWriter } from './endpoints.js';
+import {
+  DEFAULT_CONTENT_TYPE,
+  foldOutcome,
+  isRedelivery,
+  runOf,
+  statusOf,
+  type DeliveryRow,
+  type MessageRow,
+} from './message-rows.js';
+import type { Sql } from './sql.js';
+import { observe } from './tally.js';
+
+/** All that one transaction learns of one message. */
+interface News {
+  eventType: string;
+  timeMs: number;
+  routed: RoutedEntry[];
+  outcomes: OutcomeEntry[];
+}
+
+const SAVE_MESSAGE = `
+  INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+const UPDATE_MESSAGE = `
+  UPDATE messages SET (acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType,
+    orderingKey, deliverAt, direct, partition, offset) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE seq = ?`;
+
+/**
+ * Indexes one transaction's journal entries. They are gathered by message first, so that one which was routed and
+ * delivered within the transaction is written once. The result depends on neither their order nor their repeats.
+ */
+export class MessageWriter {
+  private readonly news = new Map<string, News>();
+  private readonly buckets = new BucketWriter();
+  private readonly endpoints = new EndpointWriter();
+
+  constructor(private readonly sql: Sql) {}
+
+  add(entry: RoutedEntry | OutcomeEntry, timeMs: number): void {
+    const recordId = entry.kind === 'routed' ? entry.message.recordId : recordIdOf(entry.key);
+    const { eventType } = entry.kind === 'routed' ? entry.message : entry;
+    let news = this.news.get(recordId);
+    if (!news) this.news.set(recordId, (news = { eventType, timeMs, routed: [], outcomes: [] }));
+    news.timeMs = Math.max(news.timeMs, timeMs);
+    if (entry.kind === 'routed') news.routed.push(entry);
+    else news.outcomes.push(entry);
+  }
+
+  flush(now: number): void {
+    for (const [recordId, news] of this.news) this.write(recordId, news);
+    this.buckets.flush(this.sql, now);
+    this.endpoints.flush(this.sql);
+  }
+
+  private write(recordId: string, news: News): void {
+    const before = this.sql.get<MessageRow>('SELECT * FROM messages WHERE recordId = ?', recordId);
+    const message = describe(before ?? placeholder(recordId, news), news);
+    const described = message.id !== null && (before?.id ?? null) === null;
+    const deliveries = new Map<string, DeliveryRow>();
+    const stored = before ? this.sql.all<DeliveryRow>('SELECT * FROM deliveries WHERE message = ?', before.seq) : [];
+    for (const row of stored) deliveries.set(row.run, row);
+
+    // A delivery's share of the counts is taken back before it changes, and given again afterwards.
+    const changed = new Set<DeliveryRow>();
+    const change = (run: string, endpoint: string) => {
+      const known = deliveries.get(run);
+      const row = known ?? newDelivery(run, endpoint);
+      if (before && known && !changed.has(known)) this.count(before, known, -1);
+      deliveries.set(run, row);
+      changed.add(row);
+      return row;
+    };
+    if (described) for (const { run, endpoint } of stored) change(run, endpoint);
+    for (const { key, endpoint, url, subscriptionId } of news.routed.flatMap((entry) => entry.deliveries)) {
+      const row = change(runOf(key), endpoint);
+      row.url ??= url ?? null;
+      if (subscriptionId !== undefined) row.listedAt = message.acceptedAt;
+    }
+    for (const outcome of news.outcomes) foldOutcome(change(runOf(outcome.key), outcome.endpoint), outcome);
+
+    message.status = statusOf(deliveries.values());
+    this.save(message, before !== undefined);
+    if (described) this.buckets.tally('eventType', message.eventType, message.acceptedAt).accepted++;
+    for (const row of changed) this.saveDelivery(message, row);
+    for (const outcome of news.outcomes) if (outcome.attempt) this.saveAttempt(message, outcome, outcome.attempt);
+  }
+
+  private save(row: MessageRow, exists: boolean): void {
+    const { acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType } = row;
+    const values = [acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType];
+    values.push(row.orderingKey, row.deliverAt, row.direct, row.partition, row.offset);
+    if (exists) this.sql.run(UPDATE_MESSAGE, ...values, row.seq);
+    else row.seq = Number(this.sql.run(SAVE_MESSAGE, row.recordId, ...values).lastInsertRowid);
+  }
+
+  private saveDelivery(message: MessageRow, row: DeliveryRow): void {
+    const { run, endpoint, url, status, endedAt, nextAttemptAt, reason, listedAt } = row;
+    const values = [message.seq, run, endpoint, url, status, endedAt, nextAttemptAt, reason, listedAt];
+    this.sql.run('INSERT OR REPLACE INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)', ...values);
+    this.count(message, row, 1);
+  }
+
+  private saveAttempt({ seq, eventType }: MessageRow, { key, endpoint, status }: OutcomeEntry, attempt: Attempt): void {
+    const { number, at, durationMs, statusCode = null, error = null, response = null } = attempt;
+    const values = [seq, runOf(key), number, at, Math.round(durationMs), statusCode, error, response];
+    if (this.sql.run('INSERT OR IGNORE INTO attempts VALUES (?, ?, ?, ?, ?, ?, ?, ?)', ...values).changes === 0) return;
+    const failed = status !== 'delivered';
+    this.endpoints.add(endpoint, attempt, failed);
+    for (const tally of this.talliesOf(eventType, endpoint, at)) {
+      tally.attempts++;
+      if (failed) tally.failedAttempts++;
+      observe(tally.duration, durationMs, 1);
+    }
+  }
+
+  private count(message: MessageRow, delivery: DeliveryRow, sign: 1 | -1): void {
+    const { endpoint, status, endedAt } = delivery;
+    if (status === 'filtered') return;
+    const isOriginal = message.id !== null && !isRedelivery(delivery);
+    if (isOriginal) this.buckets.tally('endpoint', endpoint, message.acceptedAt).accepted += sign;
+    if (status === 'pending' || endedAt === null) return;
+    const dueAt = Math.max(message.acceptedAt, message.deliverAt ?? 0);
+    for (const tally of this.talliesOf(message.eventType, endpoint, endedAt)) {
+      tally[status] += sign;
+      if (isOriginal && status === 'delivered') observe(tally.latency, endedAt - dueAt, sign);
+    }
+  }
+
+  private talliesOf(eventType: string, endpoint: string, at: number) {
+    return [this.buckets.tally('eventType', eventType, at), this.buckets.tally('endpoint', endpoint, at)];
+  }
+}
+
+function newDelivery(run: string, endpoint: string): DeliveryRow {
+  return {
+    run,
+    endpoint,
+    url: null,
+    status: 'pending',
+    endedAt: null,
+    nextAttemptAt: null,
+    reason: null,
+    listedAt: null,
+  };
+}
+
+function placeholder(recordId: string, { eventType, timeMs }: News): MessageRow {
+  return {
+    seq: 0,
+    recordId,
+    acceptedAt: timeMs,
+    touchedAt: timeMs,
+    status: 'pending',
+    id: null,
+    webhookId: null,
+    eventType,
+    tenant: null,
+    source: null,
+    contentType: null,
+    orderingKey: null,
+    deliverAt: null,
+    direct: 0,
+    partition: null,
+    offset: null,
+  };
+}
+
+function describe(known: MessageRow, { routed, timeMs }: News): MessageRow {
+  const row = { ...known, touchedAt: Math.max(known.touchedAt, timeMs) };
+  for (const { message, stored, deliveries } of routed) {
+    row.acceptedAt = message.acceptedAt;
+    row.id = message.id;
+    row.webhookId = message.webhookId === message.id ? null : message.webhookId;
+    row.tenant = message.tenant ?? null;
+    row.source = message.source ?? null;
+    row.contentType = message.contentType === DEFAULT_CONTENT_TYPE ? null : message.contentType;
+    row.orderingKey = message.orderingKey ?? null;
+    row.deliverAt = message.deliverAt ?? null;
+    if (deliveries.some(({ subscriptionId }) => subscriptionId === undefined)) row.direct = 1;
+    if (stored && stored.offset >= (row.offset ?? 0)) ({ partition: row.partition, offset: row.offset } = stored);
+  }
+  return row;
+}

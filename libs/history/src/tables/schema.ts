@@ -1,0 +1,68 @@
+export const SCHEMA_VERSION = 1;
+
+/** Times are milliseconds. Every index on `messages` and `deliveries` is paid for by each message sent. */
+export const SCHEMA = `
+  CREATE TABLE checkpoints (
+    topic TEXT NOT NULL, partition INTEGER NOT NULL, next INTEGER NOT NULL, PRIMARY KEY (topic, partition)
+  ) WITHOUT ROWID;
+  CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
+
+  -- A row with no id only holds outcomes that came before their message.
+  CREATE TABLE messages (
+    seq INTEGER PRIMARY KEY, recordId TEXT NOT NULL UNIQUE, acceptedAt INTEGER NOT NULL, touchedAt INTEGER NOT NULL,
+    status TEXT NOT NULL, id TEXT, webhookId TEXT, eventType TEXT NOT NULL, tenant TEXT, source TEXT, contentType TEXT,
+    orderingKey TEXT, deliverAt INTEGER, direct INTEGER NOT NULL, partition INTEGER, offset INTEGER
+  );
+  CREATE INDEX messages_by_id ON messages (id);
+  CREATE INDEX messages_by_time ON messages (acceptedAt);
+  CREATE INDEX messages_by_type ON messages (eventType, acceptedAt);
+  CREATE INDEX messages_by_status ON messages (status, acceptedAt);
+  CREATE INDEX messages_by_tenant ON messages (tenant, acceptedAt) WHERE tenant IS NOT NULL;
+
+  -- "run" is the delivery's key without the record id.
+  CREATE TABLE deliveries (
+    message INTEGER NOT NULL, run TEXT NOT NULL, endpoint TEXT NOT NULL, url TEXT, status TEXT NOT NULL, endedAt INTEGER,
+    nextAttemptAt INTEGER, reason TEXT, listedAt INTEGER, PRIMARY KEY (message, run)
+  ) WITHOUT ROWID;
+  CREATE INDEX deliveries_by_subscription ON deliveries (endpoint, listedAt) WHERE listedAt IS NOT NULL;
+
+  -- After a fault, two requests may carry one number.
+  CREATE TABLE attempts (
+    message INTEGER NOT NULL, run TEXT NOT NULL, number INTEGER NOT NULL, at INTEGER NOT NULL,
+    durationMs INTEGER NOT NULL, statusCode INTEGER, error TEXT, response TEXT, PRIMARY KEY (message, run, number, at)
+  ) WITHOUT ROWID;
+
+  -- A row with no endpoint holds marks whose body has not been seen.
+  CREATE TABLE waiting (
+    key TEXT PRIMARY KEY, partition INTEGER NOT NULL, offset INTEGER, endpoint TEXT, since INTEGER,
+    attempts INTEGER NOT NULL, dueAt INTEGER NOT NULL, ended TEXT
+  ) WITHOUT ROWID;
+  CREATE INDEX waiting_by_endpoint ON waiting (endpoint, since) WHERE endpoint IS NOT NULL AND ended IS NULL;
+
+  CREATE TABLE letters (
+    id TEXT NOT NULL UNIQUE, state TEXT NOT NULL, at INTEGER NOT NULL, sequence INTEGER NOT NULL, messageId TEXT,
+    eventType TEXT NOT NULL, tenant TEXT, endpoint TEXT, url TEXT, subscriptionId TEXT, reason TEXT NOT NULL,
+    attempts INTEGER NOT NULL, lastStatus INTEGER, lastError TEXT,
+    topic TEXT NOT NULL, partition INTEGER NOT NULL, offset INTEGER NOT NULL
+  );
+  CREATE INDEX letters_by_time ON letters (state, at);
+  CREATE INDEX letters_by_type ON letters (state, eventType, at);
+  CREATE INDEX letters_by_reason ON letters (state, reason, at);
+  CREATE INDEX letters_by_endpoint ON letters (state, endpoint, at);
+  CREATE INDEX letters_by_tenant ON letters (state, tenant, at) WHERE tenant IS NOT NULL;
+  CREATE INDEX letters_by_place ON letters (topic, partition, offset);
+
+  CREATE TABLE resolutions (
+    id TEXT PRIMARY KEY, state TEXT NOT NULL, at INTEGER NOT NULL, operationId TEXT
+  ) WITHOUT ROWID;
+
+  CREATE TABLE endpoints (
+    endpoint TEXT PRIMARY KEY, successAt INTEGER NOT NULL DEFAULT 0, failureAt INTEGER NOT NULL DEFAULT 0,
+    statusCode INTEGER, error TEXT, response TEXT
+  ) WITHOUT ROWID;
+
+  CREATE TABLE buckets (
+    widthMs INTEGER NOT NULL, scope TEXT NOT NULL, name TEXT NOT NULL, at INTEGER NOT NULL, tally TEXT NOT NULL,
+    PRIMARY KEY (widthMs, scope, name, at)
+  ) WITHOUT ROWID;
+`;

@@ -1,0 +1,72 @@
+import type Database from 'better-sqlite3';
+import type { IndexFile } from '@hookstream/log';
+
+export type Value = string | number | null;
+
+/** A piece of a `WHERE` clause, with its values. It is left out when one of them is undefined. */
+export type Condition = readonly [sql: string, ...values: (Value | undefined)[]];
+
+export interface Query {
+  sql: string;
+  values: Value[];
+}
+
+export function where(conditions: readonly Condition[]): Query {
+  const given = conditions.filter((condition) => !condition.includes(undefined));
+  return {
+    sql: given.map(([sql]) => sql).join(' AND ') || '1',
+    values: given.flatMap(([, ...values]) => values.map((value) => value ?? null)),
+  };
+}
+
+export const inList = (column: string, list: readonly string[] | undefined): Condition => [
+  `${column} IN (SELECT value FROM json_each(?))`,
+  list && JSON.stringify(list),
+];
+
+/** Runs statements, and prepares each only once. Their texts come from the code, so there are few. */
+export class Sql {
+  private readonly statements = new Map<string, Database.Statement>();
+
+  constructor(private readonly db: IndexFile) {}
+
+  run(sql: string, ...values: Value[]): Database.RunResult {
+    return this.prepared(sql).run(values);
+  }
+
+  get<Row>(sql: string, ...values: Value[]): Row | undefined {
+    return this.prepared(sql).get(values) as Row | undefined;
+  }
+
+  all<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.prepared(sql).all(values) as Row[];
+  }
+
+  each<Row>(sql: string, ...values: Value[]): Iterable<Row> {
+    return this.prepared(sql).iterate(values) as Iterable<Row>;
+  }
+
+  /** The first column of the first row, or 0. */
+  number(sql: string, ...values: Value[]): number {
+    return Object.values(this.get<Record<string, number | null>>(sql, ...values) ?? {})[0] ?? 0;
+  }
+
+  transaction(work: () => void): void {
+    this.db.transaction(work)();
+  }
+
+  /** A number that the index keeps about itself, or 0. */
+  fact(name: string): number {
+    return this.number('SELECT value FROM facts WHERE name = ?', name);
+  }
+
+  setFact(name: string, value: number): void {
+    this.run('INSERT OR REPLACE INTO facts VALUES (?, ?)', name, value);
+  }
+
+  private prepared(sql: string): Database.Statement {
+    let statement = this.statements.get(sql);
+    if (!statement) this.statements.set(sql, (statement = this.db.prepare(sql)));
+    return statement;
+  }
+}

@@ -1,0 +1,85 @@
+import { z } from 'zod';
+import { deadReasonSchema } from '../delivery.js';
+import { urlSchema } from '../fields.js';
+import { pageQuerySchema, timeSchema } from './common.js';
+import { bodyViewSchema, historyFilterSchema } from './messages.js';
+
+export const letterStateSchema = z.enum(['open', 'replayed', 'discarded']);
+export type LetterState = z.infer<typeof letterStateSchema>;
+
+export const deadLetterSummarySchema = z
+  .object({
+    id: z.string(),
+    messageId: z.string().optional().meta({ description: 'Absent when the record was unreadable' }),
+    eventType: z.string(),
+    tenant: z.string().optional(),
+    endpoint: z.string().optional(),
+    url: z.string().optional(),
+    subscriptionId: z.string().optional(),
+    reason: deadReasonSchema,
+    attempts: z.int(),
+    lastStatus: z.int().optional(),
+    lastError: z.string().optional(),
+    at: timeSchema,
+    state: letterStateSchema,
+  })
+  .meta({ id: 'DeadLetterSummary' });
+export type DeadLetterSummary = z.infer<typeof deadLetterSummarySchema>;
+
+export const deadLetterViewSchema = deadLetterSummarySchema
+  .extend({ webhookId: z.string().optional(), contentType: z.string().optional(), ...bodyViewSchema.shape })
+  .meta({ id: 'DeadLetter' });
+export type DeadLetterView = z.infer<typeof deadLetterViewSchema>;
+
+export const deadLetterGroupSchema = z
+  .object({
+    endpoint: z.string().optional(),
+    reason: deadReasonSchema,
+    count: z.int(),
+    oldestAt: timeSchema,
+    newest: deadLetterSummarySchema,
+  })
+  .meta({ id: 'DeadLetterGroup' });
+export type DeadLetterGroup = z.infer<typeof deadLetterGroupSchema>;
+
+export const deadLetterGroupsSchema = z.object({
+  total: z.int().meta({ description: 'Every dead letter that matches, also in groups that are not shown' }),
+  data: z.array(deadLetterGroupSchema).meta({ description: 'The 200 largest groups, largest first' }),
+});
+export type DeadLetterGroups = z.infer<typeof deadLetterGroupsSchema>;
+
+const letterFieldsSchema = historyFilterSchema.extend({
+  reason: deadReasonSchema.optional(),
+  endpoint: z.string().min(1, 'must not be empty').max(2048).optional().meta({
+    description: "A subscription's id, or the origin of a message's own URL",
+  }),
+});
+
+export const deadLetterFilterSchema = letterFieldsSchema.extend({
+  state: z.enum([...letterStateSchema.options, 'all']).default('open'),
+});
+export type DeadLetterFilter = z.input<typeof deadLetterFilterSchema>;
+
+export const deadLetterQuerySchema = deadLetterFilterSchema.extend(pageQuerySchema.shape);
+export type DeadLetterQuery = z.input<typeof deadLetterQuerySchema>;
+
+export const dryRunField = z.boolean().optional().meta({ description: 'Only count, and change nothing' });
+export const rateField = z.number().min(0.001).max(1_000_000).optional().meta({ description: 'Default: no limit' });
+
+export const discardRequestSchema = letterFieldsSchema.extend({
+  ids: z.array(z.string().max(64)).min(1, 'must name at least one, or be left out').max(200).optional(),
+  dryRun: dryRunField,
+});
+export type DiscardRequest = z.input<typeof discardRequestSchema>;
+
+export const replayOneRequestSchema = z.strictObject({
+  webhookUrl: urlSchema.optional().meta({ description: 'Replaces the URL of messages that were sent with their own' }),
+});
+export type ReplayOneRequest = z.input<typeof replayOneRequestSchema>;
+
+export const replayRequestSchema = discardRequestSchema.extend({
+  state: z.enum(['open', 'discarded']).optional().meta({ description: 'Default: open' }),
+  ratePerSecond: rateField,
+  ...replayOneRequestSchema.shape,
+});
+export type ReplayRequest = z.input<typeof replayRequestSchema>;

@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { deadReasonSchema } from '../delivery.js';
+import { eventTypeSchema, labelSchema } from '../fields.js';
+import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
+
+export const deliveryStatusSchema = z.enum(['pending', 'delivered', 'dead', 'cancelled']);
+export type DeliveryStatus = z.infer<typeof deliveryStatusSchema>;
+
+export const messageStatusSchema = z.enum([...deliveryStatusSchema.options, 'unrouted']);
+export type MessageStatus = z.infer<typeof messageStatusSchema>;
+
+export const attemptViewSchema = z
+  .object({
+    number: z.int(),
+    at: timeSchema,
+    durationMs: z.int(),
+    statusCode: z.int().optional(),
+    error: z.string().optional(),
+    response: z.string().optional().meta({ description: "The start of the reply's body" }),
+  })
+  .meta({ id: 'Attempt' });
+export type AttemptView = z.infer<typeof attemptViewSchema>;
+
+export const deliveryViewSchema = z
+  .object({
+    endpoint: z.string(),
+    url: z.string().optional(),
+    subscriptionId: z.string().optional(),
+    status: deliveryStatusSchema,
+    redelivery: z.boolean().meta({ description: 'A resend, replay or backfill made it' }),
+    nextAttemptAt: timeSchema.optional(),
+    reason: deadReasonSchema.optional(),
+    deadLetterId: z.string().optional(),
+    attempts: z.array(attemptViewSchema),
+  })
+  .meta({ id: 'Delivery' });
+export type DeliveryView = z.infer<typeof deliveryViewSchema>;
+
+/** One of the two is present for as long as the log keeps the payload. */
+export const bodyViewSchema = z.object({
+  body: z.string().optional().meta({ description: 'The exact payload, when it is UTF-8 text' }),
+  bodyBase64: z.string().optional().meta({ description: 'The payload, when it is not' }),
+});
+export type BodyView = z.infer<typeof bodyViewSchema>;
+
+export const messageSummarySchema = z
+  .object({
+    id: z.string(),
+    webhookId: z.string(),
+    eventType: z.string(),
+    tenant: z.string().optional(),
+    source: z.string().optional(),
+    orderingKey: z.string().optional(),
+    acceptedAt: timeSchema,
+    deliverAt: timeSchema.optional(),
+    status: messageStatusSchema,
+    contentType: z.string(),
+    deliveries: z.array(deliveryViewSchema),
+  })
+  .meta({ id: 'MessageSummary', description: "A message in a list: with no body, and without the replies' bodies" });
+export type MessageSummary = z.infer<typeof messageSummarySchema>;
+
+export const messageViewSchema = messageSummarySchema.extend(bodyViewSchema.shape).meta({ id: 'Message' });
+export type MessageView = z.infer<typeof messageViewSchema>;
+
+/** Chooses among the messages that share an id. */
+export const messageChoiceSchema = z.strictObject({
+  eventType: eventTypeSchema.optional(),
+  tenant: labelSchema.optional(),
+});
+export type MessageChoice = z.input<typeof messageChoiceSchema>;
+
+export const historyFilterSchema = messageChoiceSchema.extend({
+  subscriptionId: labelSchema.optional(),
+  since: timeInputSchema.optional().meta({ description: 'From this time on' }),
+  until: timeInputSchema.optional().meta({ description: 'Up to, but not including, this time' }),
+});
+
+export const messageQuerySchema = historyFilterSchema.extend({
+  status: messageStatusSchema.optional(),
+  ...pageQuerySchema.shape,
+});
+export type MessageQuery = z.input<typeof messageQuerySchema>;
+
+export const deliveryChoiceSchema = z.strictObject({
+  subscriptionId: labelSchema.optional().meta({ description: "Only this subscription's delivery. Default: all" }),
+});
+export type DeliveryChoice = z.input<typeof deliveryChoiceSchema>;

@@ -1,0 +1,47 @@
+import { z } from 'zod';
+import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
+import { dryRunField, rateField } from './dead-letters.js';
+
+export const operationKindSchema = z.enum(['replay', 'discard', 'backfill']);
+export const operationStatusSchema = z.enum(['running', 'completed', 'cancelled', 'failed']);
+
+const skippedField = z.int().meta({ description: 'Of the total, those that could not be done' });
+const skipReasonField = z.string().optional().meta({ description: 'Why the last of those could not' });
+
+export const operationViewSchema = z
+  .object({
+    id: z.string(),
+    kind: operationKindSchema,
+    status: operationStatusSchema,
+    total: z.int(),
+    done: z.int(),
+    skipped: skippedField,
+    skipReason: skipReasonField,
+    error: z.string().optional(),
+    tenant: z.string().optional(),
+    subscriptionId: z.string().optional(),
+    ratePerSecond: z.number().optional(),
+    createdAt: timeSchema,
+    finishedAt: timeSchema.optional(),
+  })
+  .meta({ id: 'Operation' });
+export type OperationView = z.infer<typeof operationViewSchema>;
+
+export const dryRunViewSchema = z
+  .object({ dryRun: z.literal(true), total: z.int(), skipped: skippedField, skipReason: skipReasonField })
+  .meta({ id: 'DryRun' });
+export type DryRunView = z.infer<typeof dryRunViewSchema>;
+
+export const operationQuerySchema = pageQuerySchema.extend({
+  kind: operationKindSchema.optional(),
+  status: operationStatusSchema.optional(),
+});
+export type OperationQuery = z.input<typeof operationQuerySchema>;
+
+export const backfillRequestSchema = z.strictObject({
+  since: timeInputSchema,
+  until: timeInputSchema.optional().meta({ description: 'Default: now' }),
+  ratePerSecond: rateField,
+  dryRun: dryRunField,
+});
+export type BackfillRequest = z.input<typeof backfillRequestSchema>;

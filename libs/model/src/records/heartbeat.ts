@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { nodeLoadSchema } from '../api/status.js';
+import { stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable } from './format.js';
+
+const heartbeatSchema = z.object({
+  id: z.string(),
+  host: z.string(),
+  version: z.string(),
+  roles: z.array(z.string()),
+  startedAt: z.number(),
+  at: z.number(),
+  ...nodeLoadSchema.shape,
+  /** The node's last word, so that it is not listed until its silence is noticed. */
+  stopped: z.boolean().optional(),
+});
+export type Heartbeat = z.infer<typeof heartbeatSchema>;
+
+export function encodeHeartbeat(heartbeat: Heartbeat): OutgoingRecord {
+  return { key: heartbeat.id, value: Buffer.from(stamp(heartbeat)) };
+}
+
+export function decodeHeartbeat(record: StoredRecord): Heartbeat | Unreadable {
+  return unstamp(record.value, heartbeatSchema, 'the value');
+}
