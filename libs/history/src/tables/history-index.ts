@@ -41,12 +41,12 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
       task(sql, ...args);
   return {
     resume: bind(resume),
-    apply(parcels: Parcel[], now: number): void {
+    apply: (parcels: Parcel[], now: number): void => {
       sql.transaction(() => apply(sql, parcels, now, logger));
       eviction.keepUnderCap(now);
     },
     /** `starts` are those of the dead-letter topics. `mirroredAt` is when `pending` was last read to its end. */
-    sweep(now: number, starts: Position[], mirroredAt: number): void {
+    sweep: (now: number, starts: Position[], mirroredAt: number): void => {
       for (const start of starts) dropLetters(sql, start);
       sql.setFact('mirroredAt', mirroredAt);
       eviction.expire(now);

@@ -1,0 +1,125 @@
+import { describe, expect, it } from 'vitest';
+import { LogError } from '@hookstream/log';
+import { DAY_MS, KIB, systemClock } from '@hookstream/model';
+import { until } from '@hookstream/testkit';
+import { deliveryOf } from './entries.js';
+import { actor, startCluster } from './fixture.js';
+
+const replayAll = { kind: 'replay', filter: { state: 'open' } };
+const range = (count) => Array.from({ length: count }, (_, number) => number);
+const idsIn = async (cluster) => (await cluster.pending()).map(({ delivery }) => delivery.message.id);
+
+async function withLetters(count) {
+  const cluster = await startCluster();
+  await cluster.subscribe('sub_a');
+  await cluster.kill(range(count).map((number) => deliveryOf(cluster.message(number))));
+  return cluster;
+}
+
+describe('a bulk replay', () => {
+  it('passes over what it should, says what it skipped, and leaves that open', async () => {
+    const cluster = await withLetters(3);
+    await cluster.kill([deliveryOf(cluster.message(10), 'sub_deleted')]);
+    await cluster.kill([deliveryOf(cluster.message(11))], { reason: 'id_conflict' });
+    const { operations, deadLetters, finished } = await cluster.node();
+    const counts = { total: 4, skipped: 1, skipReason: expect.stringContaining('sub_deleted has been deleted') };
+    expect(await operations.dryRun(replayAll)).toEqual({ dryRun: true, ...counts });
+    expect(await idsIn(cluster)).toEqual([]);
+
+    const { id } = await operations.start(replayAll, { actor });
+    expect(await finished(id)).toMatchObject({ status: 'completed', done: 3, ...counts });
+    expect(await idsIn(cluster)).toEqual(['m0', 'm1', 'm2']);
+    const open = await deadLetters.list({ state: 'open' }, undefined, 9);
+    expect(open.map(({ item }) => item.messageId)).toEqual(['m11', 'm10']);
+    const named = { kind: 'replay', filter: { state: 'open', reason: 'id_conflict' } };
+    expect(await operations.dryRun(named)).toMatchObject({ total: 1 });
+  });
+
+  it('sends each letter once, though two operations cover it, and one key starts one', async () => {
+    const cluster = await withLetters(1200);
+    const { operations, finished } = await cluster.node();
+    const started = await Promise.all(
+      ['a', 'a', 'b'].map((idempotencyKey) => operations.start(replayAll, { actor, idempotencyKey })),
+    );
+    expect(started[0].id).toBe(started[1].id);
+    const [one, other] = [await finished(started[0].id), await finished(started[2].id)];
+    expect(one.done + other.done).toBe(1200);
+    expect(await idsIn(cluster)).toEqual(range(1200).map((number) => `m${number}`));
+    expect(await operations.all()).toHaveLength(2);
+  });
+
+  it('keeps to its rate, is handed to another node, and leaves later letters alone', async () => {
+    const cluster = await withLetters(30);
+    const first = await cluster.node();
+    const { id } = await first.operations.start(replayAll, { actor, ratePerSecond: 20 });
+    await until(async () => (await idsIn(cluster)).length > 0);
+    await first.stop();
+    await cluster.kill([deliveryOf(cluster.message(500))]);
+    const { total, done, createdAt, finishedAt } = await (await cluster.node()).finished(id);
+    expect([total, done, (await idsIn(cluster)).length]).toEqual([30, 30, 30]);
+    expect(Date.parse(finishedAt) - Date.parse(createdAt)).toBeGreaterThan(1000);
+  });
+
+  it('marks no letter before its replay is in the log, and carries on when the log is back', async () => {
+    const cluster = await withLetters(5);
+    let refusals = 0;
+    const append = (topic, records) =>
+      topic === cluster.topics.pending.name && refusals++ === 0
+        ? Promise.reject(new LogError('denied', 'not now'))
+        : cluster.log.append(topic, records);
+    const { operations, finished } = await cluster.node({ log: { ...cluster.log, append } });
+    const { id } = await operations.start(replayAll, { actor });
+    expect(await finished(id)).toMatchObject({ status: 'completed', done: 5 });
+    expect([refusals, (await idsIn(cluster)).length]).toEqual([2, 5]);
+  });
+
+  it('stops when cancelled, and is forgotten a week later', async () => {
+    const cluster = await withLetters(5);
+    const node = await cluster.node();
+    const { id } = await node.operations.start(replayAll, { actor, ratePerSecond: 0.001 });
+    await until(async () => (await node.operations.get(id)).done === 1);
+    expect(await node.operations.cancel(id, actor)).toMatchObject({ status: 'cancelled', total: 5, done: 1 });
+    await node.stop();
+    const later = await cluster.node({ clock: { ...systemClock, now: () => Date.now() + 8 * DAY_MS } });
+    await until(async () => (await later.operations.all()).length === 0);
+    expect(await idsIn(cluster)).toEqual(['m0']);
+  });
+});
+
+describe('a backfill', () => {
+  it("sends what the subscription matches in the span, and never another's or a direct message", async () => {
+    const cluster = await startCluster();
+    const subscription = await cluster.subscribe('sub_new', { eventTypes: ['order.*'], sources: ['shop'] });
+    const deliverAt = Date.now() + DAY_MS;
+    const fields = [{}, {}, { tenant: 'acme' }, { url: 'http://private.test/' }, { source: 'till' }, { deliverAt }, {}];
+    const messages = fields.map((more, number) => cluster.message(number, { source: 'shop', ...more }));
+    await cluster.deliver(messages);
+    const { operations, finished } = await cluster.node();
+    const work = { kind: 'backfill', subscription, since: messages[1].acceptedAt, until: messages[6].acceptedAt };
+    expect(await finished((await operations.start(work, { actor })).id)).toMatchObject({ total: 2, done: 2 });
+    expect(await cluster.pending()).toMatchObject([
+      { delivery: { endpoint: 'sub_new', unfiltered: true }, payload: Buffer.from('m1') },
+      { payload: Buffer.from('m5'), progress: { dueAt: deliverAt } },
+    ]);
+  });
+
+  it('fails, with the cause, when its subscription is deleted', async () => {
+    const cluster = await startCluster();
+    const subscription = await cluster.subscribe('sub_new');
+    await cluster.deliver(range(200).map((number) => cluster.message(number)));
+    const { operations, finished } = await cluster.node();
+    const { id } = await operations.start({ kind: 'backfill', subscription, since: 0 }, { actor, ratePerSecond: 5 });
+    await cluster.registry.subscriptions.update('sub_new', () => undefined);
+    expect(await finished(id)).toMatchObject({ status: 'failed', error: expect.stringContaining('has been deleted') });
+  });
+
+  it('is refused for a time that the disk cap has evicted', async () => {
+    const cluster = await startCluster();
+    const subscription = await cluster.subscribe('sub_new');
+    await cluster.deliver(range(2000).map((number) => cluster.message(number)));
+    const { operations } = await cluster.node({ maxBytes: 512 * KIB });
+    await expect(operations.dryRun({ kind: 'backfill', subscription, since: 0 })).rejects.toThrow(
+      'is whole only since',
+    );
+  });
+});
