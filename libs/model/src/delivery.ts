@@ -31,6 +31,10 @@ export function subscriptionDelivery(message: Message, subscriptionId: string, r
   return { key, endpoint: subscriptionId, subscriptionId, message };
 }
 
+export function isSubscriptionId(endpoint: string): boolean {
+  return !endpoint.includes('://');
+}
+
 export function recordIdOf(deliveryKey: string): string {
   return deliveryKey.slice(0, deliveryKey.indexOf('.'));
 }

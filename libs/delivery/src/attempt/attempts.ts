@@ -1,0 +1,138 @@
+import {
+  messageOf,
+  retryPolicy,
+  SECOND_MS,
+  type Attempt,
+  type Delivery,
+  type Outcome,
+  type Progress,
+  type RetryPolicy,
+  type Subscription,
+} from '@hookstream/model';
+import type { Given } from '../given.js';
+import type { Health } from '../lanes/health.js';
+import { decide } from './decide.js';
+import { directRequest, expressionInput, openSecrets, subscriptionRequest, type Content } from './request.js';
+import { disabled, givenUp, type Result } from './result.js';
+
+const POSTPONE_MS = SECOND_MS;
+/** Time for an attempt's outcome to reach the log after its deadline. */
+export const OUTCOME_GRACE_MS = SECOND_MS;
+
+/** Gives a delivery its turn, for the dispatcher and the scheduler alike. It stores nothing. */
+export class Attempts {
+  constructor(private readonly parts: Omit<Given, 'log'> & { health: Health }) {}
+
+  /** Never rejects. */
+  async make(delivery: Delivery, payload: Buffer, progress: Progress): Promise<Result> {
+    const { clock, health, observer, logger } = this.parts;
+    let subscription = this.subscriptionOf(delivery);
+    let content: Content | Result = { body: payload, contentType: delivery.message.contentType };
+    if (subscription && (delivery.unfiltered || subscription.transform !== undefined)) {
+      content = await this.evaluate(delivery, subscription, content, progress);
+      if ('status' in content) return content;
+      subscription = this.subscriptionOf(delivery);
+    }
+    if (delivery.subscriptionId !== undefined && !subscription) return { status: 'cancelled', progress };
+    if (subscription?.status === 'disabled') return disabled(progress);
+
+    const number = progress.attempts + 1;
+    const at = clock.now();
+    const outcome = await this.send(delivery, subscription, content, number);
+    health.record(delivery, outcome);
+    const attempt = attemptOf(outcome, number, at);
+    const decision = decide(outcome, number, this.policyOf(delivery.message.eventType, subscription), clock.random());
+    observer.attempted?.(delivery, attempt, decision.status);
+    const dueAt = decision.status === 'pending' ? clock.now() + decision.waitMs : at;
+    const after = { attempts: number, dueAt, lastStatus: attempt.statusCode, lastError: attempt.error };
+    if (decision.status !== 'delivered') {
+      const { id, eventType } = delivery.message;
+      logger.debug(
+        { id, eventType, endpoint: delivery.endpoint, attempt: number, cause: attempt.error },
+        'An attempt failed',
+      );
+    }
+    return { ...decision, attempt, progress: after };
+  }
+
+  /** For an attempt that starts now: when others may take it that no result will come. */
+  lostAt(delivery: Delivery): number {
+    return this.parts.clock.now() + this.timeoutMsOf(delivery) + OUTCOME_GRACE_MS;
+  }
+
+  policyOf(eventType: string | undefined, subscription: Subscription | undefined): RetryPolicy {
+    const { settings, registry } = this.parts;
+    const type = eventType === undefined ? undefined : registry.eventTypes.get(eventType);
+    return retryPolicy(settings.retry, type?.retry, subscription?.retry);
+  }
+
+  private timeoutMsOf(delivery: Delivery): number {
+    return this.subscriptionOf(delivery)?.timeoutMs ?? this.parts.settings.timeoutMs;
+  }
+
+  private subscriptionOf({ subscriptionId }: Delivery): Subscription | undefined {
+    return subscriptionId === undefined ? undefined : this.parts.registry.subscriptions.get(subscriptionId);
+  }
+
+  /** The transform runs at each attempt, so that what is parked or dead-lettered is the original payload. */
+  private async evaluate(
+    { message, unfiltered }: Delivery,
+    { filter, transform }: Subscription,
+    content: Content,
+    progress: Progress,
+  ): Promise<Content | Result> {
+    const { expressions, clock, logger } = this.parts;
+    const input = expressionInput(message, content.body);
+    try {
+      if (unfiltered && filter !== undefined) {
+        const passed = await expressions.filter(filter, input);
+        if (!passed.ok) return givenUp('rejected', progress, `The filter failed: ${passed.error}`);
+        if (!passed.value) return { status: 'filtered', progress };
+      }
+      if (transform === undefined) return content;
+      const made = await expressions.transform(transform, input);
+      return made.ok ? made.value : givenUp('rejected', progress, `The transform failed: ${made.error}`);
+    } catch (error) {
+      logger.debug({ id: message.id, cause: messageOf(error) }, 'An expression could not be run now');
+      return { status: 'pending', progress: { ...progress, dueAt: clock.now() + POSTPONE_MS } };
+    }
+  }
+
+  private async send(
+    delivery: Delivery,
+    subscription: Subscription | undefined,
+    content: Content,
+    attempt: number,
+  ): Promise<Outcome> {
+    const { registry, clock, send } = this.parts;
+    const { message, endpoint } = delivery;
+    const common = { ...content, attempt, timeoutMs: this.timeoutMsOf(delivery), now: clock.now() };
+    try {
+      const opened = openSecrets(message, registry.keyring);
+      return await send(
+        subscription
+          ? subscriptionRequest(message, opened, subscription, common)
+          : directRequest(message, opened, registry.signingSecretFor(endpoint), common),
+      );
+    } catch (error) {
+      return {
+        kind: 'failed',
+        cause: 'local',
+        error: `The request cannot be made: ${messageOf(error)}`,
+        durationMs: 0,
+      };
+    }
+  }
+}
+
+function attemptOf(outcome: Outcome, number: number, at: number): Attempt {
+  const durationMs = Math.round(outcome.durationMs);
+  if (outcome.kind === 'failed') return { number, at, durationMs, error: outcome.error };
+  const { statusCode, response, location } = outcome;
+  const attempt: Attempt = { number, at, durationMs, statusCode };
+  if (response !== '') attempt.response = response;
+  if (statusCode >= 300) {
+    attempt.error = `HTTP ${statusCode}${location === undefined ? '' : `: the redirect to ${location} is not followed`}`;
+  }
+  return attempt;
+}

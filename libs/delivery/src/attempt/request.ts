@@ -1,0 +1,89 @@
+import {
+  messageSecretsSchema,
+  secretsInForce,
+  splitUserInfo,
+  withUserInfo,
+  type AttemptRequest,
+  type ExpressionInput,
+  type Message,
+  type MessageSecrets,
+  type Subscription,
+} from '@hookstream/model';
+import type { Keyring } from '@hookstream/registry';
+
+export interface Content {
+  body: Buffer;
+  contentType: string;
+}
+
+type Common = Content & Pick<AttemptRequest, 'attempt' | 'timeoutMs'>;
+
+export function expressionInput(
+  message: Pick<Message, 'eventType' | 'tenant' | 'source' | 'contentType'>,
+  payload: Buffer,
+): ExpressionInput {
+  const { eventType: type, tenant, source, contentType } = message;
+  return { type, tenant, source, contentType, payload };
+}
+
+export function openSecrets({ sealed }: Message, keyring: Pick<Keyring, 'open'>): MessageSecrets {
+  return sealed === undefined ? {} : messageSecretsSchema.parse(JSON.parse(keyring.open(sealed)));
+}
+
+export function directRequest(
+  message: Message,
+  opened: MessageSecrets,
+  secret: string,
+  common: Common,
+): AttemptRequest {
+  const url = withUserInfo(splitUserInfo(message.url ?? '').url, opened.userInfo);
+  return requestOf(message, common, url, opened.headers, [secret]);
+}
+
+/** The URL, secrets and auth are the subscription's as they are now, not as they were at acceptance. */
+export function subscriptionRequest(
+  message: Message,
+  opened: MessageSecrets,
+  subscription: Subscription,
+  common: Common & { now: number },
+): AttemptRequest {
+  const headers = mergeHeaders(opened.headers, subscription.headers);
+  const request = requestOf(message, common, subscription.url, headers, secretsInForce(subscription, common.now));
+  request.method = subscription.method ?? request.method;
+  request.signature = subscription.signature;
+  request.auth = subscription.auth;
+  request.tls = subscription.tls;
+  return request;
+}
+
+function requestOf(
+  message: Message,
+  { body, contentType, attempt, timeoutMs }: Common,
+  url: string,
+  headers: AttemptRequest['headers'],
+  secrets: string[],
+): AttemptRequest {
+  const { method = 'POST', webhookId, id: messageId, eventType, traceparent, tracestate } = message;
+  return {
+    url,
+    method,
+    headers,
+    contentType,
+    body,
+    webhookId,
+    messageId,
+    eventType,
+    attempt,
+    traceparent,
+    tracestate,
+    timeoutMs,
+    secrets,
+  };
+}
+
+/** The subscription's header wins over the message's of the same name, in any letter case. */
+function mergeHeaders(ofMessage: AttemptRequest['headers'], ofSubscription: AttemptRequest['headers']) {
+  if (!ofMessage || !ofSubscription) return ofMessage ?? ofSubscription;
+  const all = [...Object.entries(ofMessage), ...Object.entries(ofSubscription)];
+  return Object.fromEntries(new Map(all.map((header) => [header[0].toLowerCase(), header])).values());
+}

@@ -1,0 +1,47 @@
+/** Keeps a record's offset from being committed until everything that holds it has let go. */
+export interface Hold {
+  readonly offset: number;
+  holders: number;
+  next?: Hold;
+}
+
+/** Records settle in any order. The commit stays just below the lowest one that has not. */
+export class Offsets {
+  /** The records from the lowest unsettled one on. */
+  size = 0;
+  private first: Hold | undefined;
+  private last: Hold | undefined;
+  private onEmpty: (() => void) | undefined;
+
+  constructor(private readonly commit: (nextOffset: number) => void) {}
+
+  /** Offsets must come in order. */
+  hold(offset: number, holders: number): Hold {
+    const hold: Hold = { offset, holders };
+    if (this.last) this.last.next = hold;
+    else this.first = hold;
+    this.last = hold;
+    this.size++;
+    return hold;
+  }
+
+  release(hold: Hold): void {
+    if (--hold.holders > 0 || hold !== this.first) return;
+    let settled = hold;
+    while (this.first?.holders === 0) {
+      settled = this.first;
+      this.first = settled.next;
+      // An attempt that hangs keeps its hold, which must not keep every later one in memory.
+      settled.next = undefined;
+      this.size--;
+    }
+    this.commit(settled.offset + 1);
+    if (this.first) return;
+    this.last = undefined;
+    this.onEmpty?.();
+  }
+
+  empty(): Promise<void> {
+    return this.first ? new Promise((resolve) => (this.onEmpty = resolve)) : Promise.resolve();
+  }
+}

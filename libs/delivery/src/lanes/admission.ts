@@ -1,0 +1,28 @@
+import { KIB, MIB } from '@hookstream/model';
+
+export interface InFlight {
+  count: number;
+  bytes: number;
+}
+
+/** What the worker never exceeds, by more than one payload. */
+export const MAX_IN_FLIGHT: InFlight = { count: 8192, bytes: 256 * MIB };
+/** What endpoints not known to answer quickly share. Past half of it, each gets less. */
+const SHARED: InFlight = { count: 2048, bytes: 64 * MIB };
+/** What a lane gets however crowded the worker is, so that a healthy endpoint can show that it is one. */
+const FLOOR: InFlight = { count: 4, bytes: 256 * KIB };
+/** No number of hanging endpoints takes the last quarter. */
+const RESERVED_FROM = 0.75;
+
+/** Whether a lane may start one more attempt. Hanging endpoints must not be able to use up the worker. */
+export function admits(worker: InFlight, lane: InFlight, cap: number, answersQuickly: boolean): boolean {
+  const used = shareOf(worker, MAX_IN_FLIGHT);
+  if (lane.count >= cap || used >= 1) return false;
+  if (answersQuickly) return lane.bytes < FLOOR.bytes || worker.bytes < 2 * SHARED.bytes;
+  if (used >= RESERVED_FROM) return false;
+  return shareOf(lane, FLOOR) < 1 || lane.count < cap * 2 * (1 - shareOf(worker, SHARED));
+}
+
+export function shareOf(used: InFlight, limit: InFlight): number {
+  return Math.max(used.count / limit.count, used.bytes / limit.bytes);
+}

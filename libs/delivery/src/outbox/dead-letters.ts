@@ -1,0 +1,98 @@
+import type { LogRecord, Partition, Writer } from '@hookstream/log';
+import {
+  deadLetterIdOf,
+  encodeDeadLetter,
+  KIB,
+  maskUrl,
+  MIB,
+  SECOND_MS,
+  UNREADABLE_TYPE,
+  type DeadLetter,
+  type DeadReason,
+  type Delivery,
+  type Progress,
+} from '@hookstream/model';
+import type { Given } from '../given.js';
+import type { Tasks } from '../tasks.js';
+
+/** A foreign record can be any size once it is decompressed, and its dead letter must still fit. */
+const MAX_UNREADABLE_BYTES = 3 * MIB;
+const MAX_ORIGIN_LENGTH = 256 * KIB;
+const LINES_PER_SECOND = 10;
+
+/** Writes to the dead-letter topics. */
+export class DeadLetters {
+  private logged = { since: -Infinity, lines: 0, leftOut: 0 };
+
+  constructor(
+    private readonly parts: Pick<Given, 'registry' | 'clock' | 'logger' | 'observer'> & {
+      writer: Writer;
+      tasks: Tasks;
+    },
+  ) {}
+
+  ofDelivery(delivery: Delivery, payload: Buffer, reason: DeadReason, progress: Progress): Promise<void> {
+    const { attempts, lastStatus, lastError } = progress;
+    const { eventType } = delivery.message;
+    const at = this.parts.clock.now();
+    const id = deadLetterIdOf(delivery.key);
+    const url = this.shownUrl(delivery);
+    return this.write({ id, eventType, at, reason, attempts, lastStatus, lastError, url, delivery }, payload);
+  }
+
+  async ofUnreadable(
+    record: LogRecord,
+    { topic, partition }: Partition,
+    cause: string,
+    eventType = UNREADABLE_TYPE,
+  ): Promise<void> {
+    const { registry, tasks, clock } = this.parts;
+    if (!registry.eventTypes.get(eventType)) {
+      await tasks.persist('make a dead-letter topic', () => registry.eventTypes.ensure(eventType));
+    }
+    const { offset, timeMs } = record;
+    const value = record.value ?? Buffer.alloc(0);
+    const headers = Object.entries(record.headers).map(
+      ([name, bytes]) => [name, bytes?.toString('base64') ?? ''] as const,
+    );
+    const rest = { key: record.key?.toString('base64'), headers: Object.fromEntries(headers) };
+    const restFits = JSON.stringify(rest).length <= MAX_ORIGIN_LENGTH;
+    const cut = restFits && value.length <= MAX_UNREADABLE_BYTES ? '' : ' It is too large to be kept whole here.';
+    const letter: DeadLetter = {
+      id: deadLetterIdOf(`${topic}/${partition}/${offset}/${timeMs}`),
+      eventType,
+      at: clock.now(),
+      reason: 'unreadable',
+      attempts: 0,
+      lastError: `The record at offset ${offset} of ${topic}/${partition} cannot be read: ${cause}.${cut}`,
+      origin: { topic, partition, offset, ...(restFits ? rest : {}) },
+    };
+    await this.write(letter, value.subarray(0, MAX_UNREADABLE_BYTES));
+  }
+
+  shownUrl({ subscriptionId, message }: Delivery): string | undefined {
+    if (subscriptionId === undefined) return message.url;
+    const subscription = this.parts.registry.subscriptions.get(subscriptionId);
+    return subscription && maskUrl(subscription.url);
+  }
+
+  private async write(letter: DeadLetter, payload: Buffer): Promise<void> {
+    const { writer, registry, observer } = this.parts;
+    await writer.write(registry.topics.deadLetters(letter.eventType), [
+      { partition: 0, ...encodeDeadLetter(letter, payload) },
+    ]);
+    observer.deadLettered?.(letter);
+    this.log(letter);
+  }
+
+  /** A storm of dead letters must not become a storm of log lines: the next line says how many were left out. */
+  private log({ id, eventType, reason, attempts, lastError, delivery }: DeadLetter): void {
+    const now = this.parts.clock.elapsed();
+    if (now - this.logged.since >= SECOND_MS) this.logged = { ...this.logged, since: now, lines: 0 };
+    if (this.logged.lines++ >= LINES_PER_SECOND) return void this.logged.leftOut++;
+    const notLogged = this.logged.leftOut || undefined;
+    this.logged.leftOut = 0;
+    const message = { messageId: delivery?.message.id, eventType, endpoint: delivery?.endpoint };
+    this.parts.logger.warn({ id, ...message, reason, attempts, cause: lastError, notLogged }, 'Dead-lettered');
+  }
+}

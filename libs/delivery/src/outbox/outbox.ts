@@ -1,0 +1,156 @@
+import { Writer, type Position } from '@hookstream/log';
+import {
+  bodyKeyOf,
+  encodeBody,
+  encodeNote,
+  encodeState,
+  idSource,
+  partitionOf,
+  SECOND_MS,
+  type Delivery,
+  type Message,
+  type OutgoingRecord,
+  type Progress,
+} from '@hookstream/model';
+import type { Result } from '../attempt/result.js';
+import type { Given } from '../given.js';
+import type { Tasks } from '../tasks.js';
+import { DeadLetters } from './dead-letters.js';
+import { Journal } from './journal.js';
+
+/** What is sent but not recorded would be sent again after a crash, so sending stops when the log lags this much. */
+const MAX_LAG_MS = SECOND_MS;
+const DELIVERIES_PER_ENTRY = 50;
+
+/** Everything that a worker writes. Each write is tried until the log has it, and only then resolves. */
+export class Outbox {
+  readonly writer: Writer;
+  readonly deadLetters: DeadLetters;
+  private readonly journal: Journal;
+  private readonly nextNonce: () => string;
+
+  constructor(
+    private readonly parts: Pick<Given, 'log' | 'registry' | 'clock' | 'logger' | 'observer'> & { tasks: Tasks },
+  ) {
+    this.writer = new Writer(parts);
+    this.deadLetters = new DeadLetters({ ...parts, writer: this.writer });
+    this.journal = new Journal(this.writer, parts.registry.topics.journal, parts.clock);
+    this.nextNonce = idSource(parts.clock);
+  }
+
+  isBehind(): boolean {
+    return this.writer.isFull() || this.journal.lagMs() > MAX_LAG_MS;
+  }
+
+  /** Journals which deliveries a message has. */
+  routed(whole: Message, stored: Position, deliveries: readonly Delivery[]): Promise<void> {
+    const { recordId, id, webhookId, eventType, tenant, source, acceptedAt, contentType, orderingKey, deliverAt } =
+      whole;
+    const message = {
+      recordId,
+      id,
+      webhookId,
+      eventType,
+      tenant,
+      source,
+      acceptedAt,
+      contentType,
+      orderingKey,
+      deliverAt,
+    };
+    const shown = deliveries.slice(0, DELIVERIES_PER_ENTRY).map((delivery) => {
+      const { key, endpoint, subscriptionId } = delivery;
+      return { key, endpoint, subscriptionId, url: this.deadLetters.shownUrl(delivery) };
+    });
+    const written = this.journal.add({ kind: 'routed', message, stored, deliveries: shown });
+    if (deliveries.length <= DELIVERIES_PER_ENTRY) return written;
+    return all(written, this.routed(whole, stored, deliveries.slice(DELIVERIES_PER_ENTRY)));
+  }
+
+  /** Journals a result, and dead-letters what is given up. A delivery that is still pending must be kept as well. */
+  record(delivery: Delivery, payload: Buffer, result: Result): Promise<void> {
+    const { key, endpoint, message, sequence, subscriptionId } = delivery;
+    const { status, attempt, progress } = result;
+    const reason = result.status === 'dead' ? result.reason : undefined;
+    const nextAttemptAt = status === 'pending' ? progress.dueAt : undefined;
+    const { eventType } = message;
+    const at = this.parts.clock.now();
+    const entry = { kind: 'outcome' as const, key, endpoint, eventType, at, status, attempt, nextAttemptAt, reason };
+    const journaled = this.journal.add(entry, sequence !== undefined);
+    if (reason === undefined) return journaled;
+    const gone = reason === 'gone' && subscriptionId !== undefined;
+    return all(
+      journaled,
+      this.deadLetters.ofDelivery(delivery, payload, reason, progress),
+      gone && this.disable(subscriptionId),
+    );
+  }
+
+  /** Deliveries reach `pending` in the order in which they are parked. */
+  park(delivery: Delivery, payload: Buffer, progress: Progress): Promise<unknown> {
+    return this.toPending(this.partitionOf(delivery.endpoint), [encodeBody(delivery, payload, progress)]);
+  }
+
+  /** How anyone but the owner reports on a parked delivery. */
+  note({ key, endpoint }: Delivery, progress: Progress): Promise<unknown> {
+    return this.toPending(this.partitionOf(endpoint), [encodeNote(key, this.nextNonce(), progress)]);
+  }
+
+  /** Records the result of an attempt that outlasted its sender's hold on the delivery. */
+  async reportLate(delivery: Delivery, payload: Buffer, result: Result): Promise<void> {
+    const recorded = this.record(delivery, payload, result);
+    if (result.status === 'pending') return all(recorded, this.note(delivery, result.progress));
+    await recorded;
+    await this.note(delivery, { ...result.progress, end: 'settled' });
+  }
+
+  state(partition: number, { key }: Delivery, progress: Progress): Promise<unknown> {
+    return this.toPending(partition, [encodeState(key, progress)]);
+  }
+
+  /** The body goes first: marks without a body are harmless, and a body without its marks would start again. */
+  remove(partition: number, { key }: Delivery, markKeys: readonly string[]): Promise<unknown> {
+    return this.removeKeys(partition, [bodyKeyOf(key), ...markKeys]);
+  }
+
+  removeKeys(partition: number, keys: readonly string[]): Promise<unknown> {
+    return this.toPending(
+      partition,
+      keys.map((key) => ({ key, value: null })),
+    );
+  }
+
+  partitionOf(endpoint: string): number {
+    return partitionOf(endpoint, this.parts.registry.topics.pending.partitions);
+  }
+
+  private toPending(partition: number, records: OutgoingRecord[]): Promise<unknown> {
+    return this.writer.write(
+      this.parts.registry.topics.pending,
+      records.map((record) => ({ partition, ...record })),
+    );
+  }
+
+  private async disable(id: string): Promise<void> {
+    const { registry, tasks, clock, logger, observer } = this.parts;
+    const tenant = registry.subscriptions.get(id)?.tenant;
+    let changed = false;
+    const subscription = await tasks.persist('disable a subscription', () =>
+      registry.subscriptions.update(
+        id,
+        (now) => {
+          changed = now !== undefined && now.status !== 'disabled';
+          return now && changed ? { ...now, status: 'disabled' as const, updatedAt: clock.now() } : now;
+        },
+        { actor: 'hookstream', action: 'subscription.disabled', resourceId: id, tenant },
+      ),
+    );
+    if (!subscription || !changed) return;
+    logger.warn({ subscriptionId: id }, 'A subscriber answered 410 Gone; its subscription is disabled until resumed');
+    observer.subscriptionDisabled?.(subscription);
+  }
+}
+
+async function all(...writes: unknown[]): Promise<void> {
+  await Promise.all(writes);
+}

@@ -1,0 +1,29 @@
+/** Why a waiting delivery is not to be taken. It is this node's own bookkeeping, and is not in the log. */
+export const Hold = {
+  None: 0,
+  /** An earlier delivery with its ordering key goes first. */
+  Behind: 1,
+  TypePaused: 2,
+  /** The scheduler is working on it. */
+  Taken: 3,
+  /** It is settled or cancelled, and only has to be removed. */
+  Ended: 4,
+} as const;
+
+/** Bodies stand apart, so that an attempt rewrites only a small row. Ids are never used twice. */
+export const MIRROR_SCHEMA = `
+  CREATE TABLE checkpoints (partition INTEGER PRIMARY KEY, next_offset INTEGER NOT NULL, current_at INTEGER NOT NULL);
+  CREATE TABLE waiting (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, partition INTEGER NOT NULL, endpoint TEXT NOT NULL,
+    event_type TEXT NOT NULL, hold INTEGER NOT NULL, due_at INTEGER NOT NULL, attempts INTEGER NOT NULL,
+    progress TEXT NOT NULL, scope TEXT, epoch INTEGER, sequence INTEGER
+  );
+  CREATE INDEX waiting_by_time ON waiting (partition, endpoint, hold, due_at);
+  CREATE INDEX waiting_in_order ON waiting (endpoint, scope, hold, epoch, sequence) WHERE scope IS NOT NULL;
+  CREATE INDEX waiting_paused ON waiting (event_type) WHERE hold = ${Hold.TypePaused};
+  CREATE TABLE bodies (id INTEGER PRIMARY KEY, delivery TEXT NOT NULL, payload BLOB NOT NULL);
+  CREATE TABLE marks (
+    delivery_key TEXT NOT NULL, record_key TEXT NOT NULL, partition INTEGER NOT NULL, progress TEXT NOT NULL,
+    orphaned_at INTEGER, PRIMARY KEY (delivery_key, record_key)
+  ) WITHOUT ROWID;
+  CREATE INDEX marks_orphaned ON marks (partition, orphaned_at) WHERE orphaned_at IS NOT NULL;`;

@@ -1,0 +1,197 @@
+import type { IndexFile } from '@hookstream/log';
+import { foldProgress, orderScopeOf, progressSchema, type PendingRecord, type Progress } from '@hookstream/model';
+import { Hold } from './mirror-schema.js';
+
+interface Row {
+  id: number;
+  endpoint: string;
+  scope: string | null;
+  hold: number;
+  progress: string;
+}
+
+interface Contender {
+  id: number;
+  hold: number;
+  epoch: number;
+  sequence: number;
+}
+
+export interface MirrorCheckpoint {
+  nextOffset: number;
+  /** When the mirror was last known to have every tombstone. */
+  currentAt: number;
+}
+
+export const parseProgress = (json: string): Progress => progressSchema.parse(JSON.parse(json));
+
+/**
+ * Folds the records of `pending` into SQLite. Of the deliveries that share an endpoint and an ordering key, all but
+ * the first are held `Behind`, so finding what is due never has to look at them.
+ */
+export class Mirror {
+  private readonly sql;
+
+  constructor(private readonly db: IndexFile) {
+    const row = 'SELECT id, endpoint, scope, hold, progress FROM waiting';
+    const inOrder = 'SELECT id, hold, epoch, sequence FROM waiting WHERE endpoint = ? AND scope = ?';
+    this.sql = {
+      checkpoint: db.prepare<[number], MirrorCheckpoint>(
+        'SELECT next_offset AS nextOffset, current_at AS currentAt FROM checkpoints WHERE partition = ?',
+      ),
+      setCheckpoint: db.prepare('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)'),
+      byKey: db.prepare<[string], Row>(`${row} WHERE key = ?`),
+      byId: db.prepare<[number], Row>(`${row} WHERE id = ?`),
+      interrupted: db
+        .prepare<[number], number>(`SELECT id FROM waiting WHERE partition = ? AND hold = ${Hold.Taken}`)
+        .pluck(),
+      insert: db.prepare('INSERT INTO waiting VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)'),
+      insertBody: db.prepare('INSERT INTO bodies VALUES (?, ?, ?)'),
+      update: db.prepare('UPDATE waiting SET hold = ?, due_at = ?, attempts = ?, progress = ? WHERE id = ?'),
+      setHold: db.prepare('UPDATE waiting SET hold = ? WHERE id = ?'),
+      remove: db.prepare('DELETE FROM waiting WHERE id = ?'),
+      removeBody: db.prepare('DELETE FROM bodies WHERE id = ?'),
+      head: db.prepare<[string, string], Contender>(
+        `${inOrder} AND hold IN (${Hold.None}, ${Hold.TypePaused}, ${Hold.Taken})`,
+      ),
+      firstBehind: db.prepare<[string, string], Contender>(
+        `${inOrder} AND hold = ${Hold.Behind} ORDER BY epoch, sequence LIMIT 1`,
+      ),
+      putMark: db.prepare('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)'),
+      removeMark: db.prepare('DELETE FROM marks WHERE delivery_key = ? AND record_key = ?'),
+      setOrphaned: db
+        .prepare<[number | null, string], string>(
+          'UPDATE marks SET orphaned_at = ? WHERE delivery_key = ? RETURNING progress',
+        )
+        .pluck(),
+      orphans: db
+        .prepare<[number, number, number], string>(
+          'SELECT record_key FROM marks WHERE partition = ? AND orphaned_at < ? LIMIT ?',
+        )
+        .pluck(),
+      endpoints: db.prepare<[number], string>('SELECT DISTINCT endpoint FROM waiting WHERE partition = ?').pluck(),
+      pausedTypes: db
+        .prepare<[], string>(`SELECT DISTINCT event_type FROM waiting WHERE hold = ${Hold.TypePaused}`)
+        .pluck(),
+      unpause: db.prepare<[string, number], { partition: number; endpoint: string }>(
+        `UPDATE waiting SET hold = ${Hold.None} WHERE id IN (
+           SELECT id FROM waiting WHERE hold = ${Hold.TypePaused} AND event_type = ? LIMIT ?
+         ) RETURNING partition, endpoint`,
+      ),
+    };
+  }
+
+  checkpoint(partition: number): MirrorCheckpoint | undefined {
+    return this.sql.checkpoint.get(partition);
+  }
+
+  /** Returns the endpoints whose deliveries have changed. */
+  apply(partition: number, records: readonly PendingRecord[], checkpoint: MirrorCheckpoint, now: number): Set<string> {
+    const endpoints = new Set<string>();
+    this.db.transaction(() => {
+      for (const record of records) {
+        const endpoint = this.applyOne(partition, record, now);
+        if (endpoint !== undefined) endpoints.add(endpoint);
+      }
+      this.sql.setCheckpoint.run(partition, checkpoint.nextOffset, checkpoint.currentAt);
+    })();
+    return endpoints;
+  }
+
+  /** Ends the scheduler's work on a delivery. `progress` is what it has written, which the log may show only later. */
+  putBack(id: number, progress?: Progress): void {
+    const row = this.sql.byId.get(id);
+    if (row?.hold === Hold.Taken) this.advance({ ...row, hold: Hold.None }, progress);
+  }
+
+  /** For a new claim: whatever was taken under an earlier one is nobody's now. */
+  putAllBack(partition: number): void {
+    this.db.transaction(() => {
+      for (const id of this.sql.interrupted.all(partition)) this.putBack(id);
+    })();
+  }
+
+  wipe(partition: number): void {
+    this.db.transaction(() => {
+      this.db.prepare('DELETE FROM bodies WHERE id IN (SELECT id FROM waiting WHERE partition = ?)').run(partition);
+      for (const table of ['waiting', 'marks', 'checkpoints']) {
+        this.db.prepare(`DELETE FROM ${table} WHERE partition = ?`).run(partition);
+      }
+    })();
+  }
+
+  endpoints(partition: number): string[] {
+    return this.sql.endpoints.all(partition);
+  }
+
+  /** The keys of marks that have had no body since before a time. */
+  orphans(partition: number, before: number, limit: number): string[] {
+    return this.sql.orphans.all(partition, before, limit);
+  }
+
+  pausedTypes(): string[] {
+    return this.sql.pausedTypes.all();
+  }
+
+  unpause(eventType: string, limit: number): { partition: number; endpoint: string }[] {
+    return this.sql.unpause.all(eventType, limit);
+  }
+
+  private applyOne(partition: number, record: PendingRecord, now: number): string | undefined {
+    const { deliveryKey, recordKey } = record;
+    if (record.kind === 'mark-removed') return void this.sql.removeMark.run(deliveryKey, recordKey);
+    const row = this.sql.byKey.get(deliveryKey);
+    if (record.kind === 'body' && !row) return this.insert(partition, record);
+    if (record.kind === 'mark') {
+      // Compaction can leave a mark ahead of its body, so one that has none is kept for a while.
+      this.sql.putMark.run(deliveryKey, recordKey, partition, JSON.stringify(record.progress), row ? null : now);
+    }
+    if (!row) return undefined;
+    if (record.kind === 'body' || record.kind === 'mark') this.advance(row, record.progress);
+    else {
+      this.sql.remove.run(row.id);
+      this.sql.removeBody.run(row.id);
+      this.sql.setOrphaned.all(now, deliveryKey);
+      this.elect(row);
+    }
+    return row.endpoint;
+  }
+
+  private insert(partition: number, { delivery, payload, ...record }: PendingRecord & { kind: 'body' }): string {
+    const { key, endpoint, message, sequence } = delivery;
+    const progress = this.sql.setOrphaned.all(null, key).map(parseProgress).reduce(foldProgress, record.progress);
+    const scope = (sequence && orderScopeOf(message)) ?? null;
+    const hold = progress.end ? Hold.Ended : scope === null ? Hold.None : Hold.Behind;
+    const state = [hold, progress.dueAt, progress.attempts, JSON.stringify(progress)];
+    const order = [scope, sequence?.epoch ?? null, sequence?.offset ?? null];
+    const { lastInsertRowid: id } = this.sql.insert.run(
+      key,
+      partition,
+      endpoint,
+      message.eventType,
+      ...state,
+      ...order,
+    );
+    this.sql.insertBody.run(id, JSON.stringify(delivery), payload);
+    this.elect({ endpoint, scope });
+    return endpoint;
+  }
+
+  private advance(row: Row, news: Progress | undefined): void {
+    const known = parseProgress(row.progress);
+    const progress = news ? foldProgress(known, news) : known;
+    const hold = progress.end && row.hold !== Hold.Taken ? Hold.Ended : row.hold;
+    this.sql.update.run(hold, progress.dueAt, progress.attempts, JSON.stringify(progress), row.id);
+    this.elect(row);
+  }
+
+  /** Makes the earliest delivery of an ordering key its head, unless the head is being worked on. */
+  private elect({ endpoint, scope }: Pick<Row, 'endpoint' | 'scope'>): void {
+    const next = scope === null ? undefined : this.sql.firstBehind.get(endpoint, scope);
+    if (scope === null || !next) return;
+    const head = this.sql.head.get(endpoint, scope);
+    if (head && (head.hold === Hold.Taken || (head.epoch - next.epoch || head.sequence - next.sequence) <= 0)) return;
+    if (head) this.sql.setHold.run(Hold.Behind, head.id);
+    this.sql.setHold.run(Hold.None, next.id);
+  }
+}

@@ -1,0 +1,157 @@
+import type { Batch, Claim, ClaimHandler, Follower } from '@hookstream/log';
+import { decodePending, isFirstRun, MINUTE_MS, RETENTION_MS, type PendingRecord } from '@hookstream/model';
+import type { Given } from '../given.js';
+import { Backlog, type BacklogOwner, type BacklogParts } from './backlog.js';
+import type { MirrorCheckpoint } from './mirror.js';
+import { Turns, type TurnParts } from './turns.js';
+
+/** A cancel can come before the body that it is meant for. */
+const KEEP_ORPHANS_MS = MINUTE_MS;
+const ORPHANS_AT_ONCE = 20_000;
+
+export type OwnedPartitionParts = BacklogParts & TurnParts & Pick<Given, 'log'> & { follower: Follower };
+
+/** One partition of `pending` that this node owns: it keeps the mirror up, and a backlog for each endpoint in it. */
+export class OwnedPartition implements ClaimHandler, BacklogOwner {
+  readonly turns: Turns;
+  private readonly backlogs = new Map<string, Backlog>();
+  private state: 'mirroring' | 'firing' | 'releasing' | 'gone' = 'mirroring';
+  private checkpoint: MirrorCheckpoint = { nextOffset: 0, currentAt: 0 };
+  /** The end seen on gaining the partition. Before it, the mirror may hold deliveries that are long finished. */
+  private endAtClaim = Infinity;
+  private isAtEnd = false;
+
+  constructor(
+    private readonly parts: OwnedPartitionParts,
+    private readonly claim: Claim,
+  ) {
+    this.turns = new Turns(parts, claim);
+    parts.tasks.run(parts.tasks.persist('open a partition of waiting deliveries', () => this.open(), this.isActive));
+  }
+
+  readonly isActive = () => this.state === 'mirroring' || this.state === 'firing';
+
+  onRecords(): void {
+    // The group only shares the partitions out. Records come from the mirror's checkpoint on, through `onBatch`.
+  }
+
+  async release(): Promise<void> {
+    if (!this.isActive()) return;
+    this.halt('releasing');
+    await this.turns.handOver();
+  }
+
+  abandon(): void {
+    this.halt('gone');
+    this.turns.abandon();
+  }
+
+  canFire(): boolean {
+    return this.state === 'firing' && this.claim.isHeld() && !this.parts.outbox.isBehind() && !this.turns.isFull();
+  }
+
+  backlogOf(endpoint: string): Backlog | undefined {
+    return this.backlogs.get(endpoint);
+  }
+
+  drop(endpoint: string): void {
+    this.backlogs.get(endpoint)?.stop();
+    this.backlogs.delete(endpoint);
+  }
+
+  /** When it throws, the batch comes again. */
+  async onBatch(batch: Batch): Promise<void> {
+    const { mirror, clock } = this.parts;
+    const records = await this.decode(batch);
+    await this.learnSubscriptions(records);
+    if (!this.isActive()) return;
+    this.isAtEnd = batch.nextOffset >= batch.endOffset;
+    const checkpoint = {
+      nextOffset: batch.nextOffset,
+      currentAt: this.isAtEnd ? clock.now() : this.checkpoint.currentAt,
+    };
+    const endpoints = mirror.apply(this.claim.partition, records, checkpoint, clock.now());
+    this.checkpoint = checkpoint;
+    if (this.state === 'mirroring') return this.fireOnceMirrored();
+    const cancels = records.some((record) => record.kind === 'mark' && record.progress.end === 'cancelled');
+    for (const endpoint of endpoints) {
+      const backlog = this.ensureBacklog(endpoint);
+      if (cancels) backlog.reconsider();
+      else backlog.wake();
+    }
+    for (const record of records) {
+      if (record.kind === 'body' && !isFirstRun(record.deliveryKey))
+        this.backlogOf(record.delivery.endpoint)?.probes.hurry();
+    }
+  }
+
+  /** Removes marks that have no body, and notes that a quiet mirror is still current. */
+  tidy(): void {
+    const { mirror, outbox, tasks, clock } = this.parts;
+    const { partition } = this.claim;
+    if (!this.canFire() || !this.isAtEnd) return;
+    this.checkpoint = { ...this.checkpoint, currentAt: clock.now() };
+    mirror.apply(partition, [], this.checkpoint, clock.now());
+    tasks.run(outbox.removeKeys(partition, mirror.orphans(partition, clock.now() - KEEP_ORPHANS_MS, ORPHANS_AT_ONCE)));
+  }
+
+  private async open(): Promise<void> {
+    const { log, registry, mirror, follower, clock } = this.parts;
+    const { topic, partition } = this.claim;
+    const at = { topic, partition };
+    const [start, end] = await Promise.all([log.startOffset(at), log.endOffset(at), registry.catchUp()]);
+    if (!this.isActive()) return;
+    const saved = mirror.checkpoint(partition);
+    // A mirror that may have missed a tombstone would revive a finished delivery.
+    const isRecent = saved && clock.now() - saved.currentAt < RETENTION_MS.tombstones / 2;
+    if (isRecent && saved.nextOffset >= start && saved.nextOffset <= end) this.checkpoint = saved;
+    else {
+      mirror.wipe(partition);
+      this.checkpoint = { nextOffset: start, currentAt: clock.now() };
+    }
+    mirror.putAllBack(partition);
+    this.endAtClaim = end;
+    this.fireOnceMirrored();
+    follower.add({ ...at, offset: this.checkpoint.nextOffset });
+  }
+
+  private fireOnceMirrored(): void {
+    if (this.checkpoint.nextOffset < this.endAtClaim) return;
+    for (const endpoint of this.parts.mirror.endpoints(this.claim.partition)) this.ensureBacklog(endpoint).wake();
+    this.state = 'firing';
+  }
+
+  private async decode(batch: Batch): Promise<PendingRecord[]> {
+    const records: PendingRecord[] = [];
+    for (const record of batch.records) {
+      const decoded = decodePending(record);
+      if ('unreadable' in decoded) await this.parts.outbox.deadLetters.ofUnreadable(record, batch, decoded.unreadable);
+      else records.push(decoded);
+    }
+    return records;
+  }
+
+  /** This node must know all that the one that parked a delivery knew, or it would take a new subscription for deleted. */
+  private async learnSubscriptions(records: PendingRecord[]): Promise<void> {
+    const { registry } = this.parts;
+    const bodies = records.filter((record) => record.kind === 'body');
+    if (bodies.length === 0) return;
+    const isUnknown = (id: string | undefined) => id !== undefined && !registry.subscriptions.get(id);
+    await (bodies.some(({ delivery }) => isUnknown(delivery.subscriptionId)) ? registry.catchUp() : registry.sync());
+  }
+
+  private ensureBacklog(endpoint: string): Backlog {
+    let backlog = this.backlogs.get(endpoint);
+    if (!backlog) {
+      backlog = new Backlog(this.parts, this, { partition: this.claim.partition, endpoint });
+      this.backlogs.set(endpoint, backlog);
+    }
+    return backlog;
+  }
+
+  private halt(state: 'releasing' | 'gone'): void {
+    if (this.isActive()) this.parts.follower.remove(this.claim);
+    this.state = state;
+    for (const endpoint of this.backlogs.keys()) this.drop(endpoint);
+  }
+}

@@ -1,0 +1,102 @@
+import type { IndexFile } from '@hookstream/log';
+import { deliverySchema, type Delivery, type Progress } from '@hookstream/model';
+import { Hold } from './mirror-schema.js';
+import { parseProgress } from './mirror.js';
+
+/** A probe is chosen among this many of the oldest due deliveries and as many of the newest. */
+const PROBE_SAMPLE = 500;
+
+export interface At {
+  partition: number;
+  endpoint: string;
+}
+
+export interface Candidate {
+  id: number;
+  eventType: string;
+}
+
+export interface Waiting {
+  id: number;
+  delivery: Delivery;
+  payload: Buffer;
+  progress: Progress;
+  markKeys: string[];
+}
+
+type Query = At & { now: number; limit: number };
+
+/** Finds and takes an endpoint's waiting deliveries in the mirror. */
+export class Picker {
+  private readonly sql;
+
+  constructor(private readonly db: IndexFile) {
+    const at = 'FROM waiting WHERE partition = @partition AND endpoint = @endpoint';
+    const free = `${at} AND hold = ${Hold.None}`;
+    const candidates = <P extends object>(rest: string) =>
+      db.prepare<P, Candidate>(`SELECT id, event_type AS eventType ${rest} LIMIT @limit`);
+    const sample = (order: string) =>
+      `SELECT * FROM (SELECT id, event_type, attempts ${free} AND due_at <= @now ORDER BY due_at ${order} LIMIT ${PROBE_SAMPLE})`;
+    this.sql = {
+      due: candidates<Query>(`${free} AND due_at <= @now ORDER BY due_at`),
+      leastTried: candidates<Query>(`FROM (${sample('ASC')} UNION ALL ${sample('DESC')}) ORDER BY attempts, id`),
+      ended: candidates<Query>(`${at} AND hold = ${Hold.Ended}`),
+      any: candidates<Query>(`${at} AND hold IN (${Hold.None}, ${Hold.Behind}, ${Hold.TypePaused})`),
+      begun: candidates<Query>(`${free} AND (due_at <= @now OR attempts > 0)`),
+      dueOfTypes: candidates<Query & { types: string; among: number }>(
+        `${free} AND due_at <= @now AND (event_type IN (SELECT value FROM json_each(@types))) = @among`,
+      ),
+      nextDueAt: db.prepare<At, number>(`SELECT due_at ${free} ORDER BY due_at LIMIT 1`).pluck(),
+      exists: db.prepare<At, number>(`SELECT 1 ${at} LIMIT 1`).pluck(),
+      setHold: db.prepare('UPDATE waiting SET hold = ? WHERE id = ?'),
+      load: db.prepare<[number], { delivery: string; payload: Buffer; progress: string }>(
+        'SELECT delivery, payload, progress FROM waiting JOIN bodies USING (id) WHERE id = ?',
+      ),
+      markKeys: db.prepare<[string], string>('SELECT record_key FROM marks WHERE delivery_key = ?').pluck(),
+    };
+  }
+
+  /**
+   * `due`: oldest first. `leastTried`: of those due. `ended`: settled or cancelled. `any`: whatever it waits for.
+   * `begun`: due, or tried before.
+   */
+  find(which: 'due' | 'leastTried' | 'ended' | 'any' | 'begun', at: At, now: number, limit: number): Candidate[] {
+    return limit > 0 ? this.sql[which].all({ ...at, now, limit }) : [];
+  }
+
+  /** Those due by a time whose event type is, or is not, among some. */
+  findOfTypes(at: At, dueBy: number, limit: number, types: readonly string[], among: boolean): Candidate[] {
+    return limit > 0
+      ? this.sql.dueOfTypes.all({ ...at, now: dueBy, limit, types: JSON.stringify(types), among: Number(among) })
+      : [];
+  }
+
+  take({ id }: Candidate): void {
+    this.sql.setHold.run(Hold.Taken, id);
+  }
+
+  pause({ id }: Candidate): void {
+    this.sql.setHold.run(Hold.TypePaused, id);
+  }
+
+  nextDueAt(at: At): number | undefined {
+    return this.sql.nextDueAt.get(at);
+  }
+
+  hasAny(at: At): boolean {
+    return this.sql.exists.get(at) !== undefined;
+  }
+
+  /** Nothing, when it has been removed since it was taken. */
+  load(id: number): Waiting | undefined {
+    const row = this.sql.load.get(id);
+    if (!row) return undefined;
+    const delivery = deliverySchema.parse(JSON.parse(row.delivery));
+    const markKeys = this.sql.markKeys.all(delivery.key);
+    return { id, delivery, payload: row.payload, progress: parseProgress(row.progress), markKeys };
+  }
+
+  atomically<T>(work: () => T): T {
+    return this.db.transaction(work)();
+  }
+}

@@ -1,0 +1,119 @@
+import type { Follower, GroupMember } from '@hookstream/log';
+import {
+  DAY_MS,
+  every,
+  isSubscriptionId,
+  MINUTE_MS,
+  sleep,
+  type EndpointHealth,
+  type Subscription,
+} from '@hookstream/model';
+import { OwnedPartition, type OwnedPartitionParts } from './owned-partition.js';
+
+const TIDY_EVERY_MS = MINUTE_MS;
+const UNPAUSE_AT_ONCE = 1000;
+/** An open endpoint with nothing waiting is never probed, so in the end it is forgotten. */
+const FORGET_OPEN_MS = 7 * DAY_MS;
+
+export type SchedulerParts = Omit<OwnedPartitionParts, 'follower'>;
+
+/** Owns this node's share of `pending`, and acts on it when the registry changes. */
+export class Scheduler {
+  private readonly owned = new Map<number, OwnedPartition>();
+  private readonly follower: Follower;
+  private readonly member: GroupMember;
+  private readonly stopWatching: (() => void)[];
+  private stopped = false;
+
+  constructor(private readonly parts: SchedulerParts) {
+    const { log, registry, clock, mirror } = parts;
+    const topic = registry.topics.pending.name;
+    this.follower = log.follow((batch) => this.owned.get(batch.partition)?.onBatch(batch));
+    this.stopWatching = [
+      registry.subscriptions.watch((id, now, before) => before && this.onSubscription(id, now, before)),
+      registry.endpoints.watch((endpoint) => this.ownerOf(endpoint)?.backlogOf(endpoint)?.wake()),
+      registry.eventTypes.watch((name, now, before) => before?.paused && !now?.paused && this.unpause(name)),
+      every(clock, TIDY_EVERY_MS, () => this.tidy()),
+    ];
+    for (const name of mirror.pausedTypes()) this.unpause(name);
+    this.member = log.consume({
+      group: topic,
+      topic,
+      claimOnly: true,
+      open: (claim) => {
+        const partition = new OwnedPartition({ ...parts, follower: this.follower }, claim);
+        this.owned.set(claim.partition, partition);
+        return partition;
+      },
+    });
+  }
+
+  isJoined(): boolean {
+    return this.member.isJoined();
+  }
+
+  async stop(): Promise<void> {
+    this.halt();
+    await this.member.stop();
+    await this.follower.stop();
+  }
+
+  abandon(): void {
+    this.halt();
+    for (const partition of this.owned.values()) partition.abandon();
+  }
+
+  private halt(): void {
+    this.stopped = true;
+    for (const stop of this.stopWatching) stop();
+  }
+
+  private ownerOf(endpoint: string): OwnedPartition | undefined {
+    const partition = this.owned.get(this.parts.outbox.partitionOf(endpoint));
+    return partition?.isActive() ? partition : undefined;
+  }
+
+  private onSubscription(id: string, now: Subscription | undefined, before: Subscription): void {
+    const owner = this.ownerOf(id);
+    // The wait was asked for by a server that no longer matters, or an operator has overruled it.
+    const isFresh = now && (now.url !== before.url || (now.status === 'active' && before.status !== 'active'));
+    if (owner && isFresh) this.parts.health.liftHold(id);
+    owner?.backlogOf(id)?.probes.hurry();
+    owner?.backlogOf(id)?.wake();
+  }
+
+  /** In steps, so that a large backlog does not stop the process. */
+  private unpause(eventType: string): void {
+    const { mirror, registry, tasks, clock } = this.parts;
+    const isWanted = () => !this.stopped && !registry.eventTypes.get(eventType)?.paused;
+    const work = async () => {
+      for (let freed; isWanted() && (freed = mirror.unpause(eventType, UNPAUSE_AT_ONCE)).length > 0;) {
+        for (const { partition, endpoint } of freed) this.owned.get(partition)?.backlogOf(endpoint)?.wake();
+        await sleep(clock, 0);
+      }
+    };
+    tasks.run(tasks.persist('resume an event type', work, isWanted));
+  }
+
+  private tidy(): void {
+    const { registry, health, tasks } = this.parts;
+    try {
+      for (const partition of this.owned.values()) partition.tidy();
+      for (const [endpoint, record] of registry.endpoints.entries()) {
+        if (this.ownerOf(endpoint)?.canFire() && this.isSpent(endpoint, record)) health.forget(endpoint, record);
+      }
+    } catch (error) {
+      tasks.warn('tidy the waiting deliveries', error);
+    }
+  }
+
+  /** Whether an endpoint's health record no longer holds anything back. */
+  private isSpent(endpoint: string, { openedAt }: EndpointHealth): boolean {
+    const { registry, health, picker, outbox, clock } = this.parts;
+    if (isSubscriptionId(endpoint) && !registry.subscriptions.get(endpoint)) return true;
+    if (openedAt === undefined) return !health.isRestrained(endpoint, clock.now());
+    return (
+      clock.now() - openedAt > FORGET_OPEN_MS && !picker.hasAny({ partition: outbox.partitionOf(endpoint), endpoint })
+    );
+  }
+}

@@ -1,0 +1,101 @@
+import type { Claim } from '@hookstream/log';
+import { MIB, SECOND_MS, sleep, type Progress } from '@hookstream/model';
+import type { Attempts } from '../attempt/attempts.js';
+import type { Result } from '../attempt/result.js';
+import type { Given } from '../given.js';
+import type { Outbox } from '../outbox/outbox.js';
+import type { Tasks } from '../tasks.js';
+import type { Waiting } from './picker.js';
+
+const MAX_CONCLUDING = { count: 4096, bytes: 16 * MIB };
+const HAND_OVER_AFTER_MS = SECOND_MS;
+const HAND_OVER_POLL_MS = 20;
+
+export type TurnParts = Pick<Given, 'clock'> & { attempts: Attempts; outbox: Outbox; tasks: Tasks };
+
+/** Called once the log has a turn's result: with the progress to put the delivery back with, unless it is removed. */
+export type OnWritten = (progress: Progress | undefined) => void;
+
+/** The turns of one partition's deliveries: the attempt, then its record, and only then the change in `pending`. */
+export class Turns {
+  private readonly sending = new Map<Waiting, { lostAt: number }>();
+  private readonly concluding = { count: 0, bytes: 0 };
+  private handedOver = false;
+
+  constructor(
+    private readonly parts: TurnParts,
+    private readonly claim: Pick<Claim, 'partition' | 'isHeld'>,
+  ) {}
+
+  isFull(): boolean {
+    return this.concluding.count >= MAX_CONCLUDING.count || this.concluding.bytes >= MAX_CONCLUDING.bytes;
+  }
+
+  /** Resolves when the request is over. */
+  attempt(waiting: Waiting, onWritten: OnWritten): Promise<Result> {
+    const { attempts, tasks } = this.parts;
+    this.sending.set(waiting, { lostAt: attempts.lostAt(waiting.delivery) });
+    const made = attempts.make(waiting.delivery, waiting.payload, waiting.progress);
+    tasks.run(
+      made.then((result) => {
+        this.sending.delete(waiting);
+        this.conclude(waiting, result, onWritten);
+      }),
+    );
+    return made;
+  }
+
+  /** With no result, the delivery's end is already recorded. */
+  conclude(waiting: Waiting, result: Result | undefined, onWritten: OnWritten): void {
+    this.concluding.count++;
+    this.concluding.bytes += waiting.payload.length;
+    const written = this.write(waiting, result).finally(() => {
+      this.concluding.count--;
+      this.concluding.bytes -= waiting.payload.length;
+    });
+    this.parts.tasks.run(written.then(onWritten));
+  }
+
+  /** Lets quick attempts finish, and makes the next owner wait for the slow ones. Their results then go as notes. */
+  async handOver(): Promise<void> {
+    const { clock, outbox } = this.parts;
+    const giveUpAt = clock.elapsed() + HAND_OVER_AFTER_MS;
+    while (this.sending.size > 0 && clock.elapsed() < giveUpAt) await sleep(clock, HAND_OVER_POLL_MS);
+    const postponed = [...this.sending].map(([{ delivery, progress }, { lostAt }]) =>
+      outbox.note(delivery, { ...progress, dueAt: lostAt }),
+    );
+    await Promise.all(postponed);
+    while (this.concluding.count > 0 && !this.handedOver) await sleep(clock, HAND_OVER_POLL_MS);
+    this.abandon();
+  }
+
+  abandon(): void {
+    this.handedOver = true;
+  }
+
+  private isOwner(): boolean {
+    return !this.handedOver && this.claim.isHeld();
+  }
+
+  private async write(
+    { delivery, payload, progress, markKeys }: Waiting,
+    result: Result | undefined,
+  ): Promise<Progress | undefined> {
+    const { outbox } = this.parts;
+    const { partition } = this.claim;
+    const recorded = result && outbox.record(delivery, payload, result);
+    if (result?.status === 'pending') {
+      const next = result.progress;
+      await Promise.all([
+        recorded,
+        this.isOwner() ? outbox.state(partition, delivery, next) : outbox.note(delivery, next),
+      ]);
+      return next;
+    }
+    await recorded;
+    if (this.isOwner()) return void (await outbox.remove(partition, delivery, markKeys));
+    const settled: Progress = { ...(result?.progress ?? progress), end: 'settled' };
+    await outbox.note(delivery, settled);
+    return settled;
+  }
+}

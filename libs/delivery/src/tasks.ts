@@ -1,0 +1,61 @@
+import { LogError } from '@hookstream/log';
+import { messageOf, SECOND_MS, sleep, type Clock, type Logger } from '@hookstream/model';
+
+const RETRY_MS = 500;
+const WARN_EVERY_MS = 10 * SECOND_MS;
+
+/** The worker's work in the background, counted so that a stop can wait for it. */
+export class Tasks {
+  private running = 0;
+  private waiting: (() => void)[] = [];
+  private readonly warnedAt = new Map<string, number>();
+  private aborted = false;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly logger: Logger,
+  ) {}
+
+  run(work: Promise<unknown>): void {
+    this.running++;
+    work.then(this.finish, (error: unknown) => {
+      // Work cut short by a stop has released nothing, so the next owner does it again.
+      const stopped = error instanceof LogError && error.code === 'closed';
+      if (!stopped) this.logger.error({ err: error }, 'A delivery task failed');
+      this.finish();
+    });
+  }
+
+  /** Tries until `work` succeeds or is no longer wanted. `what` finishes the sentence "Cannot …". */
+  async persist<T>(what: string, work: () => Promise<T>, isWanted = () => true): Promise<T | undefined> {
+    for (let failures = 0; isWanted(); failures++) {
+      if (this.aborted) throw new LogError('closed', 'the node is stopping');
+      try {
+        return await work();
+      } catch (error) {
+        if (failures > 0) this.warn(what, error);
+        await sleep(this.clock, RETRY_MS);
+      }
+    }
+    return undefined;
+  }
+
+  warn(what: string, error: unknown): void {
+    const now = this.clock.elapsed();
+    if (this.aborted || now - (this.warnedAt.get(what) ?? -Infinity) < WARN_EVERY_MS) return;
+    this.warnedAt.set(what, now);
+    this.logger.warn({ cause: messageOf(error) }, `Cannot ${what}; retrying`);
+  }
+
+  idle(): Promise<void> {
+    return this.running === 0 ? Promise.resolve() : new Promise((resolve) => this.waiting.push(resolve));
+  }
+
+  abort(): void {
+    this.aborted = true;
+  }
+
+  private readonly finish = (): void => {
+    if (--this.running === 0) for (const resolve of this.waiting.splice(0)) resolve();
+  };
+}
