@@ -39,7 +39,6 @@ export async function startCluster() {
   const common = { log, topics, keyring: new Keyring(generateMasterKey()), clock: systemClock, logger: silentLogger };
   const registry = await Registry.open({ ...common, maxEventTypes: 10 });
   const events = registry.eventTypes.topicOf(await registry.eventTypes.ensure('order.created', 1));
-  await log.ensureTopic(topics.heartbeats);
   const stops = [];
   onTestFinished(async () => {
     for (const stop of stops) await stop();

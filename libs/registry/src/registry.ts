@@ -132,13 +132,15 @@ export class Registry {
 
 async function ensureInternalTopics(log: Log, topics: Topics): Promise<Topics> {
   const ensure = async <T extends TopicSpec>(spec: T) => ({ ...spec, partitions: await log.ensureTopic(spec) });
-  const [registry, pending, ordered, journal] = await Promise.all([
+  const [registry, pending, ordered, journal, resolutions, heartbeats] = await Promise.all([
     ensure(topics.registry),
     ensure(topics.pending),
     ensure(topics.ordered),
     ensure(topics.journal),
+    ensure(topics.resolutions),
+    ensure(topics.heartbeats),
   ]);
-  return { ...topics, registry, pending, ordered, journal };
+  return { ...topics, registry, pending, ordered, journal, resolutions, heartbeats };
 }
 
 function refuseFaults(store: Store): void {

@@ -139,6 +139,20 @@ export const SERVER_SETTINGS = {
     default: '500',
     schema: value.wholeNumber(1, 100_000),
   },
+  historyRetentionMs: {
+    variables: ['HOOKSTREAM_HISTORY_RETENTION'],
+    flag: '--history-retention <duration>',
+    about: 'how long an admin node keeps a finished message in history',
+    default: '7d',
+    schema: value.duration('1s', '7d'),
+  },
+  historyMaxBytes: {
+    variables: ['HOOKSTREAM_HISTORY_MAX_SIZE'],
+    flag: '--history-max-size <size>',
+    about: 'the size of history on disk, past which its oldest finished messages go',
+    default: '2GiB',
+    schema: value.size('1MiB', '16TiB'),
+  },
   drainTimeoutMs: {
     variables: ['HOOKSTREAM_DRAIN_TIMEOUT'],
     flag: '--drain-timeout <duration>',

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { DAY_MS, HOUR_MS, messageOf, MINUTE_MS, SECOND_MS } from '@hookstream/model';
+import { DAY_MS, HOUR_MS, KIB, messageOf, MIB, MINUTE_MS, SECOND_MS } from '@hookstream/model';
 import { Keyring } from '@hookstream/registry';
 import { z } from 'zod';
 
@@ -39,6 +39,20 @@ function durationMs(text: string): number {
 export function duration(min: string, max: string) {
   return parsed(`a duration from ${min} to ${max}, with its unit (ms, s, m, h or d)`, (text) =>
     within(durationMs(text), durationMs(min), durationMs(max)),
+  );
+}
+
+const UNIT_BYTES: Record<string, number> = { k: KIB, m: MIB, g: MIB * KIB, t: MIB * MIB };
+
+/** `G`, `GB`, `Gi` and `GiB` all count in powers of two. */
+function sizeBytes(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) *([kmgt])i?b?$/.exec(text.toLowerCase()) ?? [];
+  return Math.round(Number(amount) * (UNIT_BYTES[unit] ?? NaN));
+}
+
+export function size(min: string, max: string) {
+  return parsed(`a size from ${min} to ${max}, with its unit (KiB, MiB, GiB or TiB)`, (text) =>
+    within(sizeBytes(text), sizeBytes(min), sizeBytes(max)),
   );
 }
 

@@ -17,7 +17,7 @@ const BEAT_EVERY_MS = 3 * SECOND_MS;
 const SILENT_AFTER_MS = 15 * SECOND_MS;
 
 export interface HeartbeatOptions {
-  log: Pick<Log, 'append' | 'ensureTopic'>;
+  log: Pick<Log, 'append'>;
   topic: TopicSpec;
   clock: Clock;
   logger: Logger;
@@ -42,8 +42,7 @@ export async function startHeartbeat({ log, topic, clock, logger, node, load }: 
     await write();
     if (!stopped) cancel = clock.after(BEAT_EVERY_MS, () => void beat());
   };
-  await log.ensureTopic(topic);
-  await beat();
+  await within(clock, SECOND_MS, beat(), () => undefined);
   return {
     stop(): Promise<void> {
       stopped = true;
@@ -63,7 +62,7 @@ export async function readNodes(
   for (let offset = await log.offsetAtTime(at, now - SILENT_AFTER_MS); ;) {
     const { records, nextOffset, endOffset } = await log.read({ ...at, offset });
     for (const beat of records.map(decodeHeartbeat)) {
-      // A last beat that was under way may land after the node's goodbye.
+      // A beat that was under way may land after the node's goodbye.
       if ('id' in beat && beat.at >= (latest.get(beat.id)?.at ?? 0)) latest.set(beat.id, beat);
     }
     if (nextOffset >= endOffset || nextOffset <= offset) break;
