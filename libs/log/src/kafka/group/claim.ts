@@ -1,0 +1,129 @@
+import { messageOf, SECOND_MS, sleep, systemClock, within } from '@hookstream/model';
+import type { Batch, Claim, ClaimHandler, GroupOptions } from '../../log.js';
+import type { Cluster } from '../cluster.js';
+import type { Cursor } from '../cursor.js';
+import type { Fetcher } from '../fetcher.js';
+import type { Committer } from './committer.js';
+import { stampOf } from './coordinator.js';
+import type { Session } from './session.js';
+
+const LAST_COMMIT_MS = 5 * SECOND_MS;
+const LEASE_CHECK_MS = 100;
+
+export interface ClaimContext {
+  cluster: Cluster;
+  fetcher: Fetcher;
+  session: Session;
+  committer: Committer;
+  options: GroupOptions;
+  /** The claim has been abandoned, and the partition must be read from its start. */
+  onReplaced(partition: number): void;
+}
+
+/** Its cursor belongs to it and not to a generation of the group, so a rebalance neither rewinds nor skips. */
+export class KafkaClaim implements Claim {
+  readonly topic: string;
+  private readonly stamp: string;
+  private readonly cursor: Cursor | undefined;
+  private readonly handler: ClaimHandler;
+  private released: Promise<void> | undefined;
+  private stopWaiting: (() => void) | undefined;
+  private ended = false;
+
+  /** `committed` is absent in a partition that the group has not read yet. */
+  constructor(
+    private readonly context: ClaimContext,
+    readonly partition: number,
+    committed: number | undefined,
+  ) {
+    const { cluster, fetcher, options } = context;
+    const topic = (this.topic = options.topic);
+    this.stamp = stampOf(cluster, cluster.view(topic));
+    if (!options.claimOnly) {
+      this.cursor = fetcher.open(
+        { topic, partition, offset: committed ?? 0 },
+        {
+          onBatch: (batch) => this.handOver(batch),
+          onExpired(position, start) {
+            if (committed === undefined && position === 0) return;
+            const fields = { topic, partition, records: start - position };
+            cluster.logger.error(fields, 'Retention removed records before they were read');
+          },
+          onReplaced: () => {
+            this.abandon();
+            context.onReplaced(partition);
+          },
+        },
+      );
+    }
+    try {
+      this.handler = options.open(this);
+    } catch (error) {
+      this.end();
+      throw error;
+    }
+  }
+
+  commit(offset: number): void {
+    if (this.ended || !this.cursor) return;
+    this.context.committer.note({ partition: this.partition, offset, metadata: this.stamp });
+  }
+
+  pause(): void {
+    this.cursor?.pause();
+  }
+
+  resume(): void {
+    this.cursor?.resume();
+  }
+
+  isHeld(): boolean {
+    return !this.ended && this.context.session.isLive();
+  }
+
+  /** Lets the handler finish, within the limit if there is one, and makes the last commit. */
+  release(limitMs?: number): Promise<void> {
+    return (this.released ??= this.drain(limitMs));
+  }
+
+  abandon(): void {
+    if (this.ended) return;
+    this.end();
+    this.handler.abandon();
+  }
+
+  private async drain(limitMs: number | undefined): Promise<void> {
+    const { cluster, committer, options } = this.context;
+    const fields = { group: options.group, partition: this.partition };
+    this.cursor?.close();
+    if (this.ended) return;
+    let timer: NodeJS.Timeout | undefined;
+    const finished = await new Promise<boolean>((resolve, reject) => {
+      this.stopWaiting = () => resolve(false);
+      if (limitMs !== undefined) timer = setTimeout(this.stopWaiting, limitMs);
+      this.handler.release().then(() => resolve(true), reject);
+    }).catch((error: unknown) => cluster.logger.error({ ...fields, cause: messageOf(error) }, 'A handover failed'));
+    clearTimeout(timer);
+    if (this.ended) return;
+
+    this.ended = true;
+    if (!finished) this.handler.abandon();
+    await within(systemClock, LAST_COMMIT_MS, committer.flush(this.partition), () =>
+      cluster.logger.warn(fields, 'The last commit of a partition failed; its next owner will repeat some records'),
+    );
+    this.end();
+  }
+
+  private end(): void {
+    this.ended = true;
+    this.cursor?.close();
+    this.context.committer.forget(this.partition);
+    this.stopWaiting?.();
+  }
+
+  private async handOver({ records }: Batch): Promise<void> {
+    // With no recent heartbeat answered, another member may be reading these very records.
+    while (!this.cursor?.closed && !this.isHeld()) await sleep(systemClock, LEASE_CHECK_MS);
+    if (!this.cursor?.closed && records.length > 0) this.handler.onRecords(records);
+  }
+}

@@ -1,0 +1,112 @@
+import { SECOND_MS, sleep, StartError, systemClock } from '@hookstream/model';
+import type { Follower, Log, Partition } from '../log.js';
+import { append } from './append.js';
+import { Cluster } from './cluster.js';
+import { nameOf, parseAddress, type ConnectionOptions } from './connection-options.js';
+import { logCodeOf, toLogError } from './errors.js';
+import { Fetcher } from './fetcher.js';
+import { makeFirstContact } from './first-contact.js';
+import { KafkaFollower } from './follower.js';
+import { Coordinator } from './group/coordinator.js';
+import { KafkaMember } from './group/member.js';
+import { endOffset, offsetAtTime, read, startOffset } from './read.js';
+import { retrying } from './retrying.js';
+import { addPartitions, ensureTopic } from './topics.js';
+
+/** A join may need a socket of its own, and hundreds opened at once overflow a broker's backlog. */
+const JOIN_SPACING_MS = 3;
+/** A new cluster makes the topic that holds commits when it is first asked for one. */
+const FIND_COMMITS_MS = 10 * SECOND_MS;
+
+export interface KafkaLogOptions extends ConnectionOptions {
+  brokers: readonly string[];
+  /** Stays the same across restarts, so that a node gets back the partitions that it has an index of. */
+  nodeId: string;
+  /** Of the topics that it makes. By default 3, or as many as a smaller cluster has brokers. */
+  replicationFactor?: number | undefined;
+}
+
+/** The log on Kafka or Redpanda. Throws a `StartError` when no broker can be used. */
+export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
+  const seeds = options.brokers.map(parseAddress);
+  if (seeds.length === 0) throw new StartError('KAFKA_BROKERS names no broker. Write it as host:port,host:port.');
+  const cluster = new Cluster(options, seeds);
+  await makeFirstContact(cluster, seeds).catch((error: unknown) => {
+    cluster.close();
+    throw error;
+  });
+
+  // All groups share one fetcher, so that an event type costs no socket and no poll of its own.
+  const fetcher = new Fetcher(cluster);
+  const memberContext = { cluster, fetcher, nodeId: options.nodeId, joinTurn: spacedBy(JOIN_SPACING_MS) };
+  const members = new Set<KafkaMember>();
+  const followers = new Set<Follower>();
+  const coordinators = new Map<string, Coordinator>();
+  let closed: Promise<void> | undefined;
+
+  async function committed(group: string, topic: string): Promise<Map<number, number>> {
+    const coordinator = coordinators.get(group) ?? new Coordinator(cluster, group);
+    coordinators.set(group, coordinator);
+    try {
+      return await retrying(FIND_COMMITS_MS, () => coordinator.committed(topic));
+    } catch (error) {
+      if (logCodeOf(error) === 'unknown_topic') return new Map();
+      throw error;
+    }
+  }
+
+  async function close(): Promise<void> {
+    fetcher.stop();
+    await Promise.all([...[...followers].map((one) => one.stop()), ...[...members].map((one) => one.abandon())]);
+    cluster.close();
+  }
+
+  return {
+    description: `Kafka at ${seeds.map(nameOf).join(',')}`,
+    identity: cluster.id,
+    shared: true,
+
+    ensureTopic: (spec) => named(`create topic ${spec.name}`, ensureTopic(cluster, spec, options.replicationFactor)),
+    addPartitions: (topic, total) => named(`add partitions to topic ${topic}`, addPartitions(cluster, topic, total)),
+    append: (topic, records) => named(`write to topic ${topic}`, append(cluster, topic, records)),
+
+    consume(groupOptions) {
+      if (closed) return { isJoined: () => false, stop: () => Promise.resolve() };
+      const member: KafkaMember = new KafkaMember(memberContext, groupOptions, () => members.delete(member));
+      members.add(member);
+      return member;
+    },
+    committed: (group, topic) => named(`read the offsets of group ${group}`, committed(group, topic)),
+
+    read: (from, maxBytes) => reading(from, read(cluster, from, maxBytes)),
+    follow(onBatch) {
+      const follower: Follower = new KafkaFollower(cluster, { onBatch }, () => followers.delete(follower));
+      followers.add(follower);
+      if (closed) void follower.stop();
+      return follower;
+    },
+
+    startOffset: (at) => reading(at, startOffset(cluster, at)),
+    endOffset: (at) => reading(at, endOffset(cluster, at)),
+    offsetAtTime: (at, timeMs) => reading(at, offsetAtTime(cluster, at, timeMs)),
+
+    close: () => (closed ??= close()),
+  };
+}
+
+function named<T>(action: string, work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => Promise.reject(toLogError(error, action)));
+}
+
+function reading<T>({ topic }: Partition, work: Promise<T>): Promise<T> {
+  return named(`read topic ${topic}`, work);
+}
+
+function spacedBy(spacingMs: number): () => Promise<void> {
+  let nextAt = 0;
+  return () => {
+    const waitMs = Math.max(0, nextAt - performance.now());
+    nextAt = performance.now() + waitMs + spacingMs;
+    return sleep(systemClock, waitMs);
+  };
+}

@@ -1,0 +1,72 @@
+import { SECOND_MS } from '@hookstream/model';
+import { LogError } from '../log.js';
+import { nameOf, type Address, type ConnectionOptions } from './connection-options.js';
+import { Connection } from './connection.js';
+import type { Call } from './wire/exchange.js';
+
+const IDLE_MS = 20 * SECOND_MS;
+
+/**
+ * The connections for one kind of request. A broker works on one request of a connection at a time, so each request
+ * gets an idle connection while there may be more, and only then waits behind another.
+ */
+export class Pool {
+  private readonly byBroker = new Map<string, Set<Connection>>();
+  private closed = false;
+
+  constructor(
+    private readonly options: ConnectionOptions,
+    private readonly maxPerBroker: number,
+  ) {}
+
+  async send<Answer>(address: Address, call: Call<Answer>, timeoutMs: number): Promise<Answer> {
+    return this.take(address).send(call, timeoutMs);
+  }
+
+  /** Resolves once the broker has answered on a connection that is still open. */
+  async reach(address: Address): Promise<void> {
+    await this.take(address).ready;
+  }
+
+  /** Fails what is in flight to a broker, and does not wait for its deadline. */
+  drop(address: Address, reason: string): void {
+    const name = nameOf(address);
+    for (const connection of this.byBroker.get(name) ?? []) connection.close(new Error(`broker ${name}: ${reason}`));
+  }
+
+  closeIdle(): void {
+    for (const connection of this.all()) {
+      if (connection.inFlight === 0 && performance.now() - connection.usedAt > IDLE_MS) {
+        connection.close(new Error('the connection was idle'));
+      }
+    }
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const connection of this.all()) connection.close(closedError());
+  }
+
+  private all(): Connection[] {
+    return [...this.byBroker.values()].flatMap((connections) => [...connections]);
+  }
+
+  private take(address: Address): Connection {
+    if (this.closed) throw closedError();
+    const name = nameOf(address);
+    const connections = this.byBroker.get(name) ?? new Set();
+    let leastBusy: Connection | undefined;
+    for (const connection of connections) {
+      if (connection.inFlight === 0) return connection;
+      if (!leastBusy || connection.inFlight < leastBusy.inFlight) leastBusy = connection;
+    }
+    if (leastBusy && connections.size >= this.maxPerBroker) return leastBusy;
+    const connection: Connection = new Connection(this.options, address, () => connections.delete(connection));
+    this.byBroker.set(name, connections.add(connection));
+    return connection;
+  }
+}
+
+function closedError(): LogError {
+  return new LogError('closed', 'the log is closed');
+}

@@ -1,0 +1,74 @@
+import { MIB, SECOND_MS } from '@hookstream/model';
+import type { Batch, Partition, Position } from '../log.js';
+import { QUICK_TIMEOUT_MS } from './brokers.js';
+import type { Cluster } from './cluster.js';
+import type { Address } from './connection-options.js';
+import { CODE, codeOf } from './errors.js';
+import { retrying } from './retrying.js';
+import { fetchFrom, READ_COMMITTED, toBatch } from './wire/fetch.js';
+import { listOffsets } from './wire/requests.js';
+
+const RETRY_FOR_MS = 2 * SECOND_MS;
+/** Beyond the time that the broker is asked to wait. It may have to go to its disk. */
+export const FETCH_TIMEOUT_MS = 15 * SECOND_MS;
+const [END, START] = [-1, -2];
+
+export function startOffset(cluster: Cluster, at: Partition): Promise<number> {
+  return offsetAt(cluster, at, START);
+}
+
+export function endOffset(cluster: Cluster, at: Partition): Promise<number> {
+  return offsetAt(cluster, at, END);
+}
+
+export async function offsetAtTime(cluster: Cluster, at: Partition, timeMs: number): Promise<number> {
+  // The end is taken first: taken after, it could lie past a record written in between.
+  const end = await endOffset(cluster, at);
+  const offset = await offsetAt(cluster, at, Math.max(0, Math.ceil(timeMs)));
+  return offset < 0 ? end : offset;
+}
+
+export async function read(cluster: Cluster, from: Position, maxBytes = MIB): Promise<Batch> {
+  const { topic, partition, offset } = from;
+  try {
+    return await askLeader(cluster, from, async (leader) => {
+      const call = fetchFrom([from], { waitMs: 0, totalBytes: maxBytes, partitionBytes: maxBytes });
+      const [fetched] = (await cluster.brokers.reads.send(leader, call, FETCH_TIMEOUT_MS)).partitions;
+      if (!fetched) throw new Error('the broker left the partition out of its answer');
+      return toBatch(fetched, offset);
+    });
+  } catch (error) {
+    if (codeOf(error) !== CODE.offsetOutOfRange) throw error;
+    const start = await startOffset(cluster, from);
+    if (offset < start) return read(cluster, { topic, partition, offset: start }, maxBytes);
+    return { topic, partition, records: [], nextOffset: offset, endOffset: await endOffset(cluster, from) };
+  }
+}
+
+function offsetAt(cluster: Cluster, at: Partition, timestamp: number): Promise<number> {
+  const topics = [{ topic: at.topic, partitions: [{ partition: at.partition, timestamp }] }];
+  // A search by time may go to the disk, and must not hold up the lookups of an end.
+  const [pool, timeoutMs] =
+    timestamp < 0 ? [cluster.brokers.offsets, QUICK_TIMEOUT_MS] : [cluster.brokers.reads, FETCH_TIMEOUT_MS];
+  return askLeader(cluster, at, async (leader) => {
+    const { responses } = await pool.send(leader, listOffsets({ isolationLevel: READ_COMMITTED, topics }), timeoutMs);
+    const answer = responses[0]?.partitions[0];
+    if (!answer) throw new Error('the broker left the partition out of its answer');
+    return Number(answer.offset);
+  });
+}
+
+function askLeader<T>(cluster: Cluster, at: Partition, ask: (leader: Address) => Promise<T>): Promise<T> {
+  let failures = 0;
+  async function attempt(): Promise<T> {
+    try {
+      await cluster.topic(at.topic);
+      return await ask(cluster.leaderOf(at));
+    } catch (error) {
+      cluster.doubt(at.topic);
+      throw error;
+    }
+  }
+  // Brokers hear of a new topic or partition one by one.
+  return retrying(RETRY_FOR_MS, attempt, (error) => codeOf(error) === CODE.unknownTopic && ++failures < 3);
+}

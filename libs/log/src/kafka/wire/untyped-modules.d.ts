@@ -1,0 +1,62 @@
+// The parts of kafkajs that it does not export, as they are in the pinned version.
+
+declare module 'kafkajs/src/network/connection.js' {
+  import type { ApiVersions } from 'kafkajs';
+
+  export interface Exchange<Answer> {
+    request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buffer: Buffer }> };
+    response: { decode(payload: Buffer): Answer | Promise<Answer>; parse(answer: Answer): Answer | Promise<Answer> };
+  }
+
+  export default class Connection {
+    constructor(options: object);
+    requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
+    connect(): Promise<unknown>;
+    authenticate(): Promise<void>;
+    setVersions(versions: ApiVersions): void;
+    setSupportAuthenticationProtocol(supported: boolean): void;
+    send<Answer>(exchange: Exchange<Answer>): Promise<Answer>;
+    processData(chunk: Buffer): void;
+    rejectRequests(error: Error): void;
+    disconnect(): Promise<unknown>;
+  }
+}
+
+declare module 'kafkajs/src/protocol/requests/index.js' {
+  import type { Exchange } from 'kafkajs/src/network/connection.js';
+
+  type Api = 'ApiVersions' | 'Metadata' | 'ListOffsets' | 'CreateTopics' | 'CreatePartitions';
+  type GroupApi = 'GroupCoordinator' | 'JoinGroup' | 'SyncGroup' | 'Heartbeat' | 'LeaveGroup';
+  type OffsetApi = 'OffsetCommit' | 'OffsetFetch';
+
+  const protocol: {
+    requests: Record<
+      Api | GroupApi | OffsetApi,
+      { protocol(wanted: { version: number }): <Answer>(fields: object) => Exchange<Answer> }
+    >;
+  };
+  export default protocol;
+}
+
+declare module 'kafkajs/src/protocol/encoder.js' {
+  export default class Encoder {
+    constructor(initialBytes: number);
+    readonly buffer: Buffer;
+  }
+}
+
+declare module 'kafkajs/src/protocol/error.js' {
+  import type { KafkaJSProtocolError } from 'kafkajs';
+
+  const errors: { createErrorFromCode(code: number): KafkaJSProtocolError };
+  export default errors;
+}
+
+declare module 'kafkajs/src/protocol/recordBatch/crc32C/crc32C.js' {
+  export default function crc32C(bytes: Buffer): number;
+}
+
+declare module 'snappyjs' {
+  const snappy: { uncompress(bytes: Buffer, maxBytes: number): Buffer };
+  export default snappy;
+}
