@@ -1,1 +1,3 @@
-export {};
+export { expressionProblem } from './compile.js';
+export { createExpressions, type ExpressionsOptions } from './expressions.js';
+export { serveExpressions } from './thread/serve.js';

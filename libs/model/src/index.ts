@@ -1,5 +1,6 @@
 export * from './api/index.js';
 export * from './attempt.js';
+export * from './cache.js';
 export * from './clock.js';
 export * from './delivery.js';
 export * from './endpoint.js';

@@ -1,8 +1,7 @@
-import { type AttemptRequest, LIMITS, maskUrl, type Outcome, type Send, type Tls } from '@hookstream/model';
+import { type AttemptRequest, Cache, LIMITS, maskUrl, type Outcome, type Send, type Tls } from '@hookstream/model';
 import { credentialsOf } from './auth/credentials.js';
 import { Grant } from './auth/grant.js';
 import { type OAuth2, requestToken } from './auth/token-request.js';
-import { Cache } from './cache.js';
 import { excerpt } from './excerpt.js';
 import { asFailure, Failure } from './failure.js';
 import { headersOf } from './headers.js';

@@ -7,8 +7,7 @@ import {
   timingSafeEqual,
   verify,
 } from 'node:crypto';
-import { type AttemptRequest, SECOND_MS, SECRET_PREFIX } from '@hookstream/model';
-import { Cache } from './cache.js';
+import { type AttemptRequest, Cache, SECOND_MS, SECRET_PREFIX } from '@hookstream/model';
 
 const PUBLIC_KEY_PREFIX = 'whpk_';
 const TOLERANCE_S = 300;

@@ -1,6 +1,5 @@
 import type { SecureContext } from 'node:tls';
-import type { Tls } from '@hookstream/model';
-import { Cache } from '../cache.js';
+import { Cache, type Tls } from '@hookstream/model';
 import { Failure } from '../failure.js';
 import { Dialler, type DialOptions } from '../network/dial.js';
 import { fingerprintOf, secureContextOf } from '../network/tls.js';

@@ -1,8 +1,7 @@
 import type { RecordWithTtl } from 'node:dns';
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
-import { messageOf, SECOND_MS, systemClock, within } from '@hookstream/model';
-import { Cache } from '../cache.js';
+import { Cache, messageOf, SECOND_MS, systemClock, within } from '@hookstream/model';
 import { codeOf, Failure } from '../failure.js';
 import { isLocalhost, LOOPBACK } from './ranges.js';
 import { candidatesFor, readSystemNames, type SystemNames } from './system-names.js';

@@ -1,0 +1,3 @@
+import { serveExpressions } from '@hookstream/expressions';
+
+await serveExpressions();

@@ -1,0 +1,110 @@
+import { Cache, type Evaluated, type ExpressionInput, type Expressions, type Logger, MIB } from '@hookstream/model';
+import type { Finished, Kind, Value } from './protocol.js';
+import type { Job } from './queue.js';
+import { type Limit, Runner } from './runner.js';
+import { MAX_GROWTH_BYTES } from './watch.js';
+
+export interface ExpressionsOptions {
+  /** A file that calls `serveExpressions`. */
+  threadUrl: URL | string;
+  logger: Logger;
+}
+
+/** Each has a thread of its own, so that an expression waits only behind others of its kind. */
+type Pace = 'quick' | 'slow' | 'runaway';
+
+/** How an expression has behaved lately. The counts are of runs in a row. */
+interface Conduct {
+  pace: Pace;
+  quickRuns: number;
+  slowRuns: number;
+  overruns: number;
+}
+
+const BUDGET_MS = 1000;
+/** On the quick thread a job that passes this is started again on the slow one. */
+const QUICK_BUDGET_MS = 30;
+/** An expression that keeps using its whole budget gets less, or its backlog would clear at one message a second. */
+const SHORT_BUDGET_MS = 100;
+const SLOW_RUN_MS = 5;
+const STRIKES = 3;
+const QUICK_RUNS_TO_RETURN = 100;
+const MAX_WAITING_SLOW_JOBS = 10_000;
+
+/** Runs filters and transforms off the event loop. No thread starts until there is something to run. */
+export function createExpressions({ threadUrl, logger }: ExpressionsOptions): Expressions & { close(): Promise<void> } {
+  const conducts = new Cache<Conduct>(16_384);
+  const conductOf = (source: string) =>
+    conducts.get(source, () => ({ pace: 'quick', quickRuns: 0, slowRuns: 0, overruns: 0 }));
+  const budgetMs = (source: string) => (conductOf(source).overruns < STRIKES ? BUDGET_MS : SHORT_BUDGET_MS);
+
+  const slowOptions = { threadUrl, batchJobs: 1, budgetMs, finished, overran: fail };
+  const runners: Record<Pace, Runner> = {
+    quick: new Runner({ threadUrl, batchJobs: 512, budgetMs: () => QUICK_BUDGET_MS, finished, overran: runAsSlow }),
+    slow: new Runner(slowOptions),
+    runaway: new Runner(slowOptions),
+  };
+  let lastId = 0;
+  let closed: Error | undefined;
+
+  function move(source: string, pace: Pace): void {
+    Object.assign(conductOf(source), { pace, quickRuns: 0, slowRuns: 0 });
+    const waiting = Object.values(runners).flatMap(({ queue }) => queue.remove(source));
+    for (const job of waiting) runners[pace].add(job);
+  }
+
+  function finished({ source, resolve }: Job, { result, tookMs }: Finished): void {
+    const conduct = conductOf(source);
+    conduct.overruns = 0;
+    conduct.slowRuns = tookMs > SLOW_RUN_MS ? conduct.slowRuns + 1 : 0;
+    conduct.quickRuns = tookMs > SLOW_RUN_MS ? 0 : conduct.quickRuns + 1;
+    if (conduct.pace === 'quick' && conduct.slowRuns >= STRIKES) move(source, 'slow');
+    if (conduct.pace !== 'quick' && conduct.quickRuns >= QUICK_RUNS_TO_RETURN) move(source, 'quick');
+    resolve(result);
+  }
+
+  function runAsSlow(job: Job): void {
+    runners.quick.queue.add(job);
+    move(job.source, conductOf(job.source).pace === 'runaway' ? 'runaway' : 'slow');
+  }
+
+  function fail({ kind, source, input, resolve }: Job, limit: Limit): void {
+    const error =
+      limit === 'time'
+        ? `It ran for more than ${budgetMs(source)} ms`
+        : `It took more than ${MAX_GROWTH_BYTES / MIB} MiB of memory`;
+    if (++conductOf(source).overruns === 1) {
+      logger.warn({ eventType: input.type, tenant: input.tenant }, `A ${kind} was stopped. ${error}`);
+    }
+    move(source, 'runaway');
+    resolve({ ok: false, error });
+  }
+
+  function run(kind: Kind, source: string, input: ExpressionInput): Promise<Evaluated<Value>> {
+    if (closed) return Promise.reject(closed);
+    const { pace } = conductOf(source);
+    if (pace !== 'quick' && runners[pace].queue.waiting(source) >= MAX_WAITING_SLOW_JOBS) {
+      return Promise.reject(new Error(`Too many messages are waiting for a slow ${kind}`));
+    }
+    // An id has to fit a 32-bit cell.
+    const id = (lastId = (lastId % 0x7fffffff) + 1);
+    return new Promise((resolve, reject) => runners[pace].add({ id, kind, source, input, resolve, reject }));
+  }
+
+  return {
+    async filter(source, input) {
+      const result = await run('filter', source, input);
+      return result.ok ? { ok: true, value: result.value === true } : result;
+    },
+    async transform(source, input) {
+      const result = await run('transform', source, input);
+      if (!result.ok) return result;
+      if (typeof result.value === 'boolean') throw new Error('A transform was answered as a filter');
+      return { ok: true, value: { body: Buffer.from(result.value.text), contentType: result.value.contentType } };
+    },
+    async close() {
+      const error = (closed ??= new Error('Filters and transforms cannot run: this node is stopping'));
+      await Promise.all(Object.values(runners).map((runner) => runner.abandon(error)));
+    },
+  };
+}

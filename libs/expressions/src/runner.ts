@@ -1,0 +1,120 @@
+import { Worker } from 'node:worker_threads';
+import { messageOf, MINUTE_MS } from '@hookstream/model';
+import type { Finished } from './protocol.js';
+import { batchOf, type Job, Queue } from './queue.js';
+import { MAX_GROWTH_BYTES, type Usage, watcher } from './watch.js';
+
+export type Limit = 'time' | 'memory';
+
+export interface RunnerOptions {
+  threadUrl: URL | string;
+  batchJobs: number;
+  budgetMs(source: string): number;
+  finished(job: Job, finished: Finished): void;
+  /** The job was stopped, and is the caller's to settle or to run elsewhere. */
+  overran(job: Job, limit: Limit): void;
+}
+
+const WATCH_EVERY_MS = 10;
+const IDLE_MS = MINUTE_MS;
+
+/**
+ * V8 can abort the whole process when a thread passes its heap limit in one large step. So that limit is set out of
+ * reach, and memory is watched from outside, like time.
+ */
+const RESOURCE_LIMITS = { maxOldGenerationSizeMb: 4096, maxYoungGenerationSizeMb: 16 };
+
+/** One thread and its queue. The thread starts at the first job, and is replaced when a job has to be stopped. */
+export class Runner {
+  readonly queue = new Queue();
+  readonly #sent = new Map<number, Job>();
+  #thread: { worker: Worker; usage: () => Usage | undefined } | undefined;
+  /** Watches the thread while it has jobs, and ends it when it has long had none. */
+  #timer: NodeJS.Timeout | undefined;
+  #scheduled = false;
+
+  constructor(private readonly options: RunnerOptions) {}
+
+  add(job: Job): void {
+    this.queue.add(job);
+    if (this.#scheduled || this.#sent.size > 0) return;
+    this.#scheduled = true;
+    setImmediate(() => {
+      this.#scheduled = false;
+      this.#send();
+    });
+  }
+
+  /** Ends the thread, and rejects every job. */
+  async abandon(error: Error): Promise<void> {
+    const stopped = this.#stop();
+    for (const job of this.queue.remove()) job.reject(error);
+    await stopped;
+  }
+
+  #send(): void {
+    if (this.#sent.size > 0) return;
+    clearTimeout(this.#timer);
+    const jobs = this.queue.take(this.options.batchJobs);
+    if (jobs.length === 0) {
+      this.#thread?.worker.unref();
+      this.#timer = setTimeout(() => void this.#stop(), IDLE_MS).unref();
+      return;
+    }
+    for (const job of jobs) this.#sent.set(job.id, job);
+    try {
+      (this.#thread ??= this.#start()).worker.postMessage(batchOf(jobs));
+      this.#timer = setInterval(() => this.#watch(), WATCH_EVERY_MS);
+    } catch (error) {
+      this.#broke(error);
+    }
+  }
+
+  #start() {
+    const cells = new Int32Array(new SharedArrayBuffer(8));
+    const worker = new Worker(this.options.threadUrl, { workerData: cells, resourceLimits: RESOURCE_LIMITS });
+    const isCurrent = () => this.#thread?.worker === worker;
+    worker.on('message', (results: Finished[]) => isCurrent() && this.#receive(results));
+    worker.on('error', (error) => isCurrent() && this.#broke(error));
+    worker.on('exit', (code) => isCurrent() && this.#broke(`it exited with code ${code}`));
+    return { worker, usage: watcher(cells) };
+  }
+
+  #receive(results: Finished[]): void {
+    const ran = results.map((finished) => ({ job: this.#sent.get(finished.id), finished }));
+    for (const { id } of results) this.#sent.delete(id);
+    this.#takeBack();
+    for (const { job, finished } of ran) if (job) this.options.finished(job, finished);
+    this.#send();
+  }
+
+  #watch(): void {
+    const usage = this.#thread?.usage();
+    const job = usage && this.#sent.get(usage.id);
+    if (!job) return;
+    const outgrown = usage.grownBytes > MAX_GROWTH_BYTES;
+    if (!outgrown && usage.spentMs < this.options.budgetMs(job.source)) return;
+    this.#sent.delete(job.id);
+    void this.#stop();
+    this.options.overran(job, outgrown ? 'memory' : 'time');
+    this.#send();
+  }
+
+  #broke(cause: unknown): void {
+    void this.abandon(new Error(`The thread for filters and transforms failed: ${messageOf(cause)}`, { cause }));
+  }
+
+  /** Expressions have no effects, so the jobs that the thread held can simply be run again. */
+  #takeBack(): void {
+    this.queue.putBack([...this.#sent.values()]);
+    this.#sent.clear();
+  }
+
+  async #stop(): Promise<void> {
+    clearTimeout(this.#timer);
+    this.#takeBack();
+    const worker = this.#thread?.worker;
+    this.#thread = undefined;
+    await worker?.terminate();
+  }
+}

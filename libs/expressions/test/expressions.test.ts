@@ -1,0 +1,191 @@
+import { join } from 'node:path';
+import { silentLogger } from '@hookstream/model';
+import { tempDir } from '@hookstream/testkit';
+import { build } from 'esbuild';
+import fc from 'fast-check';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { createExpressions, expressionProblem } from '../src/index.js';
+
+const threadUrl = join(tempDir(), 'thread.mjs');
+const expressions = createExpressions({ threadUrl, logger: silentLogger });
+
+beforeAll(async () => {
+  const entryPoints = [join(import.meta.dirname, '../../../apps/cli/src/threads/expressions.ts')];
+  await build({ entryPoints, outfile: threadUrl, bundle: true, platform: 'node', format: 'esm' });
+});
+afterAll(() => expressions.close());
+
+function message(payload: string | Buffer, contentType = 'application/json') {
+  return { type: 'order.paid', tenant: 'acme', source: undefined, contentType, payload: Buffer.from(payload) };
+}
+
+async function transformed(source: string, payload: string | Buffer = '{}', contentType?: string) {
+  const result = await expressions.transform(source, message(payload, contentType));
+  return result.ok ? result.value.body.toString() : `failed: ${result.error}`;
+}
+
+describe('expressionProblem', () => {
+  it.each([
+    'payload.total > 100',
+    '\ufeff{\r\n"at": $now()\r\n}',
+    '($double := function($n) { $n * 2 }; $double(2))',
+    'function($f) { $f(1) }($string)',
+    'payload.name ~> $uppercase()',
+  ])('accepts %j', (source) => expect(expressionProblem(source)).toBeUndefined());
+
+  it.each([
+    ['payload.total >', /position 15/],
+    ['payload.a == 1', /position 12/],
+    ['$uppercse(type)', /no function \$uppercse \(at position 9\)/],
+    ['$match(type, /(/)', /not valid JSONata/],
+    ['  ', /not valid JSONata/],
+    ['('.repeat(16_000), /nested too deeply/],
+  ])('refuses case %#', (source, problem) => expect(expressionProblem(source)).toMatch(problem));
+});
+
+describe('a filter', () => {
+  it.each([
+    ['payload.total > 100 and tenant = "acme" and type = "order.paid"', true],
+    ['payload.total > 200', false],
+    ['payload.missing', false],
+    ['source', false],
+    ['payload.items[n > 1]', true],
+    ['payload.none', false],
+    ['payload.items[0].n - 1', false],
+  ])('%s is %s', async (source, value) => {
+    const input = message('{"total":150,"items":[{"n":1},{"n":2}],"none":[]}');
+    expect(await expressions.filter(source, input)).toEqual({ ok: true, value });
+  });
+
+  it('gets its own answer among thousands', async () => {
+    const inputs = Array.from({ length: 1000 }, (_, n) => message(`{"n":${n}}`));
+    const cases = inputs.flatMap((input, n) => [2, 3, 5].map((divisor) => ({ input, n, divisor })));
+    const results = await Promise.all(cases.map((c) => expressions.filter(`payload.n % ${c.divisor} = 0`, c.input)));
+    expect(results).toEqual(cases.map(({ n, divisor }) => ({ ok: true, value: n % divisor === 0 })));
+  });
+
+  it('sees neither what another did to the same payload, nor the tenant of another message', async () => {
+    const input = message('{"n":1}');
+    const results = await Promise.all([
+      expressions.filter('{} ~> |$$.payload|{"n":2}|', input),
+      expressions.filter('payload.n = 1', input),
+      expressions.filter('tenant = "other"', { ...input, tenant: 'other' }),
+    ]);
+    expect(results.slice(1)).toEqual(Array(2).fill({ ok: true, value: true }));
+  });
+});
+
+describe('a transform', () => {
+  const ids = '[9007199254740993,9007199254740992,9007199254740992.5]';
+  it.each([
+    ['$', '\ufeff{"t":"é🙂\\ud83d"}', '{"type":"order.paid","tenant":"acme","payload":{"t":"é🙂\\ud83d"}}'],
+    ['payload.t', '{"t":"text"}', '"text"'],
+    ['payload', 'null', 'null'],
+    ['payload', '{"__proto__":{"a":1.0}}', '{"__proto__":{"a":1.0}}'],
+    ['$map(["a"], $pad(?, 3))', '{}', '"a  "'],
+    ['payload', '[1.10,1.1,1e2,-0,0.0,"1.0",1e400]', '[1.10,1.1,1e2,-0,0.0,"1.0",1e400]'],
+    ['payload', ids, ids],
+    ['$reverse(payload)', ids, '[9007199254740992.5,9007199254740992,9007199254740993]'],
+    ['{"n": $count(payload.p), "p": payload.p, "d": payload.p * 2}', '{"p":1.0}', '{"n":1,"p":1.0,"d":2}'],
+    ['payload.p = 1 ? payload.id', '{"p":1.0,"id":12345678901234567891}', '12345678901234567891'],
+    ['payload ~> |$|{"x":1}, "y"|', '{"id":9007199254740993,"y":2}', '{"id":9007199254740993,"x":1}'],
+  ])('%s turns %s into %s', async (source, payload, body) => expect(await transformed(source, payload)).toBe(body));
+
+  it('keeps the spelling of any number that it passes through', async () => {
+    const number = fc.stringMatching(/^-?(0|1|900719925474099[0-9]|[1-9][0-9]{0,24})(\.[0-9]{1,20})?(e-?[0-9])?$/);
+    const property = fc.asyncProperty(fc.array(number, { minLength: 1 }), async (numbers) => {
+      const payload = `[${numbers.map((text) => `{"a":${text}}`).join()}]`;
+      expect(await transformed('[payload.{"b": a}]', payload)).toBe(payload.replaceAll('a', 'b'));
+    });
+    await fc.assert(property, { seed: 1, numRuns: 100 });
+  });
+
+  it('sees other text as a string, and binary as absent', async () => {
+    const latin1 = message(Buffer.from('é,b', 'latin1'), 'text/csv; charset=iso-8859-1');
+    expect(await expressions.transform('$uppercase(payload)', latin1)).toEqual({
+      ok: true,
+      value: { body: Buffer.from('É,B'), contentType: 'text/csv; charset=utf-8' },
+    });
+    expect(await transformed('{"t": payload}', '{"a":1}', 'text/plain')).toBe('{"t":"{\\"a\\":1}"}');
+    expect(await transformed('payload', '{broken')).toBe('"{broken"');
+    expect(await transformed('payload.a', Buffer.from('\ufeff{"a":1}', 'utf16le'))).toBe('1');
+    expect(await transformed('$exists(payload)', Buffer.from([0x89, 0x50, 0]), 'image/png')).toBe('false');
+  });
+
+  it('may fill 1 MiB and no more', async () => {
+    const payload = JSON.stringify('é'.repeat(2 ** 19 - 1));
+    expect((await transformed('payload', payload)) === payload).toBe(true);
+    expect(await transformed('payload & "x"', payload)).toBe('failed: Its result is larger than 1 MiB');
+  });
+});
+
+describe('an expression that fails', () => {
+  const doubled = (step: string, times: number) => `$reduce([1..${times}], function($a, $i) { ${step} }, "x")`;
+  it.each([
+    ['"a" + 1', /must evaluate to a number \(T2001, at position 5\)/],
+    ['$error("no\\nway")', /no way/],
+    ['payload.missing', /no result/],
+    ['{"f": function($a) { $a }}', /holds a function/],
+    ['$sum', /holds a function/],
+    ['1 / 0', /Infinity|range/],
+    ['[1..9000000]', /maximum sequence length/],
+    [doubled('{"a": $a}', 300), /nested more than 256/],
+    [doubled('{"a": $a, "b": $a}', 60), /larger than 1 MiB/],
+    [`$contains(${doubled('$a & $a', 28)}, "y")`, /8 million characters/],
+    ['$pad("", 400000000)', /8 million characters/],
+    ['$join([1..1000].("a"), $pad("", 400000))', /8 million characters/],
+    ['$fromMillis(0, "[Y,400000000]")', /8 million characters/],
+    ['($f := function($n) { 1 + $f($n) }; $f(1))', /Stack overflow|ran for more than/],
+    ['($f := function() { $f() }; {"a": $f(), "b": $error("first")})', /first/],
+    ['($s := $pad("", 4000000, "x"); $count([1..1000].$uppercase($s)))', /256 MiB of memory|ran for more than/],
+  ])('%s gives its cause, and the next one runs', async (source, cause) => {
+    expect(await transformed(source)).toMatch(new RegExp(`^failed: .*(${cause.source})`));
+    expect(await transformed('1 + 1')).toBe('2');
+  });
+
+  it('by running away is stopped, holds up no other, and still passes the messages that it can', async () => {
+    const source = '$contains(payload, /^(a+)+$/)';
+    const order: string[] = [];
+    const note = async (name: string, result: Promise<string>) => (await result, order.push(name), result);
+    const stuck = Array.from({ length: 6 }, () => note('stuck', transformed(source, `"${'a'.repeat(60)}!"`)));
+    const quick = Array.from({ length: 50 }, (_, n) => note('quick', transformed('payload', String(n))));
+    expect(await Promise.all(quick)).toEqual(quick.map((_, n) => String(n)));
+    await stuck[1];
+    expect(await note('heavy', transformed('$count([1..30000].($ * 2))'))).toBe('30000');
+
+    const causes = [...Array(3).fill(1000), ...Array(3).fill(100)].map((ms) => `failed: It ran for more than ${ms} ms`);
+    expect((await Promise.all(stuck)).sort()).toEqual(causes.sort());
+    expect(order.slice(0, 50)).toEqual(Array(50).fill('quick'));
+    expect(order.at(-1)).toBe('stuck');
+    expect(await transformed(source, '"aaa"')).toBe('true');
+  });
+});
+
+describe('the threads', () => {
+  it('take the backlog of a merely slow expression out of the way', async () => {
+    let done = 0;
+    const slow = Array.from({ length: 100 }, () => transformed('$count([1..5000].($ * 2))').finally(() => done++));
+    await slow[0];
+    expect(await transformed('2 + 2')).toBe('4');
+    expect(done).toBeLessThan(50);
+    expect(new Set(await Promise.all(slow))).toEqual(new Set(['5000']));
+  });
+
+  it('do not blame an expression for a stalled event loop', async () => {
+    const cold = createExpressions({ threadUrl, logger: silentLogger });
+    const result = cold.filter('$count([1..30000].($ * 2)) = 30000', message('{}'));
+    await new Promise(setImmediate);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+    expect(await result).toEqual({ ok: true, value: true });
+    await cold.close();
+  });
+
+  it('reject, rather than fail the expression, when they cannot start or are closed', async () => {
+    const broken = createExpressions({ threadUrl: `${threadUrl}.missing`, logger: silentLogger });
+    await expect(broken.filter('true', message('{}'))).rejects.toThrow(/thread .* failed/);
+    const waiting = expect(broken.filter('true', message('{}'))).rejects.toThrow(/stopping/);
+    await broken.close();
+    await waiting;
+    await expect(broken.filter('true', message('{}'))).rejects.toThrow(/stopping/);
+  });
+});
