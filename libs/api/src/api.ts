@@ -1,28 +1,27 @@
 import type { Server } from 'node:http';
 import type { History } from '@hookstream/history';
 import { UploadBudget, type Intake } from '@hookstream/ingest';
-import type { Clock, Logger, Outcome, Subscription, Tls } from '@hookstream/model';
+import type { Clock, Logger } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import { Keys } from './access/keys.js';
 import { createApp } from './http/app.js';
 import { HttpServer } from './http/server.js';
 import type { Route } from './route.js';
 import { historyRoutes } from './routes/history/index.js';
+import { apiKeyRoutes } from './routes/api-keys.js';
+import { auditRoutes } from './routes/audit.js';
+import { eventTypeRoutes } from './routes/event-types.js';
 import { healthRoutes, type NotReady } from './routes/health.js';
 import { openApiRoute } from './routes/openapi.js';
 import { sendingRoutes } from './routes/sending.js';
 import { signingSecretRoutes } from './routes/signing-secret.js';
+import { subscriptionActionRoutes, type Tester } from './routes/subscriptions/actions.js';
+import type { Checks } from './routes/subscriptions/checks.js';
+import { subscriptionRoutes } from './routes/subscriptions/resource.js';
+import { subscriptionSecretRoutes, type PublicKeys } from './routes/subscriptions/secrets.js';
 
 /** What the routes under /v1 need besides the registry. */
-export interface AdminParts {
-  expressionProblem: (source: string) => string | undefined | Promise<string | undefined>;
-  tlsProblem: (tls: Tls) => { field: string; message: string } | undefined;
-  publicKeyOf: (secret: string) => string;
-  testSubscription: (
-    subscription: Subscription,
-    message: { eventType: string; payload: Buffer; contentType: string },
-  ) => Promise<Outcome>;
-}
+export interface AdminParts extends Omit<Checks, 'urlProblem'>, PublicKeys, Tester {}
 
 export interface ApiOptions {
   registry: Registry;
@@ -52,8 +51,16 @@ export interface Api {
   close(): Promise<void>;
 }
 
-function adminRoutes({ registry }: ApiOptions & AdminParts & { keys: Keys }): Route[] {
-  return [...signingSecretRoutes(registry)];
+function adminRoutes(parts: ApiOptions & AdminParts & { keys: Keys }): Route[] {
+  return [
+    ...subscriptionRoutes(parts),
+    ...subscriptionActionRoutes(parts),
+    ...subscriptionSecretRoutes(parts),
+    ...eventTypeRoutes(parts.registry),
+    ...apiKeyRoutes(parts),
+    ...auditRoutes(parts.registry),
+    ...signingSecretRoutes(parts.registry),
+  ];
 }
 
 export function createApi(options: ApiOptions): Api {

@@ -12,10 +12,12 @@ export interface Incoming {
   query: () => unknown;
   /** The body in UTF-8, whatever encoding and compression it came in. It can be read once. */
   text: () => Promise<Buffer>;
+  /** Turns the answer of a route that `mayCreate` into a 201. */
+  created: () => void;
 }
 
 /** What a handler is given: the request, with each part that the route has a schema for checked. */
-export interface Call<Params, Query, Body> extends Pick<Incoming, 'caller' | 'headers' | 'text'> {
+export interface Call<Params, Query, Body> extends Pick<Incoming, 'caller' | 'headers' | 'text' | 'created'> {
   params: Params;
   query: Query;
   body: Body;
@@ -40,6 +42,7 @@ interface Description {
   rawBody?: z.ZodType;
   /** Default: 200. */
   status?: 201 | 202 | 204;
+  mayCreate?: boolean;
   response?: z.ZodType;
   /** The answer to a dry run. It starts nothing, so its status is 200. */
   dryRun?: z.ZodType;
@@ -72,12 +75,12 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
   return {
     ...definition,
     async run(incoming) {
-      const { caller, headers, text } = incoming;
+      const { caller, headers, text, created } = incoming;
       const params = checked<Params>(definition.params, incoming.params);
       const query = checked<Query>(definition.query, definition.query && incoming.query());
       const bytes = definition.body && (await text());
       const body = checked(definition.body, bytes?.length ? parseJson(bytes) : {});
-      return await handle({ caller, headers, text, params, query, body });
+      return await handle({ caller, headers, text, created, params, query, body });
     },
   };
 }

@@ -27,6 +27,7 @@ function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): Reques
   const { produces, dryRun } = route;
   return async (request, response) => {
     const { headers } = request;
+    let status = route.status ?? 200;
     const upload = new Upload(uploads);
     try {
       // Before the body is read, so that a stranger costs no memory.
@@ -38,8 +39,9 @@ function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): Reques
         params: route.params && paramsOf(request),
         query: () => request.query,
         text: async () => toUtf8(await upload.read(request), headers['content-type']),
+        created: () => (status = 201),
       });
-      const status = dryRun?.safeParse(result).success ? 200 : (route.status ?? 200);
+      if (dryRun?.safeParse(result).success) status = 200;
       if (status === 204) response.writeHead(status).end();
       else answer(response, status, produces === undefined ? JSON.stringify(result) : String(result), produces);
     } catch (error) {

@@ -13,6 +13,7 @@ function accessOf({ scope, tenantKeys }: Route): string {
 
 function operationOf(row: Route): ZodOpenApiOperationObject {
   const body = row.body ?? row.rawBody;
+  const content = row.response && contentOf(row.response, row.produces);
   return {
     operationId: row.name,
     summary: row.summary,
@@ -22,8 +23,9 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     requestParams: { path: row.params, query: row.query },
     requestBody: body && { required: !body.safeParse({}).success, ...contentOf(body) },
     responses: {
-      [row.status ?? 200]: { description: 'Success', ...(row.response && contentOf(row.response, row.produces)) },
       ...(row.dryRun && { 200: { description: 'A dry run', ...contentOf(row.dryRun) } }),
+      [row.status ?? 200]: { description: 'Success', ...content },
+      ...(row.mayCreate && { 201: { description: 'Made', ...content } }),
       default: { description: 'A refusal. A 503 has `Retry-After`', ...contentOf(errorResponseSchema) },
     },
   };

@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import {
+  apiKeyViewSchema,
+  createdApiKeySchema,
+  idSource,
+  newApiKeySchema,
+  pageQuerySchema,
+  pageSchema,
+  timeText,
+  type ApiKeyView,
+  type Clock,
+} from '@hookstream/model';
+import type { Change, Registry } from '@hookstream/registry';
+import { actorOf, visible, type Caller } from '../access/caller.js';
+import { generateKey, type Keys, type StoredKey } from '../access/keys.js';
+import { pageOf } from '../paging.js';
+import { route, type Route } from '../route.js';
+
+function view({ id, name, scope, tenant, createdAt }: StoredKey): ApiKeyView {
+  return { id, name, scope, tenant, createdAt: timeText(createdAt) };
+}
+
+function auditAs(action: string, caller: Caller) {
+  return (now: StoredKey | undefined, before: StoredKey | undefined): Change => {
+    const key = now ?? before;
+    return { ...actorOf(caller), action: `api_key.${action}`, resourceId: key?.id, tenant: key?.tenant };
+  };
+}
+
+export function apiKeyRoutes(parts: { keys: Keys; registry: Pick<Registry, 'sync'>; clock: Clock }): Route[] {
+  const { keys, registry, clock } = parts;
+  const nextId = idSource(clock);
+  return [
+    route({
+      method: 'post',
+      path: '/v1/api-keys',
+      name: 'createApiKey',
+      summary: 'Make an API key. The answer shows it, once',
+      scope: 'admin',
+      tenantKeys: false,
+      body: newApiKeySchema,
+      status: 201,
+      response: createdApiKeySchema,
+      async handle({ caller, body }) {
+        const { id, key, sha256 } = generateKey(nextId());
+        const made = { ...body, tenant: body.tenant ?? undefined, id, sha256, createdAt: clock.now() };
+        await keys.table.update(id, (stored) => stored ?? made, auditAs('created', caller));
+        return { ...view(made), key };
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/api-keys',
+      name: 'listApiKeys',
+      summary: 'List API keys, without the keys themselves',
+      scope: 'read',
+      tenantKeys: false,
+      query: pageQuerySchema,
+      response: pageSchema(apiKeyViewSchema),
+      async handle({ query }) {
+        await registry.sync();
+        return pageOf([...keys.table.values()], query, { keyOf: ({ id }) => id, view });
+      },
+    }),
+    route({
+      method: 'delete',
+      path: '/v1/api-keys/:id',
+      name: 'deleteApiKey',
+      summary: 'Delete an API key. Every node refuses it within a second',
+      scope: 'admin',
+      tenantKeys: false,
+      params: z.object({ id: z.string() }),
+      status: 204,
+      async handle({ caller, params }) {
+        const remove = (stored: StoredKey | undefined) => void visible(caller, stored, 'API key');
+        await keys.table.update(params.id, remove, auditAs('deleted', caller));
+      },
+    }),
+  ];
+}

@@ -1,0 +1,134 @@
+import { z } from 'zod';
+import {
+  eventTypeDefinitionSchema,
+  eventTypeSchema,
+  eventTypeSettingsSchema,
+  eventTypeViewSchema,
+  fieldError,
+  ownEventTypeSchema,
+  pageQuerySchema,
+  pageSchema,
+  timeText,
+  validate,
+  type EventType,
+  type EventTypeView,
+} from '@hookstream/model';
+import type { Change, Registry } from '@hookstream/registry';
+import { actorOf, notFound, type Caller } from '../access/caller.js';
+import { changedFields, withoutNulls } from '../changes.js';
+import { pageOf } from '../paging.js';
+import { route, type Route } from '../route.js';
+
+const params = z.object({ name: eventTypeSchema });
+
+const SWITCHES = [
+  {
+    verb: 'pause',
+    action: 'paused',
+    paused: true,
+    summary: "Hold a type's deliveries; its messages are still accepted",
+  },
+  { verb: 'resume', action: 'resumed', paused: false, summary: 'Resume a paused event type' },
+];
+
+function found(type: EventType | undefined): EventType {
+  if (!type) throw notFound('event type');
+  return type;
+}
+
+function auditAs(action: string, caller: Caller) {
+  return (now: EventType | undefined, before: EventType | undefined): Change => ({
+    ...actorOf(caller),
+    action: `event_type.${action}`,
+    resourceId: now?.name,
+    fields: now && before && changedFields(now, before),
+  });
+}
+
+/** The types are one catalogue that all tenants share. */
+export function eventTypeRoutes(registry: Pick<Registry, 'eventTypes' | 'topics' | 'sync'>): Route[] {
+  const { eventTypes, topics } = registry;
+  const view = ({ name, paused, createdAt, ...settings }: EventType): EventTypeView => ({
+    name,
+    topic: topics.events(name).name,
+    deadLetterTopic: topics.deadLetters(name).name,
+    ...settings,
+    status: paused ? 'paused' : 'active',
+    createdAt: timeText(createdAt),
+  });
+  return [
+    route({
+      method: 'get',
+      path: '/v1/event-types',
+      name: 'listEventTypes',
+      summary: 'List event types',
+      scope: 'read',
+      tenantKeys: true,
+      query: pageQuerySchema,
+      response: pageSchema(eventTypeViewSchema),
+      async handle({ query }) {
+        await registry.sync();
+        return pageOf([...eventTypes.values()], query, { keyOf: (type) => timeText(type.createdAt) + type.name, view });
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/event-types/*name',
+      name: 'getEventType',
+      summary: 'Read an event type',
+      scope: 'read',
+      tenantKeys: true,
+      params,
+      response: eventTypeViewSchema,
+      async handle(call) {
+        await registry.sync();
+        return view(found(eventTypes.get(call.params.name)));
+      },
+    }),
+    route({
+      method: 'put',
+      path: '/v1/event-types/*name',
+      name: 'defineEventType',
+      summary: 'Make an event type, or replace its settings',
+      scope: 'admin',
+      tenantKeys: false,
+      params,
+      body: eventTypeDefinitionSchema,
+      mayCreate: true,
+      response: eventTypeViewSchema,
+      async handle({ caller, params: { name }, body, created }) {
+        await registry.sync();
+        const stored = eventTypes.get(name);
+        // Hookstream's own types can be tuned, but not invented.
+        if (!stored) validate(z.object({ name: ownEventTypeSchema }), { name });
+        if ((body.name ?? name) !== name) throw fieldError('name', 'must be the name in the path');
+        if (body.status !== undefined && (body.status === 'paused') !== Boolean(stored?.paused)) {
+          throw fieldError('status', 'is read-only: use /pause or /resume');
+        }
+        const { description, partitions, retry } = body;
+        const settings = validate(eventTypeSettingsSchema, withoutNulls({ description, partitions, retry }));
+        if (!stored) created();
+        return view(await eventTypes.define(name, settings, auditAs(stored ? 'updated' : 'created', caller)));
+      },
+    }),
+    ...SWITCHES.map(({ verb, action, paused, summary }) =>
+      route({
+        method: 'post',
+        path: `/v1/event-types/*name/${verb}`,
+        name: `${verb}EventType`,
+        summary,
+        scope: 'admin',
+        tenantKeys: false,
+        params,
+        response: eventTypeViewSchema,
+        async handle({ caller, params: { name } }) {
+          const edit = (stored: EventType | undefined) => {
+            const type = found(stored);
+            return Boolean(type.paused) === paused ? type : { ...type, paused };
+          };
+          return view(await eventTypes.update(name, edit, auditAs(action, caller)));
+        },
+      }),
+    ),
+  ];
+}

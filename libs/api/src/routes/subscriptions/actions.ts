@@ -1,0 +1,72 @@
+import { parseJson, payloadOf } from '@hookstream/ingest';
+import {
+  subscriptionViewSchema,
+  TEST_EVENT_TYPE,
+  testRequestSchema,
+  testResultSchema,
+  validate,
+  type Outcome,
+  type Subscription,
+  type TestResult,
+} from '@hookstream/model';
+import { route, type Route } from '../../route.js';
+import { editSubscription, findSubscription, idParams, type SubscriptionStore } from './editing.js';
+import { viewOf } from './masking.js';
+
+export interface Tester {
+  /** Makes one real request, and changes nothing. */
+  testSubscription: (
+    subscription: Subscription,
+    message: { eventType: string; payload: Buffer; contentType: string },
+  ) => Promise<Outcome>;
+}
+
+const SWITCHES = [
+  { verb: 'pause', action: 'paused', status: 'paused', summary: "Hold a subscription's deliveries" },
+  { verb: 'resume', action: 'resumed', status: 'active', summary: 'Resume a paused or disabled subscription' },
+] as const;
+
+function resultOf(outcome: Outcome): TestResult {
+  if (outcome.kind === 'failed') return { delivered: false, durationMs: outcome.durationMs, error: outcome.error };
+  const { statusCode, durationMs, response, location } = outcome;
+  const delivered = statusCode >= 200 && statusCode < 300;
+  const error = delivered || location === undefined ? undefined : `redirected to ${location}, which is not followed`;
+  return { delivered, durationMs, statusCode, response, error };
+}
+
+export function subscriptionActionRoutes(parts: SubscriptionStore & Tester): Route[] {
+  return [
+    ...SWITCHES.map(({ verb, action, status, summary }) =>
+      route({
+        method: 'post',
+        path: `/v1/subscriptions/:id/${verb}`,
+        name: `${verb}Subscription`,
+        summary,
+        scope: 'admin',
+        tenantKeys: true,
+        params: idParams,
+        response: subscriptionViewSchema,
+        handle: async (call) =>
+          viewOf(await editSubscription(parts, call, action, (stored) => ({ ...stored, status }))),
+      }),
+    ),
+    route({
+      method: 'post',
+      path: '/v1/subscriptions/:id/test',
+      name: 'testSubscription',
+      summary: 'Send one real request to a subscription, and return what it answered',
+      scope: 'admin',
+      tenantKeys: true,
+      params: idParams,
+      rawBody: testRequestSchema,
+      response: testResultSchema,
+      async handle(call) {
+        const subscription = await findSubscription(parts, call);
+        const text = await call.text();
+        const fields = validate(testRequestSchema, text.length === 0 ? {} : parseJson(text, 0));
+        const message = { eventType: fields.eventType ?? TEST_EVENT_TYPE, ...payloadOf(fields) };
+        return resultOf(await parts.testSubscription(subscription, message));
+      },
+    }),
+  ];
+}

@@ -1,0 +1,38 @@
+import { fieldError, type SubscriptionSettings, type Tls } from '@hookstream/model';
+
+/** Every node indexes a subscription once for each pair of its patterns and sources. */
+const MAX_PAIRS = 5000;
+
+/** What only other parts can judge. Each names what is wrong, or returns nothing. */
+export interface Checks {
+  urlProblem: (url: string) => string | undefined;
+  tlsProblem: (tls: Tls) => { field: string; message: string } | undefined;
+  expressionProblem: (source: string) => string | undefined | Promise<string | undefined>;
+}
+
+export async function checkExpressions(
+  given: { filter?: string | null | undefined; transform?: string | null | undefined },
+  { expressionProblem }: Checks,
+): Promise<void> {
+  for (const field of ['filter', 'transform'] as const) {
+    const source = given[field];
+    const problem = typeof source === 'string' ? await expressionProblem(source) : undefined;
+    if (problem !== undefined) throw fieldError(field, problem);
+  }
+}
+
+/** Only what changed is judged, so that a stricter guard or an expired certificate does not block other edits. */
+export function checkSettings(settings: SubscriptionSettings, changed: readonly string[], checks: Checks): void {
+  const { url, auth, tls, eventTypes, sources = [] } = settings;
+  const checkUrl = (path: string, text: string) => {
+    const problem = checks.urlProblem(text);
+    if (problem !== undefined) throw fieldError(path, problem, 'URL_NOT_ALLOWED');
+  };
+  if (changed.includes('url')) checkUrl('url', url);
+  if (changed.includes('auth') && auth?.type === 'oauth2') checkUrl('auth.tokenUrl', auth.tokenUrl);
+  const problem = changed.includes('tls') && tls && checks.tlsProblem(tls);
+  if (problem) throw fieldError(`tls.${problem.field}`, problem.message);
+  if (eventTypes.length * sources.length > MAX_PAIRS) {
+    throw fieldError('sources', `times the number of eventTypes must be at most ${MAX_PAIRS}: use wider patterns`);
+  }
+}

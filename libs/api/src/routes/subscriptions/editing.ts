@@ -1,0 +1,96 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import {
+  fieldError,
+  HookstreamError,
+  MASK,
+  SECRET_PREFIX,
+  subscriptionSettingsSchema,
+  validate,
+  type Clock,
+  type Subscription,
+  type subscriptionPatchSchema,
+} from '@hookstream/model';
+import type { Change, Registry } from '@hookstream/registry';
+import { actorOf, canSee, visible, type Caller } from '../../access/caller.js';
+import { changedFields, withoutNulls } from '../../changes.js';
+import { checkSettings, type Checks } from './checks.js';
+import { unmask } from './masking.js';
+
+export const idParams = z.object({ id: z.string() });
+
+export interface SubscriptionStore {
+  registry: Pick<Registry, 'subscriptions' | 'sync'>;
+  clock: Clock;
+}
+
+/** A call to one subscription's route. */
+interface Target {
+  caller: Caller;
+  params: { id: string };
+}
+
+export function generateSecret(): string {
+  return SECRET_PREFIX + randomBytes(32).toString('base64');
+}
+
+export async function findSubscription({ registry }: SubscriptionStore, target: Target): Promise<Subscription> {
+  await registry.sync();
+  return visible(target.caller, registry.subscriptions.get(target.params.id), 'subscription');
+}
+
+export function auditAs(action: string, caller: Caller) {
+  return (now: Subscription | undefined, before: Subscription | undefined): Change => ({
+    ...actorOf(caller),
+    action: `subscription.${action}`,
+    resourceId: (now ?? before)?.id,
+    tenant: (now ?? before)?.tenant,
+    fields: now && before && changedFields(now, before).filter((name) => !['updatedAt', 'oldSecrets'].includes(name)),
+  });
+}
+
+/** `edit` is given the latest version, and runs again if another edit gets in first. */
+export function editSubscription(
+  { registry, clock }: SubscriptionStore,
+  { caller, params }: Target,
+  action: string,
+  edit: (stored: Subscription) => Subscription,
+): Promise<Subscription> {
+  const next = (current: Subscription | undefined) => {
+    const stored = visible(caller, current, 'subscription');
+    const edited = edit(stored);
+    if (changedFields(edited, stored).length === 0) return stored;
+    // It always rises, whatever the nodes' clocks say, because callers use it as a version.
+    return { ...edited, updatedAt: Math.max(clock.now(), stored.updatedAt + 1) };
+  };
+  return registry.subscriptions.update(params.id, next, auditAs(action, caller));
+}
+
+type Patch = z.output<typeof subscriptionPatchSchema>;
+
+export function applyPatch(stored: Subscription, patch: Patch, caller: Caller, checks: Checks): Subscription {
+  const { id, status, createdAt, updatedAt, oldSecrets, ...before } = stored;
+  const { id: givenId, status: givenStatus, createdAt: _, updatedAt: readAt, secret = MASK, ...given } = patch;
+  if (givenId !== undefined && givenId !== id) throw fieldError('id', 'cannot be changed');
+  const merged = validate(subscriptionSettingsSchema, withoutNulls({ ...before, ...given }));
+  if (!canSee(caller, merged)) throw fieldError('tenant', "must stay the key's own tenant", 'FORBIDDEN');
+  const settings = unmask({ ...merged, secret }, stored);
+  const changed = changedFields(settings, before);
+  const isStale = readAt !== undefined && Date.parse(readAt) !== updatedAt;
+  const movesStatus = givenStatus !== undefined && givenStatus !== status;
+  if (isStale && (changed.length > 0 || movesStatus)) {
+    const cure = 'read it again, or send only the fields to change';
+    throw new HookstreamError('CONFLICT', `The subscription has changed since it was read: ${cure}`);
+  }
+  if (movesStatus) throw fieldError('status', 'is read-only: use /pause or /resume');
+  checkSettings(settings, changed, checks);
+  // Replacing a secret, unlike rotating it, ends the old ones at once.
+  return {
+    ...settings,
+    id,
+    status,
+    createdAt,
+    updatedAt,
+    oldSecrets: changed.includes('secret') ? undefined : oldSecrets,
+  };
+}

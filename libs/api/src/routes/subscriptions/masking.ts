@@ -1,0 +1,84 @@
+import {
+  fieldError,
+  MASK,
+  splitUserInfo,
+  timeText,
+  withUserInfo,
+  type Auth,
+  type Subscription,
+  type SubscriptionSettings,
+  type SubscriptionView,
+} from '@hookstream/model';
+
+type Credentials = Pick<SubscriptionSettings, 'url' | 'headers' | 'secret' | 'auth' | 'tls'>;
+type Replace = (value: string, path: string) => string;
+
+function mapValues(record: Record<string, string>, path: string, replace: Replace): Record<string, string> {
+  return Object.fromEntries(Object.entries(record).map(([name, value]) => [name, replace(value, `${path}.${name}`)]));
+}
+
+function mapUserInfo(text: string, path: string, replace: Replace): string {
+  const { url, userInfo } = splitUserInfo(text);
+  return userInfo === undefined ? url : withUserInfo(url, replace(userInfo, path));
+}
+
+function mapAuth(auth: Auth, replace: Replace): Auth {
+  switch (auth.type) {
+    case 'basic':
+      // With no password, the user name is the token.
+      if (auth.password === '' || auth.username === MASK) {
+        const password = auth.password && replace(auth.password, 'auth.password');
+        return { ...auth, username: replace(auth.username, 'auth.username'), password };
+      }
+      return { ...auth, password: replace(auth.password, 'auth.password') };
+    case 'bearer':
+      return { ...auth, token: replace(auth.token, 'auth.token') };
+    case 'apiKey':
+      return { ...auth, key: replace(auth.key, 'auth.key') };
+    case 'oauth2':
+      return {
+        ...auth,
+        tokenUrl: mapUserInfo(auth.tokenUrl, 'auth.tokenUrl', replace),
+        clientSecret: replace(auth.clientSecret, 'auth.clientSecret'),
+        ...(auth.params && { params: mapValues(auth.params, 'auth.params', replace) }),
+      };
+  }
+}
+
+/** The one list of where a subscription keeps credentials. Masking and unmasking both walk it. */
+function mapCredentials<T extends Credentials>(settings: T, replace: Replace): T {
+  const { url, headers, secret, auth, tls } = settings;
+  return {
+    ...settings,
+    url: mapUserInfo(url, 'url', replace),
+    ...(headers && { headers: mapValues(headers, 'headers', replace) }),
+    ...(secret !== undefined && { secret: replace(secret, 'secret') }),
+    ...(auth && { auth: mapAuth(auth, replace) }),
+    ...(tls?.key !== undefined && { tls: { ...tls, key: replace(tls.key, 'tls.key') } }),
+  };
+}
+
+export function viewOf({ id, oldSecrets, createdAt, updatedAt, ...rest }: Subscription): SubscriptionView {
+  return { id, ...mapCredentials(rest, () => MASK), createdAt: timeText(createdAt), updatedAt: timeText(updatedAt) };
+}
+
+const slotOf = (path: string) => (path.startsWith('headers.') ? path.toLowerCase() : path);
+
+/** Puts the stored value in the place of each `***`. */
+export function unmask<T extends Credentials>(settings: T, stored: Credentials | undefined): T {
+  const kept = new Map<string, string>();
+  if (stored) {
+    mapCredentials(stored, (value, path) => {
+      kept.set(slotOf(path), value);
+      return value;
+    });
+  }
+  return mapCredentials(settings, (value, path) => {
+    if ((path === 'url' || path === 'auth.tokenUrl') && value.endsWith(`:${MASK}`)) {
+      throw fieldError(path, `must have ${MASK} alone before the @ to keep the stored user and password`);
+    }
+    const real = value === MASK ? kept.get(slotOf(path)) : value;
+    if (real === undefined) throw fieldError(path, `is ${MASK}, but no value is stored for it to keep`);
+    return real;
+  });
+}

@@ -1,0 +1,119 @@
+import {
+  idSource,
+  newSubscriptionSchema,
+  pageSchema,
+  patternsMatching,
+  subscriptionPatchSchema,
+  subscriptionQuerySchema,
+  subscriptionSettingsSchema,
+  subscriptionViewSchema,
+  validate,
+  type Subscription,
+} from '@hookstream/model';
+import { canSee, tenantFor, visible } from '../../access/caller.js';
+import { withoutNulls } from '../../changes.js';
+import { pageOf } from '../../paging.js';
+import { route, type Route } from '../../route.js';
+import { checkExpressions, checkSettings, type Checks } from './checks.js';
+import {
+  applyPatch,
+  auditAs,
+  editSubscription,
+  findSubscription,
+  generateSecret,
+  idParams,
+  type SubscriptionStore,
+} from './editing.js';
+import { unmask, viewOf } from './masking.js';
+
+export function subscriptionRoutes(parts: SubscriptionStore & Checks): Route[] {
+  const { registry, clock } = parts;
+  const nextId = idSource(clock);
+  return [
+    route({
+      method: 'post',
+      path: '/v1/subscriptions',
+      name: 'createSubscription',
+      summary: 'Make a subscription. The answer shows its secret',
+      scope: 'admin',
+      tenantKeys: true,
+      body: newSubscriptionSchema,
+      status: 201,
+      response: subscriptionViewSchema,
+      async handle({ caller, body }) {
+        const given = withoutNulls({ ...body, tenant: tenantFor(caller, body.tenant ?? undefined) });
+        const settings = unmask(validate(subscriptionSettingsSchema, given), undefined);
+        checkSettings(settings, Object.keys(settings), parts);
+        await checkExpressions(settings, parts);
+        const { secret = generateSecret() } = settings;
+        const [id, now] = [`sub_${nextId()}`, clock.now()];
+        const made: Subscription = { ...settings, id, secret, status: 'active', createdAt: now, updatedAt: now };
+        await registry.subscriptions.update(id, (stored) => stored ?? made, auditAs('created', caller));
+        return { ...viewOf(made), secret };
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/subscriptions',
+      name: 'listSubscriptions',
+      summary: 'List subscriptions',
+      scope: 'read',
+      tenantKeys: true,
+      query: subscriptionQuerySchema,
+      response: pageSchema(subscriptionViewSchema),
+      async handle({ caller, query }) {
+        const { eventType, tenant, status } = query;
+        const patterns = eventType === undefined ? undefined : patternsMatching(eventType);
+        const isWanted = (one: Subscription) =>
+          canSee(caller, one) &&
+          (tenant === undefined || one.tenant === tenant) &&
+          (status === undefined || one.status === status) &&
+          (patterns === undefined || patterns.some((pattern) => one.eventTypes.includes(pattern)));
+        await registry.sync();
+        const wanted = [...registry.subscriptions.values()].filter(isWanted);
+        return pageOf(wanted, query, { keyOf: ({ id }) => id, view: viewOf });
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/subscriptions/:id',
+      name: 'getSubscription',
+      summary: 'Read a subscription',
+      scope: 'read',
+      tenantKeys: true,
+      params: idParams,
+      response: subscriptionViewSchema,
+      handle: async (call) => viewOf(await findSubscription(parts, call)),
+    }),
+    route({
+      method: 'patch',
+      path: '/v1/subscriptions/:id',
+      name: 'updateSubscription',
+      summary: 'Edit a subscription. Waiting deliveries follow the edit',
+      scope: 'admin',
+      tenantKeys: true,
+      params: idParams,
+      body: subscriptionPatchSchema,
+      response: subscriptionViewSchema,
+      async handle(call) {
+        await checkExpressions(call.body, parts);
+        const edit = (stored: Subscription) => applyPatch(stored, call.body, call.caller, parts);
+        return viewOf(await editSubscription(parts, call, 'updated', edit));
+      },
+    }),
+    route({
+      method: 'delete',
+      path: '/v1/subscriptions/:id',
+      name: 'deleteSubscription',
+      summary: 'Delete a subscription, and cancel its waiting deliveries',
+      scope: 'admin',
+      tenantKeys: true,
+      params: idParams,
+      status: 204,
+      async handle({ caller, params }) {
+        const remove = (stored: Subscription | undefined) => void visible(caller, stored, 'subscription');
+        await registry.subscriptions.update(params.id, remove, auditAs('deleted', caller));
+      },
+    }),
+  ];
+}

@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { labelSchema } from '../fields.js';
+import { pageQuerySchema, timeSchema } from './common.js';
+
+export const auditViewSchema = z
+  .object({
+    id: z.string(),
+    at: timeSchema,
+    actor: z.string().meta({ description: "The API key's name, or the part of Hookstream that acted" }),
+    actorId: z.string().optional().meta({ description: "The API key's id" }),
+    action: z.string().meta({ description: 'Such as `subscription.updated`' }),
+    resourceId: z.string().optional(),
+    tenant: z.string().optional(),
+    fields: z.array(z.string()).optional().meta({ description: 'The names of the fields that changed' }),
+  })
+  .meta({ id: 'AuditEntry' });
+export type AuditView = z.infer<typeof auditViewSchema>;
+
+export const auditQuerySchema = pageQuerySchema.extend({
+  action: labelSchema.optional(),
+  resourceId: labelSchema.optional(),
+  tenant: labelSchema.optional(),
+});
+export type AuditQuery = z.input<typeof auditQuerySchema>;

@@ -1,0 +1,28 @@
+import { z } from 'zod';
+import { eventTypeSettingsSchema } from '../event-type.js';
+import { timeSchema } from './common.js';
+
+const settings = eventTypeSettingsSchema.shape;
+
+export const eventTypeViewSchema = z
+  .object({
+    name: z.string(),
+    topic: z.string(),
+    deadLetterTopic: z.string(),
+    ...settings,
+    partitions: z.int(),
+    status: z.enum(['active', 'paused']),
+    createdAt: timeSchema,
+  })
+  .meta({ id: 'EventType' });
+export type EventTypeView = z.infer<typeof eventTypeViewSchema>;
+
+/** It takes the read-only fields too, so that what was read can be written back. */
+export const eventTypeDefinitionSchema = z.strictObject({
+  ...eventTypeViewSchema.partial().shape,
+  description: settings.description.nullable(),
+  partitions: settings.partitions.nullable().meta({ description: 'Can only grow. Absent: unchanged, or 3 at first' }),
+  retry: settings.retry.nullable(),
+  schema: z.null('payload schemas are not supported yet').optional(),
+});
+export type EventTypeDefinition = z.input<typeof eventTypeDefinitionSchema>;

@@ -1,0 +1,108 @@
+import { z } from 'zod';
+import { eventTypeSchema, labelSchema, MASK, METHODS } from '../fields.js';
+import { DAY_MS } from '../limits.js';
+import {
+  eventPatternSchema,
+  secretSchema,
+  subscriptionSettingsSchema,
+  subscriptionStatusSchema,
+} from '../subscription.js';
+import { pageQuerySchema, timeSchema } from './common.js';
+import { sendRequestSchema } from './send.js';
+
+const settings = subscriptionSettingsSchema.shape;
+
+/** Each setting with no default, so that leaving one out of an edit leaves it alone. */
+const optionalSettings = {
+  url: settings.url.optional(),
+  eventTypes: settings.eventTypes.unwrap().nullish().meta({ description: 'Default: `["*"]`' }),
+  tenant: settings.tenant.nullable(),
+  sources: settings.sources.nullable(),
+  description: settings.description.nullable(),
+  filter: settings.filter.nullable(),
+  transform: settings.transform.nullable(),
+  method: settings.method.nullable(),
+  headers: settings.headers.nullable(),
+  secret: settings.secret.nullable(),
+  signature: settings.signature.unwrap().nullish(),
+  auth: settings.auth.nullable(),
+  tls: settings.tls.nullable(),
+  timeoutMs: settings.timeoutMs.nullable(),
+  retry: settings.retry.nullable(),
+  ratePerSecond: settings.ratePerSecond.nullable(),
+  maxConcurrency: settings.maxConcurrency.nullable(),
+} satisfies Record<keyof typeof settings, z.ZodType>;
+
+export const newSubscriptionSchema = z
+  .strictObject({ ...optionalSettings, url: settings.url })
+  .meta({ id: 'NewSubscription' });
+export type NewSubscription = z.input<typeof newSubscriptionSchema>;
+
+export const subscriptionPatchSchema = z
+  .strictObject({
+    ...optionalSettings,
+    secret: z.union([z.literal(MASK), secretSchema], 'must be a secret, or *** to keep the stored one').optional(),
+    id: z.string().optional(),
+    status: subscriptionStatusSchema.optional(),
+    createdAt: timeSchema.optional(),
+    updatedAt: timeSchema.optional().meta({ description: 'As it was read. A 409 tells of a change since then' }),
+  })
+  .meta({
+    id: 'SubscriptionPatch',
+    description: 'Each field given replaces the stored one whole. `null` removes it, and `***` keeps a stored secret',
+  });
+export type SubscriptionPatch = z.input<typeof subscriptionPatchSchema>;
+
+export const subscriptionViewSchema = z
+  .object({
+    id: z.string(),
+    ...settings,
+    method: z.enum(METHODS).optional(),
+    secret: z.string(),
+    status: subscriptionStatusSchema,
+    createdAt: timeSchema,
+    updatedAt: timeSchema,
+  })
+  .meta({ id: 'Subscription', description: 'Credentials read as `***`, except for `secret` in a 201' });
+export type SubscriptionView = z.infer<typeof subscriptionViewSchema>;
+
+export const subscriptionQuerySchema = pageQuerySchema.extend({
+  eventType: eventPatternSchema.optional().meta({ description: 'Those that match this type, or name this pattern' }),
+  tenant: labelSchema.optional(),
+  status: subscriptionStatusSchema.optional(),
+});
+export type SubscriptionQuery = z.input<typeof subscriptionQuerySchema>;
+
+export const secretViewSchema = z.object({
+  secret: z.string(),
+  publicKey: z.string().optional().meta({ description: 'With the `ed25519` scheme' }),
+});
+export type SecretView = z.infer<typeof secretViewSchema>;
+
+export const rotationSchema = z.strictObject({
+  overlapMs: z
+    .int()
+    .min(0)
+    .max(30 * DAY_MS)
+    .nullish()
+    .meta({ description: 'How long the old secret signs too. Default: 24 hours' }),
+  secret: secretSchema.nullish().meta({ description: 'Default: a random one' }),
+});
+export type Rotation = z.input<typeof rotationSchema>;
+
+export const TEST_EVENT_TYPE = 'hookstream.test';
+
+export const testRequestSchema = z.strictObject({
+  eventType: eventTypeSchema.nullish().meta({ description: `Default: \`${TEST_EVENT_TYPE}\`` }),
+  ...sendRequestSchema.pick({ payload: true, payloadBase64: true, contentType: true }).shape,
+});
+export type TestRequest = z.input<typeof testRequestSchema>;
+
+export const testResultSchema = z.object({
+  delivered: z.boolean().meta({ description: 'Whether the subscriber answered with a 2xx' }),
+  durationMs: z.number(),
+  statusCode: z.int().optional(),
+  response: z.string().optional().meta({ description: "The start of the answer's body" }),
+  error: z.string().optional(),
+});
+export type TestResult = z.infer<typeof testResultSchema>;
