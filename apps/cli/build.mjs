@@ -12,21 +12,27 @@ const { dependencies, version } = JSON.parse(await readFile(join(root, 'package.
 const threads = join(root, 'apps/cli/src/threads');
 const threadEntries = (await readdir(threads)).map((file) => [`${basename(file, '.ts')}-thread`, join(threads, file)]);
 
-const { outputFiles } = await build({
-  absWorkingDir: root,
+const common = { absWorkingDir: root, outdir: dist, bundle: true, format: 'esm', logLevel: 'warning', write: false };
+
+const command = await build({
+  ...common,
   entryPoints: { hookstream: join(root, 'apps/cli/src/main.ts'), ...Object.fromEntries(threadEntries) },
-  outdir: dist,
-  bundle: true,
   splitting: true,
   platform: 'node',
-  format: 'esm',
   target: 'node20.19',
   sourcemap: true,
   external: Object.keys(dependencies),
   define: { PACKAGE_VERSION: JSON.stringify(version) },
-  logLevel: 'warning',
-  write: false,
 });
+
+// The client shares no chunk with the command, and its build fails if it ever imports a part of Node.
+const client = await build({
+  ...common,
+  entryPoints: { client: join(root, 'libs/client/src/index.ts') },
+  platform: 'neutral',
+  target: 'es2022',
+});
+const outputFiles = [...command.outputFiles, ...client.outputFiles];
 
 // A server may be running from dist, so each file is swapped in whole and the folder is never empty.
 await mkdir(dist, { recursive: true });

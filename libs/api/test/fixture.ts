@@ -1,19 +1,19 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { request } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Intake } from '@hookstream/ingest';
 import { openSqliteLog } from '@hookstream/log';
 import { DAY_MS, decodeEvent, silentLogger, systemClock, topicsFor } from '@hookstream/model';
 import { generateMasterKey, Keyring, Registry } from '@hookstream/registry';
+import { tempDir } from '@hookstream/testkit';
 import { createApi } from '../src/index.js';
 
 export const ADMIN_KEY = 'the-admin-key-of-the-tests';
 
 /** The API over real HTTP, on the embedded log. What other parts inject is replaced by the simplest stand-ins. */
 export async function startApi({ maxEventTypes = 500, ...overrides } = {}) {
-  const dir = mkdtempSync(join(tmpdir(), 'hookstream-api-'));
+  const dir = tempDir();
   const common = { clock: systemClock, logger: silentLogger };
   const log = openSqliteLog({ file: join(dir, 'log.db'), ...common });
   const topics = topicsFor({ prefix: 'hookstream.', idempotencyWindowMs: DAY_MS });
@@ -29,6 +29,8 @@ export async function startApi({ maxEventTypes = 500, ...overrides } = {}) {
     adminKey: ADMIN_KEY,
     urlProblem: (url) => (url.includes('blocked') ? 'is not a public address' : undefined),
     notReady: () => [],
+    // Enough for its routes to be in the table, and to have their rules of access tried.
+    history: {},
     admin: {
       expressionProblem: (source) => (source.includes('((') ? 'is not valid JSONata' : undefined),
       tlsProblem: ({ cert, key }) => (cert && !key ? { field: 'key', message: 'is required with cert' } : undefined),

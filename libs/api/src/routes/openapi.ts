@@ -20,7 +20,7 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     description: accessOf(row),
     tags: [/^\/v1\/([^/]+)/.exec(row.path)?.[1] ?? (row.scope === 'none' ? 'server' : 'sending')],
     security: row.scope === 'none' ? [] : [{ apiKey: [] }],
-    requestParams: { path: row.params, query: row.query },
+    requestParams: { ...(row.params && { path: row.params }), ...(row.query && { query: row.query }) },
     requestBody: body && { required: !body.safeParse({}).success, ...contentOf(body) },
     responses: {
       ...(row.dryRun && { 200: { description: 'A dry run', ...contentOf(row.dryRun) } }),

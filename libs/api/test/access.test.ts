@@ -1,0 +1,138 @@
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { ADMIN_KEY, startApi } from './fixture.js';
+
+const CALLERS = ['nobody', 'send', 'read', 'admin', 'tenant send', 'tenant read', 'tenant admin'];
+const SENDERS = ['send', 'admin', 'tenant send', 'tenant admin'];
+const READERS = ['read', 'admin', 'tenant read', 'tenant admin'];
+const ADMINS = ['admin', 'tenant admin'];
+const OPERATORS = ['read', 'admin'];
+const ROOT = ['admin'];
+
+/** Written apart from the route table on purpose: a new route fails here until someone has decided who may call it. */
+const ALLOWED = {
+  'POST /webhook': SENDERS,
+  'POST /webhook/batch': SENDERS,
+  'GET /healthz': CALLERS,
+  'GET /readyz': CALLERS,
+  'GET /openapi.json': CALLERS,
+  'POST /v1/subscriptions': ADMINS,
+  'GET /v1/subscriptions': READERS,
+  'GET /v1/subscriptions/:id': READERS,
+  'PATCH /v1/subscriptions/:id': ADMINS,
+  'DELETE /v1/subscriptions/:id': ADMINS,
+  'POST /v1/subscriptions/:id/pause': ADMINS,
+  'POST /v1/subscriptions/:id/resume': ADMINS,
+  'POST /v1/subscriptions/:id/test': ADMINS,
+  'GET /v1/subscriptions/:id/secret': ADMINS,
+  'POST /v1/subscriptions/:id/secret/rotate': ADMINS,
+  'GET /v1/event-types': READERS,
+  'GET /v1/event-types/*name': READERS,
+  'PUT /v1/event-types/*name': ROOT,
+  'POST /v1/event-types/*name/pause': ROOT,
+  'POST /v1/event-types/*name/resume': ROOT,
+  'POST /v1/api-keys': ROOT,
+  'GET /v1/api-keys': OPERATORS,
+  'DELETE /v1/api-keys/:id': ROOT,
+  'GET /v1/audit': READERS,
+  'GET /v1/signing-secret': ROOT,
+  'GET /v1/messages': READERS,
+  'GET /v1/messages/:id': READERS,
+  'POST /v1/messages/:id/resend': ADMINS,
+  'POST /v1/messages/:id/cancel': ADMINS,
+  'GET /v1/dead-letters': READERS,
+  'GET /v1/dead-letters/groups': READERS,
+  'GET /v1/dead-letters/:id': READERS,
+  'POST /v1/dead-letters/replay': ADMINS,
+  'POST /v1/dead-letters/discard': ADMINS,
+  'POST /v1/dead-letters/:id/replay': ADMINS,
+  'POST /v1/dead-letters/:id/discard': ADMINS,
+  'POST /v1/subscriptions/:id/backfill': ADMINS,
+  'GET /v1/operations': READERS,
+  'GET /v1/operations/:id': READERS,
+  'POST /v1/operations/:id/cancel': ADMINS,
+  'GET /v1/status': OPERATORS,
+  'GET /v1/endpoints': READERS,
+  'GET /v1/stats': READERS,
+};
+
+let node;
+const keys = { nobody: null };
+beforeAll(async () => {
+  node = await startApi();
+  for (const scope of ['send', 'read', 'admin']) {
+    keys[scope] = await node.newKey(scope);
+    keys[`tenant ${scope}`] = await node.newKey(scope, 'acme');
+  }
+});
+afterAll(() => node.stop());
+
+const url = 'https://receiver.test';
+const as = (caller, method, path, body?) => node.call(method, path, body, { key: keys[caller] });
+const subscribe = async (tenant) => (await as('admin', 'POST', '/v1/subscriptions', { url, tenant })).body;
+
+it('lets exactly the right keys through on every route', async () => {
+  const passed = {};
+  for (const { method, path } of node.api.routes) {
+    const callers = (passed[`${method.toUpperCase()} ${path}`] = []);
+    for (const caller of CALLERS) {
+      const { status } = await as(caller, method, path.replace(/[:*]\w+/g, 'x'));
+      if (status !== (caller === 'nobody' ? 401 : 403)) callers.push(caller);
+    }
+  }
+  expect(passed).toEqual(ALLOWED);
+});
+
+it.each(['other', undefined])(
+  "answers a tenant about tenant %s's subscription as if it were not there",
+  async (tenant) => {
+    const { id } = await subscribe(tenant);
+    const before = node.registry.subscriptions.get(id);
+    const routes = node.api.routes.filter(({ path }) => path.startsWith('/v1/subscriptions/:id'));
+    expect(routes.length).toBeGreaterThan(7);
+    for (const { method, path, name } of routes) {
+      const body = name === 'backfillSubscription' ? { since: '2020-01-01T00:00:00Z' } : undefined;
+      const real = await as('tenant admin', method, path.replace(':id', id), body);
+      expect(real.status, name).toBe(404);
+      expect(real.text).toBe((await as('tenant admin', method, path.replace(':id', 'sub_none'), body)).text);
+    }
+    expect(node.registry.subscriptions.get(id)).toBe(before);
+    for (const path of ['/v1/subscriptions', '/v1/subscriptions?tenant=other', '/v1/audit', '/v1/audit?tenant=other']) {
+      expect((await as('admin', 'GET', path.split('?')[0])).text).toContain(id);
+      expect((await as('tenant read', 'GET', path)).text).not.toContain(id);
+    }
+  },
+);
+
+it("keeps what a tenant's key makes and sends to that tenant", async () => {
+  const made = (await as('tenant admin', 'POST', '/v1/subscriptions', { url })).body;
+  expect(made.tenant).toBe('acme');
+  expect((await as('tenant read', 'GET', '/v1/subscriptions')).body.data).toMatchObject([{ id: made.id }]);
+  const refused = [
+    ['POST', '/v1/subscriptions', { url, tenant: 'other' }],
+    ['PATCH', `/v1/subscriptions/${made.id}`, { tenant: 'other' }],
+    ['PATCH', `/v1/subscriptions/${made.id}`, { tenant: null }],
+    ['POST', '/webhook', { eventType: 'own', tenant: 'other' }],
+    ['POST', '/webhook', { eventType: 'own', webhookUrl: url }],
+    ['POST', '/webhook/batch', { messages: [{ eventType: 'own' }, { eventType: 'own', webhookUrl: url }] }],
+  ];
+  for (const request of refused) expect((await as('tenant admin', ...request)).status, request.join()).toBe(403);
+  await as('tenant send', 'POST', '/webhook', { eventType: 'own', tenant: null });
+  expect(await node.events('own')).toMatchObject([{ message: { tenant: 'acme', source: 'send' } }]);
+});
+
+it('shows a key once, audits its use by name, and refuses it when deleted or altered', async () => {
+  const { id, key } = (await node.call('POST', '/v1/api-keys', { name: 'ci', scope: 'admin' })).body;
+  const statusWith = async (key) => (await node.call('GET', '/v1/api-keys', undefined, { key })).status;
+  expect(await statusWith(key)).toBe(200);
+  expect(await statusWith(key.slice(0, -1) + (key.endsWith('0') ? '1' : '0'))).toBe(401);
+  expect(await statusWith(ADMIN_KEY.slice(0, -1))).toBe(401);
+  const [listed] = (await node.call('GET', '/v1/api-keys')).body.data;
+  expect(listed).toEqual({ id, name: 'ci', scope: 'admin', createdAt: expect.any(String) });
+
+  expect((await node.call('DELETE', `/v1/api-keys/${id}`, undefined, { key })).status).toBe(204);
+  expect(await statusWith(key)).toBe(401);
+  expect((await node.call('GET', `/v1/audit?resourceId=${id}`)).body.data).toMatchObject([
+    { action: 'api_key.deleted', actor: 'ci', actorId: id },
+    { action: 'api_key.created', actor: 'admin' },
+  ]);
+});

@@ -1,0 +1,39 @@
+import type { AuditQuery, AuditView, BatchResponse, SendResponse } from '@hookstream/model';
+import { ApiKeys } from './api-keys.js';
+import { EventTypes } from './event-types.js';
+import { Listing } from './paging.js';
+import { messageText, post, type NewMessage, type SendOptions } from './sending.js';
+import { Subscriptions } from './subscriptions.js';
+import { Transport, type ClientOptions } from './transport.js';
+
+/** A client of the API. A call that the server refuses, or does not answer, rejects with an `ApiError`. */
+export class Hookstream {
+  readonly subscriptions: Subscriptions;
+  readonly eventTypes: EventTypes;
+  readonly apiKeys: ApiKeys;
+  readonly audit: Listing<AuditView, AuditQuery>;
+  private readonly transport: Transport;
+
+  constructor(options: ClientOptions = {}) {
+    const transport = (this.transport = new Transport(options));
+    this.subscriptions = new Subscriptions(transport);
+    this.eventTypes = new EventTypes(transport);
+    this.apiKeys = new ApiKeys(transport);
+    this.audit = new Listing(transport, '/v1/audit');
+  }
+
+  /** Resolves once the log has the message. It picks an id if there is none, and retries with that id. */
+  async send(message: NewMessage, options: SendOptions = {}): Promise<SendResponse> {
+    return post(this.transport, '/webhook', messageText(message), options);
+  }
+
+  /** Like `send`, for up to 1,000 messages and 8 MiB. */
+  async sendBatch(messages: readonly NewMessage[], options: SendOptions = {}): Promise<BatchResponse> {
+    return post(this.transport, '/webhook/batch', `{"messages":[${messages.map(messageText).join(',')}]}`, options);
+  }
+
+  /** The secret that signs messages whose `webhookUrl` has this URL's origin. */
+  signingSecret(url: string): Promise<{ secret: string }> {
+    return this.transport.request('GET', '/v1/signing-secret', { query: { url } });
+  }
+}
