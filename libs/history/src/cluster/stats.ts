@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { DAY_MS, fieldError, HOUR_MS, MINUTE_MS, type statsQuerySchema, type StatsView } from '@hookstream/model';
 import type { Context } from '../context.js';
-import { floorTo, MINUTE_BUCKETS_KEPT_MS, type StatsRequest } from '../tables/buckets.js';
+import { floorTo, MINUTES_KEPT_MS, type StatsRequest } from '../tables/buckets.js';
 
 const USUAL_BUCKETS = 200;
 const MAX_BUCKETS = 1500;
@@ -10,19 +10,27 @@ const INTERVALS_MS = [MINUTE_MS, 5 * MINUTE_MS, 15 * MINUTE_MS, HOUR_MS, 6 * HOU
 export type StatsAsked = z.output<typeof statsQuerySchema>;
 
 export async function readClusterStats(context: Context, asked: StatsAsked): Promise<StatsView> {
-  const span = spanOf(asked, context.clock.now());
+  const series = seriesOf(context, asked);
+  const span = spanOf(asked, context.clock.now(), MINUTES_KEPT_MS[asked.groupBy ?? series.scope]);
   await context.index.catchUp(['journal']);
-  return context.index.ask('stats', { ...span, ...seriesOf(context, asked), groupBy: asked.groupBy });
+  return context.index.ask('stats', { ...span, ...series, groupBy: asked.groupBy });
 }
 
 /** Widened to whole buckets. */
-function spanOf(asked: StatsAsked, now: number): Pick<StatsRequest, 'since' | 'until' | 'intervalMs'> {
+function spanOf(
+  asked: StatsAsked,
+  now: number,
+  minutesKeptMs: number,
+): Pick<StatsRequest, 'since' | 'until' | 'intervalMs'> {
   const { until = now + 1, since = until - HOUR_MS } = asked;
   if (since >= until) throw fieldError('since', `must be before ${asked.until === undefined ? 'now' : 'until'}`);
-  const isKept = (intervalMs: number) => intervalMs % HOUR_MS === 0 || since > now - MINUTE_BUCKETS_KEPT_MS;
+  const isKept = (intervalMs: number) => intervalMs % HOUR_MS === 0 || since > now - minutesKeptMs;
   const usual = INTERVALS_MS.find((each) => isKept(each) && (until - since) / each <= USUAL_BUCKETS);
   const { intervalMs = usual ?? Math.ceil((until - since) / USUAL_BUCKETS / DAY_MS) * DAY_MS } = asked;
-  if (!isKept(intervalMs)) throw fieldError('intervalMs', 'must be a whole number of hours for times over a day ago');
+  if (!isKept(intervalMs)) {
+    const hours = minutesKeptMs / HOUR_MS - 1;
+    throw fieldError('intervalMs', `must be a whole number of hours for times over ${hours} hours ago`);
+  }
   if ((until - since) / intervalMs > MAX_BUCKETS) {
     throw fieldError('intervalMs', `gives more than ${MAX_BUCKETS} buckets: raise it, or ask for a shorter time`);
   }

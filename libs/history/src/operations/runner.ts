@@ -1,5 +1,5 @@
 import { LogError, type Claim, type ClaimHandler } from '@hookstream/log';
-import { DAY_MS, HookstreamError, messageOf, SECOND_MS, shortHash, within } from '@hookstream/model';
+import { DAY_MS, HookstreamError, messageOf, SECOND_MS, shortHash, sleep, within } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
 import type { Context } from '../context.js';
 import { ALL_FEEDS } from '../thread/indexer.js';
@@ -19,6 +19,11 @@ interface Run {
   operation: Operation;
   dueAt: number;
   savedAt: number;
+}
+
+function willPass(error: unknown): boolean {
+  if (error instanceof LogError) return error.code !== 'too_large';
+  return error instanceof HookstreamError && error.code === 'UNAVAILABLE';
 }
 
 /** Carries out the cluster's operations for as long as this node holds the claim. They take turns, a page each. */
@@ -56,11 +61,13 @@ export class Runner implements ClaimHandler {
     const { clock, logger } = this.context;
     while (!this.stopped) {
       const woken = new Promise<void>((resolve) => (this.wake = resolve));
-      const waitMs = await this.round().catch((error: unknown) => {
-        if (!this.stopped) logger.warn({ cause: messageOf(error) }, 'Operations are held up; retrying');
-        return RETRY_MS;
-      });
-      await within(clock, waitMs, woken, () => undefined);
+      try {
+        await within(clock, await this.round(), woken, () => undefined);
+      } catch (error) {
+        if (this.stopped) return;
+        logger.warn({ cause: messageOf(error) }, 'Operations are held up; retrying');
+        await sleep(clock, RETRY_MS);
+      }
     }
   }
 
@@ -95,8 +102,9 @@ export class Runner implements ClaimHandler {
   private async recount(run: Run): Promise<void> {
     const { index } = this.context;
     if (run.operation.job.kind === 'backfill') return;
-    await index.requireCurrent(['resolutions']);
-    run.operation = { ...run.operation, done: await index.ask('resolvedBy', run.operation.id) };
+
+    const marked = await index.ask('resolvedBy', run.operation.id);
+    run.operation = { ...run.operation, done: Math.max(run.operation.done, marked) };
   }
 
   private async advance(run: Run): Promise<void> {
@@ -104,7 +112,7 @@ export class Runner implements ClaimHandler {
     try {
       await this.step(run);
     } catch (error) {
-      if (error instanceof LogError || (error instanceof HookstreamError && error.code === 'UNAVAILABLE')) {
+      if (willPass(error)) {
         await this.save(run).catch(() => undefined);
         this.runs.delete(run.operation.id);
         throw error;

@@ -1,11 +1,12 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS, timeText, type StatsView } from '@hookstream/model';
 import { inList, where, type Sql } from './sql.js';
-import { addTally, countsOf, emptyTally, type Tally } from './tally.js';
+import { addTally, countsOf, decodeTally, emptyTally, encodeTally, type Tally } from './tally.js';
 
-export const MINUTE_BUCKETS_KEPT_MS = DAY_MS + HOUR_MS;
+/** An hour more than is promised. There may be thousands of endpoints, so theirs go sooner. */
+export const MINUTES_KEPT_MS = { all: DAY_MS + HOUR_MS, eventType: DAY_MS + HOUR_MS, endpoint: 4 * HOUR_MS };
 const MAX_GROUPS = 200;
 
-export type Scope = 'all' | 'eventType' | 'endpoint';
+export type Scope = keyof typeof MINUTES_KEPT_MS;
 
 export interface StatsRequest {
   /** Both are multiples of `intervalMs`. */
@@ -33,8 +34,8 @@ export class BucketWriter {
 
   flush(sql: Sql, now: number): void {
     for (const [minute, { eventType, endpoint }] of this.minutes) {
-      const widths = minute > now - MINUTE_BUCKETS_KEPT_MS ? [MINUTE_MS, HOUR_MS] : [HOUR_MS];
       const add = (scope: Scope, name: string, tally: Tally) => {
+        const widths = minute > now - MINUTES_KEPT_MS[scope] ? [MINUTE_MS, HOUR_MS] : [HOUR_MS];
         for (const widthMs of widths) addToBucket(sql, [widthMs, scope, name, floorTo(minute, widthMs)], tally);
       };
       add('all', '', [...eventType.values()].reduce(addTally, emptyTally()));
@@ -50,13 +51,18 @@ function tallyIn<Key>(tallies: Map<Key, Tally>, key: Key): Tally {
   return tally;
 }
 
-const parseTally = (text: string) => JSON.parse(text) as Tally;
+export function expireBuckets(sql: Sql, now: number, cutOff: number): void {
+  sql.run('DELETE FROM buckets WHERE widthMs = ? AND at < ?', HOUR_MS, cutOff - HOUR_MS);
+  for (const [scope, keptMs] of Object.entries(MINUTES_KEPT_MS)) {
+    sql.run('DELETE FROM buckets WHERE widthMs = ? AND scope = ? AND at < ?', MINUTE_MS, scope, now - keptMs);
+  }
+}
 
 function addToBucket(sql: Sql, key: [number, Scope, string, number], tally: Tally): void {
   const select = 'SELECT tally FROM buckets WHERE widthMs = ? AND scope = ? AND name = ? AND at = ?';
   const stored = sql.get<{ tally: string }>(select, ...key);
-  const sum = stored ? addTally(parseTally(stored.tally), tally) : tally;
-  sql.run('INSERT OR REPLACE INTO buckets VALUES (?, ?, ?, ?, ?)', ...key, JSON.stringify(sum));
+  const sum = stored ? addTally(decodeTally(stored.tally), tally) : tally;
+  sql.run('INSERT OR REPLACE INTO buckets VALUES (?, ?, ?, ?, ?)', ...key, encodeTally(sum));
 }
 
 export function readStats(sql: Sql, request: StatsRequest): StatsView {
@@ -91,7 +97,7 @@ function sumBuckets<Key>(sql: Sql, request: StatsRequest, keyOf: (row: BucketRow
   ]);
   const sums = new Map<Key, Tally>();
   for (const row of sql.each<BucketRow>(`SELECT name, at, tally FROM buckets WHERE ${filter.sql}`, ...filter.values)) {
-    addTally(tallyIn(sums, keyOf(row)), parseTally(row.tally));
+    addTally(tallyIn(sums, keyOf(row)), decodeTally(row.tally));
   }
   return sums;
 }

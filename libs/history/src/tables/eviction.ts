@@ -1,11 +1,11 @@
-import { HOUR_MS, MINUTE_MS, RETENTION_MS, SECOND_MS, type Logger } from '@hookstream/model';
-import { MINUTE_BUCKETS_KEPT_MS } from './buckets.js';
+import { HOUR_MS, MIB, RETENTION_MS, SECOND_MS, type Logger } from '@hookstream/model';
+import { expireBuckets } from './buckets.js';
 import type { Sql } from './sql.js';
 import { waitingFor } from './waiting.js';
 
 const CHUNK_ROWS = 500;
-/** Evicting a little more than is needed keeps it from happening on every write. */
-const EVICT_TO_SHARE = 0.9;
+/** Evicting a little more than is needed keeps it from happening on every write. Much more would hold reads up. */
+const SLACK = { share: 0.1, maxBytes: 8 * MIB };
 const OVER_CAP_RETRY_MS = 10 * SECOND_MS;
 
 export interface Limits {
@@ -22,6 +22,7 @@ const EVICTABLE = `
 /** Keeps the index to its retention and its cap. Neither takes a dead letter, or a message with a waiting delivery. */
 export class Eviction {
   private overCapAt: number | undefined;
+  private tidiedAt = 0;
 
   constructor(
     private readonly sql: Sql,
@@ -39,9 +40,11 @@ export class Eviction {
   expire(now: number): void {
     const cutOff = now - this.limits.retentionMs;
     this.evictMessages(cutOff, () => true);
+    // These read their whole tables.
+    if (now - this.tidiedAt < HOUR_MS) return;
+    this.tidiedAt = now;
     this.sql.run('DELETE FROM endpoints WHERE max(successAt, failureAt) < ?', cutOff);
-    this.sql.run('DELETE FROM buckets WHERE widthMs = ? AND at < ?', HOUR_MS, cutOff - HOUR_MS);
-    this.sql.run('DELETE FROM buckets WHERE widthMs = ? AND at < ?', MINUTE_MS, now - MINUTE_BUCKETS_KEPT_MS);
+    expireBuckets(this.sql, now, cutOff);
     const unneeded = 'at < ? AND NOT EXISTS (SELECT 1 FROM letters WHERE letters.id = resolutions.id)';
     this.sql.run(`DELETE FROM resolutions WHERE ${unneeded}`, now - RETENTION_MS.resolutions);
   }
@@ -50,7 +53,8 @@ export class Eviction {
     const { maxBytes } = this.limits;
     if (now - (this.overCapAt ?? 0) < OVER_CAP_RETRY_MS) return;
     if (this.bytes() > maxBytes) {
-      const until = this.evictMessages(Number.MAX_SAFE_INTEGER, () => this.bytes() > maxBytes * EVICT_TO_SHARE);
+      const target = maxBytes - Math.min(maxBytes * SLACK.share, SLACK.maxBytes);
+      const until = this.evictMessages(Number.MAX_SAFE_INTEGER, () => this.bytes() > target);
       const before = this.sql.fact('evictedUntil');
       if (until > before) this.sql.setFact('evictedUntil', until);
       if (until > 0 && before === 0)

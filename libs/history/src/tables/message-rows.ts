@@ -1,4 +1,10 @@
-import { FIRST_RUN, type DeadReason, type MessageStatus, type OutcomeEntry } from '@hookstream/model';
+import {
+  isFirstRun,
+  isSubscriptionId,
+  type DeadReason,
+  type MessageStatus,
+  type OutcomeEntry,
+} from '@hookstream/model';
 
 export const DEFAULT_CONTENT_TYPE = 'application/json';
 
@@ -39,10 +45,9 @@ export interface DeliveryRow {
 }
 
 export const runOf = (deliveryKey: string) => deliveryKey.slice(deliveryKey.indexOf('.') + 1);
-export const isRedelivery = ({ run }: DeliveryRow) => !run.endsWith(`.${FIRST_RUN}`);
+export const isRedelivery = ({ run }: DeliveryRow) => !isFirstRun(run);
 
-/** An endpoint is either an origin or a subscription's id. */
-export const subscriptionOf = (endpoint: string) => (endpoint.includes('://') ? undefined : endpoint);
+export const subscriptionOf = (endpoint: string) => (isSubscriptionId(endpoint) ? endpoint : undefined);
 
 /** After a fault a delivery may end twice, in different ways. The higher rank is the truer one. */
 const RANK = { pending: 0, filtered: 1, cancelled: 2, dead: 3, delivered: 4 };

@@ -35,6 +35,18 @@ export function addTally(sum: Tally, more: Tally): Tally {
   return sum;
 }
 
+/** As it is stored: without the names, since there is one for each endpoint and minute. */
+export function encodeTally(tally: Tally): string {
+  return JSON.stringify([tally.duration, tally.latency, ...COUNTERS.map((counter) => tally[counter])]);
+}
+
+export function decodeTally(text: string): Tally {
+  const [duration, latency, ...counts] = JSON.parse(text) as [Histogram, Histogram, ...number[]];
+  const tally = { ...emptyTally(), duration, latency };
+  COUNTERS.forEach((counter, index) => (tally[counter] = counts[index] ?? 0));
+  return tally;
+}
+
 export function countsOf({ duration, latency, ...counters }: Tally): Counts {
   return { ...counters, durationMs: percentilesOf(duration), latencyMs: percentilesOf(latency) };
 }

@@ -4,7 +4,7 @@ import type { IndexThread } from './index-thread.js';
 import { pack, type Feed, type FeedKind, type Parcel } from './parcel.js';
 
 /** Batches gather for this long, unless someone is waiting: few large transactions cost far less than many small. */
-const GATHER_MS = 250;
+const GATHER_MS = 500;
 const MAX_QUEUED_BYTES = 2 * MIB;
 
 export interface FeederOptions {

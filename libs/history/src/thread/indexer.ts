@@ -53,7 +53,11 @@ export class Indexer {
   private failures = 0;
   private stopped = false;
 
-  constructor(private readonly options: IndexerOptions) {
+  /** `onWhole` hears when the index has first caught up with the log, and when its thread has died. */
+  constructor(
+    private readonly options: IndexerOptions,
+    private readonly onWhole: (whole: boolean) => void,
+  ) {
     const { registry } = options;
     this.session = this.startSession();
     this.unwatch = registry.eventTypes.watch((name) => {
@@ -116,11 +120,15 @@ export class Indexer {
   private async restart(session: Session, cause: string): Promise<void> {
     if (session.ending) return;
     this.options.logger.error({ cause }, 'The history index failed, and is restarting. Delivery is not affected');
-    session.whole = false;
+    this.setWhole(session, false);
     await this.end(session);
     if (this.stopped) return;
     const waitMs = Math.min(MAX_RESTART_MS, 100 * 2 ** this.failures++);
     this.cancelTimer = this.options.clock.after(waitMs, () => (this.session = this.startSession()));
+  }
+
+  private setWhole(session: Session, whole: boolean): void {
+    if (session.whole !== whole) this.onWhole((session.whole = whole));
   }
 
   private async feedsOf({ feeder }: Session, kinds: readonly FeedKind[]) {
@@ -139,7 +147,7 @@ export class Indexer {
   private async reach(session: Session, kinds: readonly FeedKind[], limitMs: number): Promise<boolean> {
     const deadline = this.options.clock.elapsed() + limitMs;
     const reached = await session.feeder.reachEnds(await this.feedsOf(session, kinds), deadline);
-    if (reached && kinds.length === ALL_FEEDS.length && !session.ending) session.whole = true;
+    if (reached && kinds.length === ALL_FEEDS.length && !session.ending) this.setWhole(session, true);
     return reached;
   }
 

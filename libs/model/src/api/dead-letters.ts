@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { deadReasonSchema } from '../delivery.js';
 import { urlSchema } from '../fields.js';
 import { pageQuerySchema, timeSchema } from './common.js';
-import { bodyViewSchema, historyFilterSchema } from './messages.js';
+import { bodyViewSchema, endpointFilterSchema, historyFilterSchema } from './messages.js';
 
 export const letterStateSchema = z.enum(['open', 'replayed', 'discarded']);
 export type LetterState = z.infer<typeof letterStateSchema>;
@@ -50,9 +50,7 @@ export type DeadLetterGroups = z.infer<typeof deadLetterGroupsSchema>;
 
 const letterFieldsSchema = historyFilterSchema.extend({
   reason: deadReasonSchema.optional(),
-  endpoint: z.string().min(1, 'must not be empty').max(2048).optional().meta({
-    description: "A subscription's id, or the origin of a message's own URL",
-  }),
+  endpoint: endpointFilterSchema.optional(),
 });
 
 export const deadLetterFilterSchema = letterFieldsSchema.extend({

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import { deadReasonSchema } from '../delivery.js';
+import { deadReasonSchema, isSubscriptionId } from '../delivery.js';
 import { eventTypeSchema, labelSchema } from '../fields.js';
+import { originOf } from '../url.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
 
 export const deliveryStatusSchema = z.enum(['pending', 'delivered', 'dead', 'cancelled']);
@@ -62,6 +63,18 @@ export type MessageSummary = z.infer<typeof messageSummarySchema>;
 
 export const messageViewSchema = messageSummarySchema.extend(bodyViewSchema.shape).meta({ id: 'Message' });
 export type MessageView = z.infer<typeof messageViewSchema>;
+
+/** An origin may come with a slash, capitals or its default port. A path is refused: it would match more than it reads. */
+export const endpointFilterSchema = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(2048)
+  .meta({ description: "A subscription's id, or the origin of a message's own URL" })
+  .refine(
+    (text) => isSubscriptionId(text) || (URL.canParse(text) && new URL(text).href === `${originOf(text)}/`),
+    "must be a subscription's id, or an origin with no path, such as https://example.com",
+  )
+  .transform((text) => (isSubscriptionId(text) ? text : originOf(text)));
 
 /** Chooses among the messages that share an id. */
 export const messageChoiceSchema = z.strictObject({

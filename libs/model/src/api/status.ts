@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { eventTypeSchema, labelSchema } from '../fields.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
+import { endpointFilterSchema } from './messages.js';
 
 export const nodeLoadSchema = z.object({
   buffers: z.array(z.object({ name: z.string(), used: z.number(), limit: z.number(), unit: z.string() })),
@@ -85,7 +86,7 @@ export type EndpointView = z.infer<typeof endpointViewSchema>;
 
 export const endpointQuerySchema = pageQuerySchema.extend({
   tenant: labelSchema.optional(),
-  endpoint: z.string().min(1, 'must not be empty').max(2048).optional(),
+  endpoint: endpointFilterSchema.optional(),
   state: endpointStateSchema.optional(),
 });
 export type EndpointQuery = z.input<typeof endpointQuerySchema>;
@@ -137,7 +138,7 @@ export const statsQuerySchema = z.strictObject({
     .optional()
     .meta({ description: 'Default: one that gives up to about 200 buckets' }),
   eventType: eventTypeSchema.optional(),
-  endpoint: z.string().min(1, 'must not be empty').max(2048).optional(),
+  endpoint: endpointFilterSchema.optional(),
   tenant: labelSchema.optional().meta({ description: "Counts that tenant's subscriptions" }),
   groupBy: z.enum(['eventType', 'endpoint']).optional(),
 });
