@@ -3,7 +3,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { startApi } from './fixture.js';
 
 it('serves a valid OpenAPI document of every route, made from the schemas that validate', async () => {
-  const { api, call, stop } = await startApi();
+  const { api, call, stop } = await startApi({ history: {} });
   onTestFinished(stop);
   const { body: document } = await call('GET', '/openapi.json', undefined, { key: null });
   expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });

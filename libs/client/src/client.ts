@@ -1,6 +1,19 @@
-import type { AuditQuery, AuditView, BatchResponse, SendResponse } from '@hookstream/model';
+import type {
+  AuditQuery,
+  AuditView,
+  BatchResponse,
+  EndpointQuery,
+  EndpointView,
+  SendResponse,
+  StatsQuery,
+  StatsView,
+  StatusView,
+} from '@hookstream/model';
 import { ApiKeys } from './api-keys.js';
+import { DeadLetters } from './dead-letters.js';
 import { EventTypes } from './event-types.js';
+import { Messages } from './messages.js';
+import { Operations } from './operations.js';
 import { Listing } from './paging.js';
 import { messageText, post, type NewMessage, type SendOptions } from './sending.js';
 import { Subscriptions } from './subscriptions.js';
@@ -10,6 +23,11 @@ import { Transport, type ClientOptions } from './transport.js';
 export class Hookstream {
   readonly subscriptions: Subscriptions;
   readonly eventTypes: EventTypes;
+  readonly messages: Messages;
+  readonly deadLetters: DeadLetters;
+  readonly operations: Operations;
+  /** Worst first. */
+  readonly endpoints: Listing<EndpointView, EndpointQuery>;
   readonly apiKeys: ApiKeys;
   readonly audit: Listing<AuditView, AuditQuery>;
   private readonly transport: Transport;
@@ -18,6 +36,10 @@ export class Hookstream {
     const transport = (this.transport = new Transport(options));
     this.subscriptions = new Subscriptions(transport);
     this.eventTypes = new EventTypes(transport);
+    this.messages = new Messages(transport);
+    this.deadLetters = new DeadLetters(transport);
+    this.operations = new Operations(transport);
+    this.endpoints = new Listing(transport, '/v1/endpoints');
     this.apiKeys = new ApiKeys(transport);
     this.audit = new Listing(transport, '/v1/audit');
   }
@@ -30,6 +52,16 @@ export class Hookstream {
   /** Like `send`, for up to 1,000 messages and 8 MiB. */
   async sendBatch(messages: readonly NewMessage[], options: SendOptions = {}): Promise<BatchResponse> {
     return post(this.transport, '/webhook/batch', `{"messages":[${messages.map(messageText).join(',')}]}`, options);
+  }
+
+  /** The whole cluster's lag, backlog and nodes. */
+  status(): Promise<StatusView> {
+    return this.transport.request('GET', '/v1/status');
+  }
+
+  /** Counts and latency over time. */
+  stats(query: StatsQuery = {}): Promise<StatsView> {
+    return this.transport.request('GET', '/v1/stats', { query });
   }
 
   /** The secret that signs messages whose `webhookUrl` has this URL's origin. */

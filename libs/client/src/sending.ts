@@ -48,7 +48,7 @@ function newKey(): string {
   return Date.now().toString(36).padStart(9, '0') + random.join('');
 }
 
-function wait(delayMs: number, signal: AbortSignal | undefined): Promise<void> {
+export function wait(delayMs: number, signal: AbortSignal | undefined): Promise<void> {
   return new Promise((resolve) => {
     const end = () => {
       clearTimeout(timer);
@@ -58,6 +58,10 @@ function wait(delayMs: number, signal: AbortSignal | undefined): Promise<void> {
     const timer = setTimeout(end, delayMs);
     signal?.addEventListener('abort', end);
   });
+}
+
+export function mayPass(error: unknown): boolean {
+  return error instanceof ApiError && (error.status === undefined || PASSING_STATUSES.includes(error.status));
 }
 
 /** Every try carries the same key, so a message that was stored before its answer was lost is not delivered twice. */
@@ -73,8 +77,7 @@ export async function post<T>(transport: Transport, route: string, body: string,
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       error.idempotencyKey = idempotencyKey;
-      const mayPass = error.status === undefined || PASSING_STATUSES.includes(error.status);
-      if (!mayPass || !(attempt < attempts)) throw error;
+      if (!mayPass(error) || !(attempt < attempts)) throw error;
       const waitMs = Math.max(error.retryAfterMs ?? 0, FIRST_WAIT_MS * 2 ** (attempt - 1));
       await wait(Math.min(MAX_WAIT_MS, waitMs) * (1 + Math.random() / 2), signal);
     }

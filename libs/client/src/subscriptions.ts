@@ -1,4 +1,5 @@
 import type {
+  BackfillRequest,
   NewSubscription,
   Rotation,
   SecretView,
@@ -8,6 +9,7 @@ import type {
   TestRequest,
   TestResult,
 } from '@hookstream/model';
+import { startOperation, type Started, type StartOptions } from './operations.js';
 import { Listing } from './paging.js';
 import { messageText, type WithPayloadJson } from './sending.js';
 import { path, type Transport } from './transport.js';
@@ -50,6 +52,11 @@ export class Subscriptions extends Listing<SubscriptionView, SubscriptionQuery> 
   test(id: string, message: TestRequest & WithPayloadJson = {}): Promise<TestResult> {
     const options = { body: messageText(message), timeoutMs: TEST_TIMEOUT_MS };
     return this.transport.request('POST', path`/v1/subscriptions/${id}/test`, options);
+  }
+
+  /** Starts an operation that sends it the earlier messages that it matches. */
+  backfill<const Body extends BackfillRequest>(id: string, body: Body, options?: StartOptions): Promise<Started<Body>> {
+    return startOperation(this.transport, path`/v1/subscriptions/${id}/backfill`, body, options);
   }
 
   secret(id: string): Promise<SecretView> {

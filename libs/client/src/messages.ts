@@ -1,0 +1,25 @@
+import type { DeliveryChoice, MessageChoice, MessageQuery, MessageSummary, MessageView } from '@hookstream/model';
+import { Listing } from './paging.js';
+import { path, type Transport } from './transport.js';
+
+/** An `id` is a message's own or its `webhook-id`. Of several with one id, the newest is meant unless one is chosen. */
+export class Messages extends Listing<MessageSummary, MessageQuery> {
+  constructor(transport: Transport) {
+    super(transport, '/v1/messages');
+  }
+
+  /** With its payload, and what each subscriber answered. */
+  get(id: string, query: MessageChoice = {}): Promise<MessageView> {
+    return this.transport.request('GET', path`/v1/messages/${id}`, { query });
+  }
+
+  /** Sends it again, with the same `webhook-id`. */
+  resend(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<MessageView> {
+    return this.transport.request('POST', path`/v1/messages/${id}/resend`, { query, body: { subscriptionId } });
+  }
+
+  /** Ends its waiting deliveries. */
+  cancel(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<MessageView> {
+    return this.transport.request('POST', path`/v1/messages/${id}/cancel`, { query, body: { subscriptionId } });
+  }
+}
