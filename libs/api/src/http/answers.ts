@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { finished } from 'node:stream';
 import { LogError } from '@hookstream/log';
 import { ERROR_STATUS, HookstreamError, type ErrorCode, type ErrorResponse, type Logger } from '@hookstream/model';
 
@@ -9,7 +10,7 @@ const HEADERS_BY_CODE: Partial<Record<ErrorCode, OutgoingHttpHeaders>> = {
   UNAVAILABLE: { 'retry-after': '1' },
 };
 
-/** Not Express's `json`, which costs more than accepting a message does. */
+/** Not Express's `json`, which also hashes each answer for an ETag. */
 export function answer(response: ServerResponse, status: number, text: string, contentType = JSON_TYPE): void {
   response.writeHead(status, {
     'content-type': contentType,
@@ -17,7 +18,10 @@ export function answer(response: ServerResponse, status: number, text: string, c
     'cache-control': 'no-store',
     'x-content-type-options': 'nosniff',
   });
-  response.end(text);
+  if (response.req.complete) return void response.end(text);
+  // Ending may close the socket, and a caller that is still sending would see a broken pipe instead of the answer.
+  response.write(text);
+  finished(response.req.resume(), () => response.end());
 }
 
 export function envelopeOf({ code, message, details }: HookstreamError): string {

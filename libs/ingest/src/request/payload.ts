@@ -15,7 +15,8 @@ function fromBase64(text: string, path: string): Buffer {
   const compact = text.replace(/[\r\n]/g, '');
   const digits = compact.length % 4 === 0 ? compact.replace(/={1,2}$/, '') : compact;
   // Node's decoder passes over whatever it does not know.
-  if (/[^\w+/-]/.test(digits) || digits.length % 4 === 1) throw fieldError(path, 'is not valid base64');
+  if (digits === '' || /[^\w+/-]/.test(digits) || digits.length % 4 === 1)
+    throw fieldError(path, 'is not valid base64');
   return Buffer.from(digits, 'base64');
 }
 
