@@ -10,7 +10,7 @@ x-signing-secret: &signing-secret whsec_ZGV2ZWxvcG1lbnQtb25seS1zaWduaW5nLXNlY3Jl
 
 services:
   redpanda:
-    image: redpandadata/redpanda:v24.3.18
+    image: redpandadata/redpanda:v25.2.1
     command:
       - redpanda
       - start
@@ -26,7 +26,7 @@ services:
       retries: 60
 
   console:
-    image: redpandadata/console:v2.7.2
+    image: redpandadata/console:v3.1.0
     environment:
       KAFKA_BROKERS: redpanda:9092
     ports: ['127.0.0.1:8080:8080']

@@ -1,15 +1,17 @@
 import { isUtf8 } from 'node:buffer';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { KIB, LIMITS, messageOf } from '@hookstream/model';
+import { verifySignature, type SignedRequest } from '@hookstream/sender';
 import { printable, printableBlock } from '../terminal.js';
-import { signatureProblem, type Received } from './signature.js';
 
 const SHOWN_BYTES = 16 * KIB;
 const SHOWN_BINARY_BYTES = 64;
 
+type Secrets = AsyncIterable<string> | Iterable<string>;
+
 export interface SubscriberOptions {
-  /** The secrets that may have signed a request for this URL. Rejects with the reason when they cannot be had. */
-  secretsFor: (url: string) => Promise<string[]>;
+  /** The secrets that may have signed a request for this URL. Throws the reason when they cannot be had. */
+  secretsFor: (url: string) => Secrets;
   /** How many attempts of each delivery are answered with `failStatus`. */
   failAttempts: number;
   failStatus: number;
@@ -53,11 +55,13 @@ async function readBody(request: AsyncIterable<Buffer>): Promise<Buffer | undefi
   return bytes <= LIMITS.payloadBytes ? Buffer.concat(chunks) : undefined;
 }
 
-async function judge(received: Received, secrets: Promise<string[]>): Promise<{ refused: boolean; words: string }> {
+async function judge(request: Omit<SignedRequest, 'secret'>, secrets: Secrets) {
+  if (request.headers['webhook-signature'] === undefined) return { refused: true, words: 'signature MISSING' };
   try {
-    const problem = signatureProblem(received, await secrets);
-    if (problem === undefined) return { refused: false, words: 'signature verified' };
-    return { refused: true, words: `signature INVALID: ${problem}` };
+    for await (const secret of secrets) {
+      if (verifySignature({ ...request, secret })) return { refused: false, words: 'signature verified' };
+    }
+    return { refused: true, words: 'signature INVALID: another secret or body, or more than five minutes old' };
   } catch (error) {
     return { refused: false, words: `signature NOT CHECKED: ${messageOf(error)}` };
   }

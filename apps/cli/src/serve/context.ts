@@ -1,0 +1,21 @@
+import type { Log } from '@hookstream/log';
+import type { Clock, Logger } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import type { ServerSettings } from '../settings/server-settings.js';
+import type { DataFolder } from './data-folder.js';
+import type { Lifecycle } from './lifecycle.js';
+
+/** What exists before any part does. */
+export interface Basics {
+  settings: ServerSettings;
+  logger: Logger;
+  clock: Clock;
+  lifecycle: Lifecycle;
+}
+
+/** What every role builds on. */
+export interface Context extends Basics {
+  folder: DataFolder;
+  log: Log;
+  registry: Registry;
+}

@@ -1,0 +1,22 @@
+import { createExpressions } from '@hookstream/expressions';
+import type { Expressions, Send } from '@hookstream/model';
+import { AddressGuard, createSender } from '@hookstream/sender';
+import { VERSION } from '../version.js';
+import type { Basics } from './context.js';
+
+/** What it takes to turn a message into a request. The worker and the API's test sends share it. */
+export interface Outbound {
+  guard: AddressGuard;
+  send: Send;
+  expressions: Expressions;
+}
+
+export function startOutbound({ settings, logger, lifecycle }: Basics): Outbound {
+  const { allowNetworks, apiKey, httpsProxy, httpProxy, noProxy } = settings;
+  const guard = new AddressGuard({ allowNetworks, allowLoopback: apiKey === undefined });
+  const sender = createSender({ guard, proxy: { httpsProxy, httpProxy, noProxy }, userAgent: `Hookstream/${VERSION}` });
+  lifecycle.add('sender', sender, (part) => part.close());
+  const expressions = createExpressions({ threadUrl: new URL('expressions-thread.js', import.meta.url), logger });
+  lifecycle.add('expressions', expressions, (part) => part.close());
+  return { guard, send: sender.send, expressions };
+}

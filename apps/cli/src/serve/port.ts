@@ -1,0 +1,37 @@
+import { createServer, type Server, type ServerResponse } from 'node:http';
+import { setTimeout as delay } from 'node:timers/promises';
+import { SECOND_MS } from '@hookstream/model';
+import { bind } from '../bind.js';
+import { formatAddress, type Address } from '../settings/values.js';
+
+/** A request that comes just before the node is up is served, not refused. */
+const HOLD_MS = 2 * SECOND_MS;
+
+const STARTING = { success: false, error: { code: 'UNAVAILABLE', message: 'The node is starting', details: [] } };
+
+export interface Port {
+  url: string;
+  /** From now on the API takes the port's connections, and closing the API closes the port. */
+  handOver(api: Server): void;
+}
+
+/** Takes the port before anything else starts, and answers the probes until the API is there. */
+export async function holdPort(address: Address): Promise<Port> {
+  let announce: (api: Server) => void;
+  const started = new Promise<Server>((resolve) => (announce = resolve));
+  const holder = createServer((request, response) => {
+    response.shouldKeepAlive = false;
+    const path = request.url?.replace(/\?.*/, '');
+    if (path === '/healthz') return answer(response, 200, { status: 'ok' });
+    void Promise.race([started, delay(path === '/readyz' ? 0 : HOLD_MS)]).then((api) =>
+      api ? api.emit('request', request, response) : answer(response, 503, STARTING),
+    );
+  });
+  const bound = await bind(holder, address, 'HOOKSTREAM_LISTEN');
+  return { url: `http://${formatAddress(bound)}`, handOver: (api) => announce(api.listen(holder)) };
+}
+
+function answer(response: ServerResponse, status: number, body: object): void {
+  if (status === 503) response.setHeader('retry-after', '1');
+  response.writeHead(status, { 'content-type': 'application/json; charset=utf-8' }).end(JSON.stringify(body));
+}
