@@ -1,0 +1,17 @@
+import { afterAll } from 'vitest';
+import { killAllPrograms } from './program.js';
+import { closeAllSubscribers } from './subscribers.js';
+
+export { Cluster } from './cluster.js';
+export { hookstream } from './hookstream.js';
+export { hasKcat, kcat } from './kcat.js';
+export { Node } from './node.js';
+export { COMMAND, Program, ROOT } from './program.js';
+export { subscriber, subscriberAt } from './subscribers.js';
+export { verify } from './verify.js';
+
+// Each test file loads this module anew, so nothing outlives the file that started it.
+afterAll(async () => {
+  await killAllPrograms();
+  await closeAllSubscribers();
+});
