@@ -38,6 +38,12 @@ export function openIndexFile(options: IndexFileOptions): IndexFile {
   return create(connect(file), options);
 }
 
+/** Runs work in a transaction. Making a transaction function is slow, so one serves all. */
+export function transactionsOf(db: IndexFile): <T>(work: () => T) => T {
+  const transaction = db.transaction((work: () => unknown) => work());
+  return <T>(work: () => T) => transaction(work) as T;
+}
+
 function connect(file: string): IndexFile {
   const db = new Database(file);
   try {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { IndexFile } from '@hookstream/log';
+import { transactionsOf, type IndexFile } from '@hookstream/log';
 
 export const SEEN_SCHEMA = `
   CREATE TABLE streams (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, checkpoint TEXT);
@@ -25,9 +25,11 @@ export type Checkpoint = z.infer<typeof checkpointSchema>;
 
 /** The ids that each partition has carried, on disk. A stream is one partition of one topic. */
 export class SeenStore {
+  private readonly atomically;
   private readonly sql;
 
-  constructor(private readonly db: IndexFile) {
+  constructor(db: IndexFile) {
+    this.atomically = transactionsOf(db);
     this.sql = {
       stream: db.prepare<[string], { id: number; checkpoint: string | null }>(
         'INSERT INTO streams (name) VALUES (?) ON CONFLICT DO UPDATE SET name = name RETURNING id, checkpoint',
@@ -40,7 +42,7 @@ export class SeenStore {
       wipe: db.prepare('DELETE FROM seen WHERE stream = ?'),
       keyAfter: db
         .prepare<[number, string, number], string>(
-          'SELECT key FROM seen WHERE stream = ? AND key > ? ORDER BY key LIMIT 1 OFFSET ?',
+          'SELECT key FROM seen WHERE stream = ? AND key > ? ORDER BY key LIMIT 1 OFFSET +?',
         )
         .pluck(),
       prune: db.prepare('DELETE FROM seen WHERE stream = ? AND key > ? AND key <= ? AND accepted_at < ?'),
@@ -61,11 +63,11 @@ export class SeenStore {
   }
 
   save(stream: number, entries: ReadonlyMap<string, Seen>, checkpoint: Checkpoint): void {
-    this.db.transaction(() => {
+    this.atomically(() => {
       for (const [key, { offset, acceptedAt, content }] of entries)
         this.sql.put.run(stream, key, offset, acceptedAt, content);
       this.sql.setCheckpoint.run(JSON.stringify(checkpoint), stream);
-    })();
+    });
   }
 
   /** Looks at the rows after a key, which spares the table an index by time. Returns the key to go on from. */
@@ -76,9 +78,9 @@ export class SeenStore {
   }
 
   wipe(stream: number): void {
-    this.db.transaction(() => {
+    this.atomically(() => {
       this.sql.wipe.run(stream);
       this.sql.setCheckpoint.run(null, stream);
-    })();
+    });
   }
 }

@@ -1,4 +1,4 @@
-import type { IndexFile } from '@hookstream/log';
+import { transactionsOf, type IndexFile } from '@hookstream/log';
 import { foldProgress, orderScopeOf, progressSchema, type PendingRecord, type Progress } from '@hookstream/model';
 import { Hold } from './mirror-schema.js';
 
@@ -30,9 +30,11 @@ export const parseProgress = (json: string): Progress => progressSchema.parse(JS
  * the first are held `Behind`, so finding what is due never has to look at them.
  */
 export class Mirror {
+  private readonly atomically;
   private readonly sql;
 
   constructor(private readonly db: IndexFile) {
+    this.atomically = transactionsOf(db);
     const row = 'SELECT id, endpoint, scope, hold, progress FROM waiting';
     const inOrder = 'SELECT id, hold, epoch, sequence FROM waiting WHERE endpoint = ? AND scope = ?';
     this.sql = {
@@ -88,13 +90,13 @@ export class Mirror {
   /** Returns the endpoints whose deliveries have changed. */
   apply(partition: number, records: readonly PendingRecord[], checkpoint: MirrorCheckpoint, now: number): Set<string> {
     const endpoints = new Set<string>();
-    this.db.transaction(() => {
+    this.atomically(() => {
       for (const record of records) {
         const endpoint = this.applyOne(partition, record, now);
         if (endpoint !== undefined) endpoints.add(endpoint);
       }
       this.sql.setCheckpoint.run(partition, checkpoint.nextOffset, checkpoint.currentAt);
-    })();
+    });
     return endpoints;
   }
 
@@ -106,18 +108,18 @@ export class Mirror {
 
   /** For a new claim: whatever was taken under an earlier one is nobody's now. */
   putAllBack(partition: number): void {
-    this.db.transaction(() => {
+    this.atomically(() => {
       for (const id of this.sql.interrupted.all(partition)) this.putBack(id);
-    })();
+    });
   }
 
   wipe(partition: number): void {
-    this.db.transaction(() => {
+    this.atomically(() => {
       this.db.prepare('DELETE FROM bodies WHERE id IN (SELECT id FROM waiting WHERE partition = ?)').run(partition);
       for (const table of ['waiting', 'marks', 'checkpoints']) {
         this.db.prepare(`DELETE FROM ${table} WHERE partition = ?`).run(partition);
       }
-    })();
+    });
   }
 
   endpoints(partition: number): string[] {

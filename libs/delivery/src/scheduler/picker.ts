@@ -1,4 +1,4 @@
-import type { IndexFile } from '@hookstream/log';
+import { transactionsOf, type IndexFile } from '@hookstream/log';
 import { deliverySchema, type Delivery, type Progress } from '@hookstream/model';
 import { Hold } from './mirror-schema.js';
 import { parseProgress } from './mirror.js';
@@ -28,13 +28,16 @@ type Query = At & { now: number; limit: number };
 
 /** Finds and takes an endpoint's waiting deliveries in the mirror. */
 export class Picker {
+  readonly atomically;
   private readonly sql;
 
-  constructor(private readonly db: IndexFile) {
+  constructor(db: IndexFile) {
+    this.atomically = transactionsOf(db);
     const at = 'FROM waiting WHERE partition = @partition AND endpoint = @endpoint';
     const free = `${at} AND hold = ${Hold.None}`;
+    // With a bare parameter as its limit, SQLite plans a statement again at each use.
     const candidates = <P extends object>(rest: string) =>
-      db.prepare<P, Candidate>(`SELECT id, event_type AS eventType ${rest} LIMIT @limit`);
+      db.prepare<P, Candidate>(`SELECT id, event_type AS eventType ${rest} LIMIT +@limit`);
     const sample = (order: string) =>
       `SELECT * FROM (SELECT id, event_type, attempts ${free} AND due_at <= @now ORDER BY due_at ${order} LIMIT ${PROBE_SAMPLE})`;
     this.sql = {
@@ -94,9 +97,5 @@ export class Picker {
     const delivery = deliverySchema.parse(JSON.parse(row.delivery));
     const markKeys = this.sql.markKeys.all(delivery.key);
     return { id, delivery, payload: row.payload, progress: parseProgress(row.progress), markKeys };
-  }
-
-  atomically<T>(work: () => T): T {
-    return this.db.transaction(work)();
   }
 }

@@ -1,0 +1,90 @@
+import { webhookIdOf } from '@hookstream/model';
+import type { Fault } from './faults.js';
+import { peakConcurrency } from './subscribers.js';
+import { HEALTHY, LIMITED, type Accepted } from './workload.js';
+import type { World } from './world.js';
+
+/** How long before a fault a delivery may have been made, and still be made again. */
+const REPEAT_WINDOW_MS = 1500;
+
+/** What a healed, quiet world has got wrong. */
+export function violations(world: World, accepted: Accepted[], faults: Fault[]) {
+  const found = world.errors.map((error) => `logged an error: ${error?.stack}`);
+  const letters = world.deadLetters();
+  const journal = world.journal();
+  const endedAt = new Map<string, number>();
+  let duplicates = 0;
+
+  for (const [index, message] of accepted.entries()) {
+    const { id, url, eventType, orderingKey, deliverAt = 0, boundFor } = message;
+    const all = world.subscribers.arrivals.filter((arrival) => arrival.id === id);
+    if (all.some(({ to }) => !boundFor.includes(to))) found.push(`${id} went where it was not bound`);
+    if (all.some(({ at }) => at < deliverAt)) found.push(`${id} was early`);
+    if (all.some(({ body, webhookId }) => body !== id || webhookId !== webhookIdOf(id, undefined, eventType)))
+      found.push(`${id} was changed`);
+
+    for (const host of boundFor) {
+      const endpoint = url ? `http://${host}` : host;
+      const arrivals = all.filter(({ to }) => to === host);
+      const successes = arrivals.filter(({ status }) => status === 200);
+      const dead = letters.filter(({ delivery }) => delivery.message.id === id && delivery.endpoint === endpoint);
+      const say = (wrong: string) => found.push(`${id} to ${endpoint} ${wrong}`);
+      endedAt.set(
+        `${id} ${endpoint}`,
+        Math.min(...successes.map(({ endsAt }) => endsAt), ...dead.map(({ writtenAt }) => writtenAt)),
+      );
+
+      if (successes.length + dead.length === 0) say('was lost');
+      if (dead.length > 0 && HEALTHY.includes(host)) say(`was given up as ${dead[0].reason}`);
+      if (new Set(dead.map((letter) => letter.id)).size > 1 || dead.some(({ body }) => body !== id))
+        say('has a wrong dead letter');
+      if (arrivals.some(({ attempt }) => attempt > world.settings.retry.attempts)) say('was tried too often');
+
+      const routed = journal.filter((entry) => entry.kind === 'routed' && entry.message.id === id);
+      const keys = new Set(
+        routed.flatMap(({ deliveries }) => deliveries.filter((one) => one.endpoint === endpoint).map(({ key }) => key)),
+      );
+      if (keys.size !== 1) say(`is ${keys.size} deliveries in the journal`);
+      if (!journal.some(({ key, status }) => keys.has(key) && ['delivered', 'dead'].includes(status)))
+        say('has no end in the journal');
+
+      if (orderingKey !== undefined && arrivals.length > 0) {
+        const earlier = accepted.slice(0, index).filter((other) => other.orderingKey === orderingKey);
+        const overtaken = earlier.find((other) => endedAt.get(`${other.id} ${endpoint}`) > arrivals[0].at);
+        if (overtaken) say(`overtook ${overtaken.id}`);
+      }
+
+      const repeats = Math.max(0, successes.length - 1);
+      duplicates += repeats;
+      if (repeats > 0 && repeats > 2 * excuses(faults, message.postedAt, successes[0].endsAt))
+        say(`came ${successes.length} times`);
+      if (faults.length === 0 && arrivals.some(({ attempt }, at) => attempt !== at + 1))
+        say('has wrongly numbered attempts');
+    }
+  }
+
+  for (const key of world.broker.liveKeys('pending')) found.push(`${key} was left in pending`);
+  for (const [topic, { commits }] of world.groups) {
+    const isBehind = world.broker.topics.get(topic).some(({ end }, partition) => end !== (commits.get(partition) ?? 0));
+    if (topic !== 'pending' && isBehind) found.push(`${topic} was not committed to its end`);
+  }
+  const limited = world.subscribers.at('limited');
+  if (faults.length === 0 && peakConcurrency(limited) > LIMITED.maxConcurrency)
+    found.push('maxConcurrency was exceeded');
+  const tooClose = limited.some(({ at }, index) => limited[index + LIMITED.ratePerSecond + 1]?.at - at < 950);
+  if (faults.length === 0 && tooClose) found.push('ratePerSecond was exceeded');
+  return { found, duplicates, deliveries: endedAt.size, deadLetters: letters.length };
+}
+
+/** The faults that struck between a message's posting and shortly after its delivery. Faults that touch count as one stretch. */
+function excuses(faults: Fault[], postedAt: number, deliveredAt: number) {
+  let reach = deliveredAt + REPEAT_WINDOW_MS;
+  let count = 0;
+  for (const { from, to } of faults.toSorted((one, other) => one.from - other.from)) {
+    if (to < postedAt || from > reach) continue;
+    count++;
+    // A delivery that is made again is at risk again, until the group has recovered.
+    reach = Math.max(reach, to + 30_000);
+  }
+  return count;
+}

@@ -1,0 +1,93 @@
+import { LogError, type Batch, type Log, type NewRecord, type Partition } from '@hookstream/log';
+import type { Broker } from './broker.js';
+import type { Coordinator } from './coordinator.js';
+import type { Process } from './time.js';
+
+export const MAX_STRAY_MS = 3000;
+
+const nameOf = ({ topic, partition }: Partition) => `${topic}/${partition}`;
+
+/** A process's view of the simulated cluster: every call takes time, and may fail in either direction. */
+export function connect(name: string, process: Process, broker: Broker, groupOf: (topic: string) => Coordinator): Log {
+  const { time } = process;
+
+  function call<T>(work: () => T, onFailure = () => {}) {
+    return new Promise<T>((resolve, reject) => {
+      if (!process.acts()) return;
+      time.after(broker.latencyMs(), () => {
+        if (broker.fails()) {
+          onFailure();
+          process.after(broker.latencyMs(), () => reject(new LogError('unavailable', 'a simulated failure')));
+        } else {
+          const result = work();
+          process.after(broker.latencyMs(), () => resolve(result));
+        }
+      });
+    });
+  }
+
+  /** A write that was reported as failed reaches some of its partitions all the same, perhaps after its own retry. */
+  function stray(topic: string, records: readonly NewRecord[]) {
+    if (broker.weather.down) return;
+    const reached = new Set([...new Set(records.map(({ partition }) => partition))].filter(() => time.chance(0.6)));
+    const delayMs = time.chance(0.7) ? 0 : time.between(1, MAX_STRAY_MS);
+    time.after(delayMs, () =>
+      broker.write(
+        topic,
+        records.filter(({ partition }) => reached.has(partition)),
+      ),
+    );
+  }
+
+  function follow(onBatch: (batch: Batch) => void | Promise<void>) {
+    const places = new Map<string, Partition & { offset: number; isNew?: boolean; isBusy?: boolean }>();
+    const wake = () => {
+      if (process.state === 'dead') return void broker.tails.delete(tail);
+      for (const place of places.values()) {
+        if (place.isBusy || (!place.isNew && place.offset >= broker.at(place).end)) continue;
+        place.isBusy = true;
+        process.after(broker.weather.down ? 500 : broker.latencyMs(), async () => {
+          if (places.get(nameOf(place)) === place && !broker.fails()) {
+            const batch = broker.read(place, place.offset);
+            try {
+              await onBatch(batch);
+              Object.assign(place, { offset: batch.nextOffset, isNew: false });
+            } catch (error) {
+              if (!(error instanceof LogError)) throw error;
+            }
+          }
+          place.isBusy = false;
+          wake();
+        });
+      }
+    };
+    const positionIn = (at: Partition) =>
+      process.state === 'dead' ? Infinity : (places.get(nameOf(at))?.offset ?? Infinity);
+    const tail = { wake, positionIn };
+    broker.tails.add(tail);
+    return {
+      add: (from) => (places.set(nameOf(from), { ...from, isNew: true }), wake()),
+      remove: (at) => void places.delete(nameOf(at)),
+      stop: async () => (places.clear(), void broker.tails.delete(tail)),
+    };
+  }
+
+  return {
+    description: 'a simulated log',
+    identity: 'simulated',
+    shared: true,
+    ensureTopic: (spec) => call(() => broker.ensure(spec.name, spec.partitions)),
+    append: (topic, records) =>
+      call(
+        () => broker.write(topic, records),
+        () => stray(topic, records),
+      ),
+    consume: (options) => groupOf(options.topic).join(name, process, follow, options),
+    read: (from) => call(() => broker.read(from, from.offset)),
+    follow,
+    startOffset: () => call(() => 0),
+    endOffset: (at) => call(() => broker.at(at).end),
+    offsetAtTime: (at, timeMs) =>
+      call(() => broker.at(at).records.find((record) => record.timeMs >= timeMs)?.offset ?? broker.at(at).end),
+  } as Log;
+}

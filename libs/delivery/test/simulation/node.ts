@@ -1,0 +1,83 @@
+import { copyFileSync, existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { sleep } from '@hookstream/model';
+import { startWorker, type Worker } from '../../src/index.js';
+import { Process } from './time.js';
+import type { World } from './world.js';
+
+const SUFFIXES = ['', '-wal'];
+
+/** A worker node, through all of its lives. It runs the real registry and delivery core, on a real SQLite index. */
+export class Node {
+  process?: Process;
+  worker?: Worker;
+  isStopping = false;
+  private lives = 0;
+
+  constructor(
+    private readonly world: World,
+    readonly name: string,
+  ) {}
+
+  get isRunning() {
+    return this.process?.state === 'running' && this.worker !== undefined && !this.isStopping;
+  }
+
+  async start() {
+    const { world } = this;
+    const process = (this.process = new Process(world.time));
+    const log = world.connect(this.name, process);
+    let registry;
+    while (!(registry = await world.openRegistry(log, process).catch(() => undefined))) await sleep(process, 500);
+    this.worker = startWorker({
+      log,
+      registry,
+      clock: process,
+      logger: world.logger,
+      settings: world.settings,
+      send: (request) => world.subscribers.send(request, process),
+      expressions: world.subscribers.expressions(process),
+      indexFile: this.file(this.lives),
+      watchLoad: () => () => false,
+    });
+  }
+
+  async stop() {
+    this.isStopping = true;
+    const drained = await this.worker.stop(25_000);
+    this.kill('kept');
+    return drained;
+  }
+
+  /** Remembers the index as it is now, which is what a power cut may take it back to. */
+  snapshot() {
+    this.copy(this.lives, 'snapshot');
+  }
+
+  kill(index: 'kept' | 'lost' | 'rolled back') {
+    const { process, worker } = this;
+    if (!process || process.state === 'dead') return;
+    process.state = 'dead';
+    if (index !== 'lost') this.copy(index === 'kept' ? this.lives : 'snapshot', this.lives + 1);
+    this.lives++;
+    this.worker = undefined;
+    this.isStopping = false;
+    this.world.heartbeat();
+    // Closes the old life's own copy of the index. A dead process gets nothing else done.
+    const { after } = process;
+    process.after = (_delayMs, task) => (queueMicrotask(task), () => {});
+    void worker?.stop(0);
+    process.after = after;
+  }
+
+  private file(life: number | string) {
+    return join(this.world.folder, `${this.name}-${life}.db`);
+  }
+
+  private copy(from: number | string, to: number | string) {
+    for (const suffix of SUFFIXES) {
+      rmSync(this.file(to) + suffix, { force: true });
+      if (existsSync(this.file(from) + suffix)) copyFileSync(this.file(from) + suffix, this.file(to) + suffix);
+    }
+  }
+}

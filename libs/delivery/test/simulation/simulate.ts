@@ -1,0 +1,36 @@
+import { MINUTE_MS } from '@hookstream/model';
+import type { Weather } from './broker.js';
+import { violations } from './checks.js';
+import { inflict } from './faults.js';
+import { startWorkload } from './workload.js';
+import { World } from './world.js';
+
+const SETTLE_MS = 30 * MINUTE_MS;
+
+/** One seed: load and faults, then healing, then the checks. Every fourth seed has no faults, and so no excuses. */
+export async function simulate(seed: number, weather?: Weather) {
+  const retry = { attempts: 4, initialMs: 500, factor: 3, maxMs: 10_000 };
+  const world = await World.start({
+    seed,
+    nodes: 1 + (seed % 3),
+    retry,
+    timeoutMs: 3000,
+    endpointConcurrency: seed % 5 ? 64 : 2,
+  });
+  try {
+    const { time, broker } = world;
+    const workload = await startWorkload(world);
+    if (weather) broker.weather = weather;
+    const [accepted, faults] = await time.finish(
+      Promise.all([workload.done, inflict(world, { harmless: seed % 4 === 0 })]),
+      SETTLE_MS,
+    );
+    for (let waitedMs = 0; waitedMs < SETTLE_MS; waitedMs += MINUTE_MS) {
+      await time.run(MINUTE_MS);
+      if (broker.liveKeys('pending').length === 0) break;
+    }
+    return { ...violations(world, accepted, faults), faults, arrivals: world.subscribers.arrivals };
+  } finally {
+    await world.close();
+  }
+}

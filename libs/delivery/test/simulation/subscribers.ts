@@ -1,0 +1,64 @@
+import { sleep, type AttemptRequest, type Expressions, type Outcome } from '@hookstream/model';
+import type { Process, Time } from './time.js';
+
+export interface Arrival {
+  /** The host of the URL. */
+  to: string;
+  id: string;
+  webhookId: string;
+  attempt: number;
+  body: string;
+  at: number;
+  endsAt: number;
+  /** Absent when it was never answered. */
+  status?: number;
+}
+
+export type Behaviour = (arrival: Arrival) => { status: number; afterMs?: number; retryAfterMs?: number } | 'hang';
+
+/** Every simulated endpoint, and what has reached each. One with no behaviour answers 200 at once. */
+export class Subscribers {
+  readonly arrivals: Arrival[] = [];
+  readonly behaviours = new Map<string, Behaviour>();
+
+  constructor(private readonly time: Time) {}
+
+  at(host: string) {
+    return this.arrivals.filter(({ to }) => to === host);
+  }
+
+  async send(request: AttemptRequest, process: Process): Promise<Outcome> {
+    if (!process.acts()) return new Promise(() => {});
+    const { url, messageId: id, webhookId, attempt, body, timeoutMs } = request;
+    const at = this.time.now();
+    const arrival: Arrival = { to: new URL(url).host, id, webhookId, attempt, body: body.toString(), at, endsAt: at };
+    const answer = this.behaviours.get(arrival.to)?.(arrival) ?? { status: 200 };
+    const durationMs = answer === 'hang' ? timeoutMs : (answer.afterMs ?? 2);
+    this.arrivals.push(
+      Object.assign(arrival, { endsAt: at + durationMs, status: answer === 'hang' ? undefined : answer.status }),
+    );
+    await sleep(process, durationMs);
+    if (answer === 'hang') return { kind: 'failed', cause: 'timeout', error: 'timed out', durationMs };
+    return { kind: 'answered', statusCode: answer.status, retryAfterMs: answer.retryAfterMs, response: '', durationMs };
+  }
+
+  /** An expression here is `<word> <milliseconds>`: it takes that long, passes payloads with the word, and `fail` fails. */
+  expressions(process: Process): Expressions {
+    const run = async (source: string, valueOf: (word: string) => unknown) => {
+      const [word, takesMs = 1] = source.split(' ');
+      await sleep(process, Number(takesMs));
+      return word === 'fail' ? { ok: false, error: 'it was told to' } : { ok: true, value: valueOf(word) };
+    };
+    return {
+      filter: (source, { payload }) => run(source, (word) => payload.includes(word)),
+      transform: (source) => run(source, (word) => ({ body: Buffer.from(word), contentType: 'text/plain' })),
+    } as Expressions;
+  }
+}
+
+export function peakConcurrency(arrivals: Arrival[]) {
+  return Math.max(
+    0,
+    ...arrivals.map(({ at }) => arrivals.filter((other) => other.at <= at && at < other.endsAt).length),
+  );
+}
