@@ -32,7 +32,7 @@ type Hook = (step: unknown, input: unknown, scope: jsonata.Environment, result: 
 export function builtIn(name: string): unknown {
   let found: unknown;
   const expression = jsonata('0');
-  hook(expression, 'entry', (_step, _input, scope) => (found = scope.lookup(name)));
+  hook(expression, 'entry', (_step, _input, scope) => void (found = scope.lookup(name)));
   void expression.evaluate(null);
   return found;
 }

@@ -5,3 +5,4 @@ export type { KafkaNode } from './brokers/kafka-node.js';
 export { testBrokers, testLogKinds, type LogKind } from './brokers/shared-broker.js';
 export { freePort, tempDir, uniquePrefix } from './scratch.js';
 export * from './until.js';
+export * from './certificates.js';

@@ -26,10 +26,10 @@ export class Grant {
 
   async #current(deadline: Deadline): Promise<string> {
     if (this.#token && this.#token.renewAt > performance.now()) return this.#token.value;
-    this.#fetching ??= this.fetch(deadline)
+    // Others will wait for this request too, so it gets a whole time-out, not what is left of this delivery's.
+    this.#fetching ??= this.fetch({ ...deadline, at: performance.now() + deadline.timeoutMs })
       .then((token) => (this.#token = token))
       .finally(() => (this.#fetching = undefined));
-    // The request under way may have been started by a delivery with more time than this one.
     const token = await within(systemClock, deadline.at - performance.now(), this.#fetching, () => {
       throw tokenFailure(`Timed out after ${deadline.timeoutMs} ms, waiting for the token URL`);
     });

@@ -11,6 +11,12 @@ export interface PoolOptions extends DialOptions {
   maxIdleConnections?: number | undefined;
 }
 
+/** Some servers refuse a client's certificate, or the lack of one, by closing the connection with no word. */
+function withTlsHint(dropped: Dropped, { origin }: Route): Failure {
+  if (!origin.startsWith('https:')) return dropped;
+  return new Failure(dropped.kind, `${dropped.message}. If the server wants a client certificate, check tls.cert`);
+}
+
 /**
  * Kept-alive connections to every origin. A request takes an idle one or opens another, and never waits for one, so
  * requests cannot hold each other up. undici's own pools bound neither the idle sockets of all origins together, nor
@@ -48,7 +54,7 @@ export class Pool {
       const stale = result instanceof Dropped && connection.reused;
       if (connection.usable) this.#keep(connection);
       else this.#discard(connection);
-      if (!stale) return result;
+      if (!stale) return result instanceof Dropped ? withTlsHint(result, route) : result;
       connection = undefined;
     }
     return new Failure('local', 'The request was not made: this node is stopping');
