@@ -92,7 +92,8 @@ function reasonOf(error: unknown): string {
 const CURES: [RegExp, string][] = [
   [/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/, "If a private CA issued it, set the subscription's tls.ca"],
   [/ALERT_(CERTIFICATE|BAD_CERT|UNKNOWN_CA)/, 'The server wants a client certificate that it trusts: see tls.cert'],
-  [/ALERT_HANDSHAKE_FAILURE/, 'The server may want a client certificate (see tls.cert), or share no cipher with us'],
+  [/ALERT_HANDSHAKE_FAILURE/, 'The server may want a client certificate (see tls.cert), or have no cipher in common'],
+  [/ECONNRESET/, 'If the server wants a client certificate, check tls.cert'],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The port may speak plain http'],
 ];
 
