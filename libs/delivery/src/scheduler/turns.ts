@@ -64,7 +64,8 @@ export class Turns {
     const postponed = [...this.sending].map(([{ delivery, progress }, { lostAt }]) =>
       outbox.note(delivery, { ...progress, dueAt: lostAt }),
     );
-    await Promise.all(postponed);
+    // They fail only when the node has given up draining.
+    await Promise.allSettled(postponed);
     while (this.concluding.count > 0 && !this.handedOver) await sleep(clock, HAND_OVER_POLL_MS);
     this.abandon();
   }
