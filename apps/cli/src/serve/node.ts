@@ -5,6 +5,7 @@ import { VERSION } from '../version.js';
 import { adminParts } from './admin.js';
 import type { Basics } from './context.js';
 import { openDataFolder } from './data-folder.js';
+import { announceToCluster, startHistory } from './history.js';
 import { startOutbound } from './outbound.js';
 import { holdPort } from './port.js';
 import { notReady } from './readiness.js';
@@ -31,6 +32,7 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
     ? lifecycle.add('intake', new Intake({ log, registry, clock, logger }), (part) => part.close())
     : undefined;
   const admin = roles.includes('admin') ? adminParts(context, outbound) : undefined;
+  const history = admin && startHistory(context);
 
   const api = createApi({
     registry,
@@ -38,11 +40,13 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
     logger,
     intake,
     admin,
+    history,
     version: VERSION,
     adminKey: settings.apiKey,
     urlProblem: (url) => outbound.guard.urlProblem(url),
     notReady: () => notReady(context, { intake, worker }),
   });
+  await announceToCluster(context, { worker, intake, uploads: api.uploads });
   port.handOver(api.server);
   lifecycle.add('API', api, (part) => part.close());
   return port.url;

@@ -1,0 +1,94 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Hookstream } from '@hookstream/client';
+import { testLogKinds, until } from '@hookstream/testkit';
+import { describe, expect, it } from 'vitest';
+import { Cluster, subscriber } from '../src/index.js';
+
+const clientOf = ({ url }) => new Hookstream({ url });
+
+describe.concurrent.each(testLogKinds())('history on the %s log', (kind) => {
+  it('is the same after it is rebuilt from nothing', async () => {
+    await using cluster = new Cluster(kind, { HOOKSTREAM_RETRY_INITIAL: '1h' });
+    const node = await cluster.start();
+    const api = clientOf(node);
+    const [failing, gone] = [await subscriber(500), await subscriber(410, 410, 410, 200)];
+    const urls = { waits: failing.url, open: gone.url, replayed: gone.url, discarded: gone.url };
+    await api.sendBatch(
+      Object.entries(urls).map(([id, webhookUrl]) => ({ eventType: 'kept', id, webhookUrl, payload: id })),
+    );
+    await cluster.consumed('events.kept');
+    const letterOf = async (id) => (await api.messages.get(id)).deliveries[0].deadLetterId;
+    await api.deadLetters.discard(await until(() => letterOf('discarded')));
+    await api.deadLetters.replay(await until(() => letterOf('replayed')));
+    await until(async () => (await api.messages.get('replayed')).status === 'delivered');
+    await until(() => api.status().then(({ backlog, deadLetters }) => backlog === 1 && deadLetters === 1));
+    await until(() => api.stats().then(({ totals }) => totals.attempts === 5));
+
+    const everything = async () => ({
+      messages: await Promise.all(Object.keys(urls).map((id) => api.messages.get(id))),
+      letters: await api.deadLetters.list({ state: 'all' }),
+      endpoints: (await api.endpoints.list()).data.map(({ oldestWaitMs, ...rest }) => rest),
+      totals: (await api.stats()).totals,
+    });
+    const before = await everything();
+    expect(before.messages.map(({ status }) => status)).toEqual(['pending', 'dead', 'delivered', 'dead']);
+    expect(before.letters.data.map(({ state }) => state).sort()).toEqual(['discarded', 'open', 'replayed']);
+
+    await node.stop();
+    // The embedded log lives in the data folder, so there only the index can be lost.
+    if (kind === 'kafka') await node.deleteDataFolder();
+    else rmSync(join(node.dataDir, 'history.db'));
+    await node.start();
+    await until(async () => (await api.status()).history.state === 'ready');
+    expect(await everything()).toEqual(before);
+    expect(node.logs.filter(({ level }) => level === 'error')).toEqual([]);
+  });
+
+  it('finishes a replay whose node is killed half way', { timeout: 120_000 }, async () => {
+    const count = 600;
+    await using cluster = new Cluster(kind);
+    const first = await cluster.start();
+    const receiver = await subscriber(410);
+    const messages = Array.from({ length: count }, (_, n) => ({
+      eventType: 'many',
+      id: `n${n}`,
+      webhookUrl: receiver.url,
+    }));
+    await clientOf(first).sendBatch(messages);
+    await until(async () => (await clientOf(first).status()).deadLetters === count);
+    receiver.answer(200);
+    const { id } = await clientOf(first).deadLetters.replayAll({ ratePerSecond: 100 });
+    await receiver.received(count + 150);
+    await first.kill();
+    const sentBeforeKill = receiver.requests.length - count;
+
+    const api = clientOf(kind === 'kafka' ? await cluster.start() : await first.start());
+    expect(await api.operations.wait(id)).toMatchObject({ status: 'completed', total: count, done: count, skipped: 0 });
+    const replayed = () => new Set(receiver.requests.slice(count).map(({ headers }) => headers['webhook-id']));
+    await until(() => replayed().size === count, 'every replay to arrive');
+    expect(sentBeforeKill).toBeLessThan(count);
+    expect(receiver.requests.length - 2 * count).toBeLessThan(sentBeforeKill);
+    expect((await api.deadLetters.list()).data).toEqual([]);
+  });
+
+  it.runIf(kind === 'kafka')('gives, on a node that only administers, the lag and the other nodes', async () => {
+    await using cluster = new Cluster(kind);
+    const [admin, ingest] = await Promise.all(
+      ['admin', 'ingest'].map((role) => cluster.start({ HOOKSTREAM_ROLES: role })),
+    );
+    const api = clientOf(admin);
+    await clientOf(ingest).sendBatch([1, 2, 3].map(() => ({ eventType: 'unread' })));
+    const roles = async () =>
+      (await api.status()).nodes
+        .flatMap((node) => node.roles)
+        .sort()
+        .join();
+    await until(async () => (await roles()) === 'admin,ingest');
+    expect(await api.status()).toMatchObject({ lag: 3, eventTypes: [{ name: 'unread', lag: 3 }] });
+
+    await Promise.all([ingest.stop(), cluster.start({ HOOKSTREAM_ROLES: 'worker' })]);
+    await until(async () => (await api.status()).lag === 0 && (await roles()) === 'admin,worker');
+    await until(async () => (await api.messages.list({ status: 'unrouted' })).data.length === 3);
+  });
+});
