@@ -31,6 +31,10 @@ describe.concurrent('hookstream listen', () => {
     expect(program.stdout.match(/POST .*/g)).toEqual(
       [503, 503, 200].map((status) => `POST /any/path?x=1 -> ${status}, signature verified`),
     );
+
+    await node.post('/v1/subscriptions', { url: `${url}/subscribed` });
+    await node.send({ eventType: 'a' });
+    await program.printed(/POST \/subscribed -> 200, signature verified/);
     expect((await program.stop()).code).toBe(0);
   });
 

@@ -81,12 +81,12 @@ describe.concurrent.each(testLogKinds())('retries on the %s log', (kind) => {
   });
 
   it('outlive a kill -9, with their count and their secret', async () => {
-    await using own = new Cluster(kind, { HOOKSTREAM_RETRY_INITIAL: '3s', HOOKSTREAM_RETRY_FACTOR: '1' });
+    await using own = new Cluster(kind, { HOOKSTREAM_RETRY_INITIAL: '2s', HOOKSTREAM_RETRY_FACTOR: '1' });
     const doomed = await own.start();
     const receiver = await subscriber(500);
     const secret = await doomed.secretFor(receiver.url);
     const id = await doomed.send({ eventType: 'patient', webhookUrl: receiver.url, payload: [1] });
-    await receiver.next();
+    await receiver.received(2);
     await own.consumed('events.patient');
     await doomed.kill();
     // On Kafka the folder is only a cache.
