@@ -14,14 +14,21 @@ const IMPORTS = {
   ingest: ['log', 'registry'],
   delivery: ['log', 'registry'],
   history: ['log', 'registry'],
+  monitoring: ['registry', 'ingest', 'delivery'],
   api: ['log', 'registry', 'ingest', 'history'],
   testkit: ['log'],
-  cli: ['log', 'registry', 'ingest', 'delivery', 'sender', 'expressions', 'history', 'api', 'client'],
+  cli: ['log', 'registry', 'ingest', 'delivery', 'sender', 'expressions', 'history', 'monitoring', 'api', 'client'],
   e2e: ['log', 'registry', 'delivery', 'client'],
 };
 
 /** Packages that one part keeps to itself. */
-const OWNERS = { kafkajs: 'log', express: 'api', undici: 'sender', jsonata: 'expressions' };
+const OWNERS = {
+  kafkajs: 'log',
+  express: 'api',
+  undici: 'sender',
+  jsonata: 'expressions',
+  'prom-client': 'monitoring',
+};
 
 function boundaries({ inTests }) {
   const depConstraints = Object.entries(IMPORTS).map(([part, imports]) => ({

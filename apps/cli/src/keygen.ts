@@ -1,4 +1,4 @@
-import { generateMasterKey } from '@hookstream/registry';
+import { generateMasterKey } from '@hookstream/registry/keyring';
 import { Command } from 'commander';
 
 export function keygenCommand(): Command {

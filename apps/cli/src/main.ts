@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { StartError } from '@hookstream/model';
 import { Command } from 'commander';
+import { remoteCommands } from './commands/index.js';
 import { keygenCommand } from './keygen.js';
 import { listenCommand } from './listen/command.js';
 import { serveCommand } from './serve/command.js';
@@ -13,8 +14,9 @@ const program = new Command('hookstream')
   // A misspelt flag is quoted back, and its value may be a key.
   .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=\n]*)=.*'/s, "$1'")) });
 
-for (const command of [serveCommand(), listenCommand(), keygenCommand()]) {
-  program.addCommand(command.copyInheritedSettings(program));
+for (const command of [serveCommand(), listenCommand(), keygenCommand(), ...remoteCommands()]) {
+  program.addCommand(command);
+  for (const each of [command, ...command.commands]) each.configureOutput(program.configureOutput());
 }
 
 try {

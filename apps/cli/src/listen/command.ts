@@ -5,7 +5,6 @@ import { formatAddress } from '../settings/values.js';
 import { printable } from '../terminal.js';
 import { secretsFromServer } from './secrets.js';
 import { LISTEN_SETTINGS } from './settings.js';
-import { createSubscriber } from './subscriber.js';
 
 export function listenCommand(): Command {
   const command = new Command('listen').description('run a subscriber that prints and verifies what it receives');
@@ -14,6 +13,8 @@ export function listenCommand(): Command {
     const { settings, warnings } = read();
     const { secret, failAttempts, failStatus } = settings;
     const secretsFor = secret === undefined ? secretsFromServer(settings) : () => [secret];
+    // Loaded only now, so that the other commands start quickly.
+    const { createSubscriber } = await import('./subscriber.js');
     const subscriber = createSubscriber({ secretsFor, failAttempts, failStatus, print: console.log });
     const address = await bind(subscriber, settings.listen, '--listen');
     // As a container's first process it would otherwise ignore them.

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import { DAY_MS, HOUR_MS, KIB, messageOf, MIB, MINUTE_MS, SECOND_MS } from '@hookstream/model';
-import { Keyring } from '@hookstream/registry';
+import { Keyring } from '@hookstream/registry/keyring';
 import { z } from 'zod';
 
 /** A schema from a function that returns `undefined` for text that it cannot read. */
-function parsed<T>(rule: string, parse: (text: string) => T | undefined) {
+export function parsed<T>(rule: string, parse: (text: string) => T | undefined) {
   return z.string().transform((text, context) => {
     const value = parse(text);
     if (value !== undefined) return value;
@@ -27,7 +27,7 @@ const UNIT_MS: Record<string, number> = { ms: 1, s: SECOND_MS, m: MINUTE_MS, h: 
 const DURATION_PART = /(\d+(?:\.\d+)?) *(ms|s|m|h|d) */g;
 
 /** A bare number is refused: half of all tools mean seconds by it, and the other half milliseconds. */
-function durationMs(text: string): number {
+export function durationMs(text: string): number {
   let totalMs = 0;
   const rest = text.toLowerCase().replace(DURATION_PART, (_part, amount: string, unit: string) => {
     totalMs += Number(amount) * (UNIT_MS[unit] ?? NaN);

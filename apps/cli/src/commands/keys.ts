@@ -1,0 +1,69 @@
+import { SCOPES } from '@hookstream/model';
+import { commandGroup, remoteCommand } from '../remote/command.js';
+import { confirm, YES_FLAG } from '../remote/confirm.js';
+import { usageError } from '../remote/failure.js';
+import { checked, text } from '../remote/flags.js';
+import { LIST_FLAGS, printList } from '../remote/lists.js';
+import { relative } from '../remote/times.js';
+import { oneOf } from '../settings/values.js';
+
+const list = () =>
+  remoteCommand({
+    usage: 'list',
+    about: 'list the API keys',
+    examples: ['keys list'],
+    flags: LIST_FLAGS,
+    run: ({ api, out, flags }) =>
+      printList(out, flags, {
+        rows: (page) => api.apiKeys.all(page),
+        none: 'There are no API keys.',
+        columns: {
+          id: (key) => key.id,
+          name: (key) => key.name,
+          scope: (key) => key.scope,
+          tenant: (key) => key.tenant,
+          created: (key) => relative(key.createdAt),
+        },
+        cut: ['name'],
+      }),
+  });
+
+const create = () =>
+  remoteCommand({
+    usage: 'create <name>',
+    about: 'make an API key, and print it',
+    examples: ['keys create checkout --scope send', 'keys create acme-support --scope read --tenant acme'],
+    flags: {
+      scope: checked('--scope <scope>', `what it may do: ${SCOPES.join(', ')}`, oneOf(SCOPES)),
+      tenant: text('--tenant <name>', "confine it to this tenant's things"),
+    },
+    async run({ api, out, arg: name, flags: { scope, tenant } }) {
+      if (scope === undefined) throw usageError(`Give --scope: ${SCOPES.join(', ')}.`);
+      const made = await api.apiKeys.create({ name, scope, tenant });
+      out.result(made, () => {
+        out.note(`Made ${made.id}. Keep the key: it is not shown again.`);
+        out.line(made.key);
+      });
+    },
+  });
+
+const remove = () =>
+  remoteCommand({
+    usage: 'delete <id>',
+    about: 'revoke an API key',
+    examples: ['keys delete key_…'],
+    flags: YES_FLAG,
+    async run({ api, out, arg: id, flags }) {
+      await confirm(`Delete the key ${id}?`, flags);
+      await api.apiKeys.delete(id);
+      out.result({ id, deleted: true }, () => out.line(`Deleted ${id}.`));
+    },
+  });
+
+export const keysCommand = () =>
+  commandGroup(
+    'keys',
+    'list, make and revoke API keys',
+    ['keys create checkout --scope send'],
+    [list(), create(), remove()],
+  );

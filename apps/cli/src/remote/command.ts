@@ -1,0 +1,72 @@
+import { Hookstream } from '@hookstream/client';
+import { Command } from 'commander';
+import { CLIENT_SETTINGS } from '../settings/client-settings.js';
+import { addSettings } from '../settings/read-settings.js';
+import { printable } from '../terminal.js';
+import { EXIT, failureOf, usageError } from './failure.js';
+import { addFlags, toggle, type Flags, type FlagValues } from './flags.js';
+import { Output } from './output.js';
+
+export interface Run<Table extends Flags> {
+  api: Hookstream;
+  out: Output;
+  flags: FlagValues<Table>;
+  args: string[];
+  /** The first argument, for a command that requires one. */
+  arg: string;
+}
+
+interface Definition<Table extends Flags> {
+  /** The name, then any arguments: `show <id>`. */
+  usage: string;
+  about: string;
+  /** Each without the leading `hookstream`. */
+  examples: [string, ...string[]];
+  flags?: Table;
+  /** To fail, it throws a `Failure`, or lets the client's error through. */
+  run: (run: Run<Table>) => Promise<void>;
+}
+
+function described(name: string, about: string, examples: readonly string[]): Command {
+  return new Command(name)
+    .description(about)
+    .addHelpText('after', `\nExamples:\n${examples.map((example) => `  hookstream ${example}`).join('\n')}`)
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.usage));
+}
+
+/** A command that talks to a running server. It gets `--url`, `--api-key` and `--json` besides its own flags. */
+export function remoteCommand<Table extends Flags>(definition: Definition<Table>): Command {
+  const [name = '', ...names] = definition.usage.split(' ');
+  const command = described(name, definition.about, definition.examples);
+  for (const argument of names) command.argument(argument);
+  const readFlags = addFlags(command, definition.flags ?? ({} as Table));
+  const readCommon = addFlags(command, { json: toggle('--json', 'print JSON') });
+  const readSettings = addSettings(command, CLIENT_SETTINGS);
+  return command.action(async () => {
+    const out = new Output(readCommon().json);
+    try {
+      const { args } = command;
+      if (args.some((one) => /^\.{0,2}$/.test(one.trim()))) throw usageError('An argument must not be empty, . or ..');
+      const flags = readFlags();
+      const { settings, warnings } = readSettings();
+      for (const warning of warnings) out.note(warning);
+      if (/^[^/]*\/\/[^/]*@/.test(settings.url)) throw usageError('HOOKSTREAM_URL must hold no user or password.');
+      await definition.run({ api: new Hookstream(settings), out, flags, args, arg: args[0] ?? '' });
+    } catch (error) {
+      const { message, exitCode } = failureOf(error);
+      console.error(`hookstream: ${printable(message)}`);
+      process.exitCode = exitCode;
+    }
+  });
+}
+
+/** `hookstream keys`, say. With flags alone it runs the first of its commands, which should be the list. */
+export function commandGroup(name: string, about: string, examples: string[], commands: Command[]): Command {
+  const group = described(name, about, examples);
+  commands.forEach((command, index) => group.addCommand(command, { isDefault: index === 0 }));
+  const names = commands.map((command) => command.name());
+  return group.hook('preSubcommand', ({ args: [first = '-'] }) => {
+    if (first.startsWith('-') || names.includes(first)) return;
+    group.error(`error: unknown command '${printable(first)}'. It takes: ${names.join(', ')}`);
+  });
+}
