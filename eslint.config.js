@@ -15,9 +15,24 @@ const IMPORTS = {
   delivery: ['log', 'registry'],
   history: ['log', 'registry'],
   monitoring: ['registry', 'ingest', 'delivery'],
-  api: ['log', 'registry', 'ingest', 'history'],
+  sources: ['log', 'registry', 'ingest'],
+  plugins: [],
+  api: ['log', 'registry', 'ingest', 'history', 'sources'],
   testkit: ['log'],
-  cli: ['log', 'registry', 'ingest', 'delivery', 'sender', 'expressions', 'history', 'monitoring', 'api', 'client'],
+  cli: [
+    'log',
+    'registry',
+    'ingest',
+    'delivery',
+    'sender',
+    'expressions',
+    'history',
+    'sources',
+    'plugins',
+    'monitoring',
+    'api',
+    'client',
+  ],
   e2e: ['log', 'registry', 'delivery', 'client'],
 };
 
@@ -27,6 +42,9 @@ const OWNERS = {
   express: 'api',
   undici: 'sender',
   jsonata: 'expressions',
+  ajv: 'ingest',
+  avsc: 'sources',
+  protobufjs: 'sources',
   'prom-client': 'monitoring',
 };
 

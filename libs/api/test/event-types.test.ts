@@ -39,7 +39,7 @@ it('lists a type from its first use, and finds a name with a slash whether or no
 });
 
 it.each([
-  ['a', { schema: { type: 'object' } }, 'schema: payload schemas are not supported yet'],
+  ['a', { schema: '{}' }, 'schema: must be a JSON Schema'],
   ['a', { name: 'b' }, 'name: must be the name in the path'],
   ['a', { status: 'paused' }, 'status: is read-only'],
   ['a', { retry: { max_attempts: 1 } }, 'retry.max_attempts: is not a known field; did you mean "attempts"?'],

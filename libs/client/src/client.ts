@@ -16,6 +16,7 @@ import { Messages } from './messages.js';
 import { Operations } from './operations.js';
 import { Listing } from './paging.js';
 import { messageText, post, type NewMessage, type SendOptions } from './sending.js';
+import { Sources } from './sources.js';
 import { Subscriptions } from './subscriptions.js';
 import { Transport, type ClientOptions } from './transport.js';
 
@@ -23,6 +24,7 @@ import { Transport, type ClientOptions } from './transport.js';
 export class Hookstream {
   readonly subscriptions: Subscriptions;
   readonly eventTypes: EventTypes;
+  readonly sources: Sources;
   readonly messages: Messages;
   readonly deadLetters: DeadLetters;
   readonly operations: Operations;
@@ -36,6 +38,7 @@ export class Hookstream {
     const transport = (this.transport = new Transport(options));
     this.subscriptions = new Subscriptions(transport);
     this.eventTypes = new EventTypes(transport);
+    this.sources = new Sources(transport);
     this.messages = new Messages(transport);
     this.deadLetters = new DeadLetters(transport);
     this.operations = new Operations(transport);

@@ -1,12 +1,20 @@
 import { z } from 'zod';
 import { descriptionSchema, eventTypeSchema } from './fields.js';
+import { KIB } from './limits.js';
 import { retryOverrideSchema } from './retry.js';
+
+export const payloadSchemaSchema = z
+  .union([z.record(z.string(), z.unknown()), z.boolean()], 'must be a JSON Schema: an object, not its text')
+  .refine((schema) => JSON.stringify(schema).length <= 256 * KIB, 'must be at most 256 KiB')
+  .meta({ description: 'A JSON Schema, draft-07 or 2020-12, that each payload must fit' });
+export type PayloadSchema = z.infer<typeof payloadSchemaSchema>;
 
 /** What an operator may set. */
 export const eventTypeSettingsSchema = z.strictObject({
   description: descriptionSchema.optional(),
   partitions: z.int().min(1).max(1000).optional(),
   retry: retryOverrideSchema.optional(),
+  schema: payloadSchemaSchema.optional(),
 });
 export type EventTypeSettings = z.infer<typeof eventTypeSettingsSchema>;
 

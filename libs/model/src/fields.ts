@@ -11,6 +11,12 @@ export const eventTypeSchema = z
   .string()
   .regex(/^[A-Za-z0-9._:/-]{1,128}$/, 'must be 1 to 128 of A-Z a-z 0-9 . _ - : /');
 
+/** An event type that callers may use. */
+export const ownEventTypeSchema = eventTypeSchema.refine(
+  (name) => !name.startsWith(RESERVED_TYPE_PREFIX),
+  `must not start with "${RESERVED_TYPE_PREFIX}", which is reserved`,
+);
+
 export const MESSAGE_ID = /^[A-Za-z0-9_:-]{1,128}$/;
 
 /** A tenant, a source, an ordering key or a name: any short, well-formed text on one line. */

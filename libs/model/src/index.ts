@@ -19,6 +19,7 @@ export * from './records/journal.js';
 export * from './records/pending.js';
 export * from './records/resolution.js';
 export * from './retry.js';
+export * from './source.js';
 export * from './subscription.js';
 export * from './topics.js';
 export * from './url.js';

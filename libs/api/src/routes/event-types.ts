@@ -105,8 +105,8 @@ export function eventTypeRoutes(registry: Pick<Registry, 'eventTypes' | 'topics'
         if (body.status !== undefined && (body.status === 'paused') !== Boolean(stored?.paused)) {
           throw fieldError('status', 'is read-only: use /pause or /resume');
         }
-        const { description, partitions, retry } = body;
-        const settings = validate(eventTypeSettingsSchema, withoutNulls({ description, partitions, retry }));
+        const { description, partitions, retry, schema } = body;
+        const settings = validate(eventTypeSettingsSchema, withoutNulls({ description, partitions, retry, schema }));
         if (!stored) created();
         return view(await eventTypes.define(name, settings, auditAs(stored ? 'updated' : 'created', caller)));
       },

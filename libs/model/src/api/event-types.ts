@@ -23,6 +23,6 @@ export const eventTypeDefinitionSchema = z.strictObject({
   description: settings.description.nullable(),
   partitions: settings.partitions.nullable().meta({ description: 'Can only grow. Absent: unchanged, or 3 at first' }),
   retry: settings.retry.nullable(),
-  schema: z.null('payload schemas are not supported yet').optional(),
+  schema: settings.schema.nullable(),
 });
 export type EventTypeDefinition = z.input<typeof eventTypeDefinitionSchema>;

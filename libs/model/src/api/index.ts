@@ -6,6 +6,7 @@ export * from './keys.js';
 export * from './messages.js';
 export * from './operations.js';
 export * from './send.js';
+export * from './sources.js';
 export * from './status.js';
 export * from './subscriptions.js';
 export * from './validate.js';

@@ -1,13 +1,5 @@
 import { z } from 'zod';
-import {
-  eventTypeSchema,
-  headersSchema,
-  labelSchema,
-  MESSAGE_ID,
-  methodSchema,
-  RESERVED_TYPE_PREFIX,
-  urlSchema,
-} from '../fields.js';
+import { headersSchema, labelSchema, MESSAGE_ID, methodSchema, ownEventTypeSchema, urlSchema } from '../fields.js';
 import { LIMITS } from '../limits.js';
 import { timeInputSchema } from './common.js';
 
@@ -17,12 +9,6 @@ export const contentTypeSchema = z
   .string()
   .max(256)
   .regex(/^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[\x20-\x7e]*)?$/, 'must be a media type, such as text/plain');
-
-/** An event type that callers may use. */
-export const ownEventTypeSchema = eventTypeSchema.refine(
-  (name) => !name.startsWith(RESERVED_TYPE_PREFIX),
-  `must not start with "${RESERVED_TYPE_PREFIX}", which is reserved`,
-);
 
 export const sendRequestSchema = z
   .strictObject({
