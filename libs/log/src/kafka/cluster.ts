@@ -79,6 +79,12 @@ export class Cluster {
     this.stale.add(topic);
   }
 
+  /** The controller has let the topic be made, so it really was not there. */
+  confirmMissing(topic: string): void {
+    const view = this.view(topic);
+    if (view.misses > 0) view.misses++;
+  }
+
   /** Resolves with an answer that was asked for after this call. Calls that come meanwhile share one request. */
   refresh(topics: Iterable<string>): Promise<void> {
     if (!this.nextAsk) {

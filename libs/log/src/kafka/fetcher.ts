@@ -129,7 +129,7 @@ export class Fetcher {
       );
       for (const fetched of (await this.pool.send(leader, call, waitMs + FETCH_TIMEOUT_MS)).partitions) {
         const { cursor, watch } = asked.get(keyOf(fetched)) ?? {};
-        if (!cursor || cursor.watch !== watch || cursor.closed) continue;
+        if (!cursor || cursor.watch !== watch || cursor.closed || cursor.paused) continue;
         // Those served go last, or a partition with a large batch might never get its turn.
         if (fetched.bytes?.length && this.cursors.delete(cursor)) this.cursors.add(cursor);
         cursor.take(fetched);

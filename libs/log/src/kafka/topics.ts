@@ -26,7 +26,8 @@ export function ensureTopic(cluster: Cluster, spec: TopicSpec, replicationFactor
       value: `${value}`,
     }));
     const topics = [{ topic: spec.name, numPartitions: spec.partitions, replicationFactor: replicas, configEntries }];
-    await change(cluster, createTopics({ topics, timeout: QUICK_TIMEOUT_MS }), CODE.topicExists);
+    const made = await change(cluster, createTopics({ topics, timeout: QUICK_TIMEOUT_MS }), CODE.topicExists);
+    if (made) cluster.confirmMissing(spec.name);
   });
 }
 
@@ -53,14 +54,15 @@ function settingsOf({ keep, maxBytes }: TopicSpec, replicas: number): Record<str
   };
 }
 
-/** `doneAlready` is the code that a broker gives when someone else got there first. */
-async function change(cluster: Cluster, call: Exchange<TopicErrors>, doneAlready: number): Promise<void> {
+/** False when someone else got there first, which a broker says with the code `doneAlready`. */
+async function change(cluster: Cluster, call: Exchange<TopicErrors>, doneAlready: number): Promise<boolean> {
   const { brokers } = cluster;
   const controller = brokers.addressOf(cluster.controllerId) ?? (await brokers.firstToAnswer(brokers.listed));
   const { topicErrors } = await brokers.held.send(controller, unchecked(call), 2 * QUICK_TIMEOUT_MS);
   for (const { errorCode, errorMessage } of topicErrors) {
     if (errorCode !== 0 && errorCode !== doneAlready) throw errorOfCode(errorCode, errorMessage);
   }
+  return topicErrors.every(({ errorCode }) => errorCode === 0);
 }
 
 /** The controller answers before the leaders know of a change, so each leader is asked. Resolves with their count. */

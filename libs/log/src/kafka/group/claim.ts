@@ -24,6 +24,7 @@ export interface ClaimContext {
 export class KafkaClaim implements Claim {
   readonly topic: string;
   private readonly stamp: string;
+  private readonly incarnation: number;
   private readonly cursor: Cursor | undefined;
   private readonly handler: ClaimHandler;
   private released: Promise<void> | undefined;
@@ -39,6 +40,7 @@ export class KafkaClaim implements Claim {
     const { cluster, fetcher, options } = context;
     const topic = (this.topic = options.topic);
     this.stamp = stampOf(cluster, cluster.view(topic));
+    this.incarnation = cluster.view(topic).incarnation;
     if (!options.claimOnly) {
       this.cursor = fetcher.open(
         { topic, partition, offset: committed ?? 0 },
@@ -49,10 +51,7 @@ export class KafkaClaim implements Claim {
             const fields = { topic, partition, records: start - position };
             cluster.logger.error(fields, 'Retention removed records before they were read');
           },
-          onReplaced: () => {
-            this.abandon();
-            context.onReplaced(partition);
-          },
+          onReplaced: () => this.giveWay(),
         },
       );
     }
@@ -90,6 +89,16 @@ export class KafkaClaim implements Claim {
     if (this.ended) return;
     this.end();
     this.handler.abandon();
+  }
+
+  /** For a claim with no cursor to notice that its topic was made again. */
+  checkIncarnation(): void {
+    if (!this.released && this.context.cluster.view(this.topic).incarnation !== this.incarnation) this.giveWay();
+  }
+
+  private giveWay(): void {
+    this.abandon();
+    this.context.onReplaced(this.partition);
   }
 
   private async drain(limitMs: number | undefined): Promise<void> {

@@ -86,6 +86,7 @@ export class KafkaMember implements GroupMember {
     const { cluster } = this.context;
     while (!this.ended) {
       try {
+        for (const claim of this.claims.values()) claim.checkIncarnation();
         if (cluster.view(this.options.topic).partitions.length !== this.partitionsAtJoin) this.mustJoin = true;
         if (this.mustJoin) await this.join();
         else if (this.unopened().length > 0) await this.openClaims();
@@ -105,7 +106,7 @@ export class KafkaMember implements GroupMember {
       await this.pulse.sleep(everyMs - (Date.now() % everyMs) + 2);
       try {
         if ((await this.session.beat()) && !this.joining) this.joinAgain();
-        if (!this.mustJoin && this.session.isLive()) this.context.cluster.trouble.over(this);
+        if (!this.mustJoin && this.unopened().length === 0) this.context.cluster.trouble.over(this);
       } catch (error) {
         this.noteFailure(error);
       }
@@ -129,6 +130,8 @@ export class KafkaMember implements GroupMember {
       this.joining = false;
     }
     if (this.share.expectsMore) this.pulse.wake();
+    for (const partition of this.replaced)
+      if (!this.share.partitions.includes(partition)) this.replaced.delete(partition);
     const lost = [...this.claims.values()].filter(({ partition }) => !this.share.partitions.includes(partition));
     if (lost.length > 0) void this.handOver(lost);
   }
