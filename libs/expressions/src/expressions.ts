@@ -22,6 +22,8 @@ interface Conduct {
 }
 
 const BUDGET_MS = 1000;
+/** Merely mapping over the largest payload takes about a second. */
+const BUDGET_MS_PER_MIB = 3000;
 /** On the quick thread a job that passes this is started again on the slow one. */
 const QUICK_BUDGET_MS = 30;
 /** An expression that keeps using its whole budget gets less, or its backlog would clear at one message a second. */
@@ -34,61 +36,73 @@ const MAX_WAITING_SLOW_JOBS = 10_000;
 /** Runs filters and transforms off the event loop. No thread starts until there is something to run. */
 export function createExpressions({ threadUrl, logger }: ExpressionsOptions): Expressions & { close(): Promise<void> } {
   const conducts = new Cache<Conduct>(16_384);
-  const conductOf = (source: string) =>
-    conducts.get(source, () => ({ pace: 'quick', quickRuns: 0, slowRuns: 0, overruns: 0 }));
-  const budgetMs = (source: string) => (conductOf(source).overruns < STRIKES ? BUDGET_MS : SHORT_BUDGET_MS);
+  const conductOf = (key: string) =>
+    conducts.get(key, () => ({ pace: 'quick', quickRuns: 0, slowRuns: 0, overruns: 0 }));
+  const budgetMs = ({ key, input }: Job) =>
+    conductOf(key).overruns < STRIKES
+      ? BUDGET_MS + Math.floor((BUDGET_MS_PER_MIB * input.payload.length) / MIB)
+      : SHORT_BUDGET_MS;
 
-  const slowOptions = { threadUrl, batchJobs: 1, budgetMs, finished, overran: fail };
+  const slowOptions = { threadUrl, batchJobs: 1, keepSpare: false, budgetMs, finished, overran: fail };
   const runners: Record<Pace, Runner> = {
-    quick: new Runner({ threadUrl, batchJobs: 512, budgetMs: () => QUICK_BUDGET_MS, finished, overran: runAsSlow }),
+    quick: new Runner({
+      threadUrl,
+      batchJobs: 512,
+      keepSpare: true,
+      budgetMs: () => QUICK_BUDGET_MS,
+      finished,
+      overran: runAsSlow,
+    }),
     slow: new Runner(slowOptions),
     runaway: new Runner(slowOptions),
   };
   let lastId = 0;
   let closed: Error | undefined;
 
-  function move(source: string, pace: Pace): void {
-    Object.assign(conductOf(source), { pace, quickRuns: 0, slowRuns: 0 });
-    const waiting = Object.values(runners).flatMap(({ queue }) => queue.remove(source));
+  function move(key: string, pace: Pace): void {
+    Object.assign(conductOf(key), { pace, quickRuns: 0, slowRuns: 0 });
+    const waiting = Object.values(runners).flatMap(({ queue }) => queue.remove(key));
     for (const job of waiting) runners[pace].add(job);
   }
 
-  function finished({ source, resolve }: Job, { result, tookMs }: Finished): void {
-    const conduct = conductOf(source);
+  function finished({ key, resolve }: Job, { result, tookMs }: Finished): void {
+    const conduct = conductOf(key);
     conduct.overruns = 0;
     conduct.slowRuns = tookMs > SLOW_RUN_MS ? conduct.slowRuns + 1 : 0;
     conduct.quickRuns = tookMs > SLOW_RUN_MS ? 0 : conduct.quickRuns + 1;
-    if (conduct.pace === 'quick' && conduct.slowRuns >= STRIKES) move(source, 'slow');
-    if (conduct.pace !== 'quick' && conduct.quickRuns >= QUICK_RUNS_TO_RETURN) move(source, 'quick');
+    if (conduct.pace === 'quick' && conduct.slowRuns >= STRIKES) move(key, 'slow');
+    if (conduct.pace !== 'quick' && conduct.quickRuns >= QUICK_RUNS_TO_RETURN) move(key, 'quick');
     resolve(result);
   }
 
   function runAsSlow(job: Job): void {
-    runners.quick.queue.add(job);
-    move(job.source, conductOf(job.source).pace === 'runaway' ? 'runaway' : 'slow');
+    runners.quick.queue.putBack([job]);
+    move(job.key, conductOf(job.key).pace === 'runaway' ? 'runaway' : 'slow');
   }
 
-  function fail({ kind, source, input, resolve }: Job, limit: Limit): void {
+  function fail(job: Job, limit: Limit): void {
+    const { kind, key, input, resolve } = job;
     const error =
       limit === 'time'
-        ? `It ran for more than ${budgetMs(source)} ms`
+        ? `It ran for more than ${budgetMs(job)} ms`
         : `It took more than ${MAX_GROWTH_BYTES / MIB} MiB of memory`;
-    if (++conductOf(source).overruns === 1) {
+    if (++conductOf(key).overruns === 1) {
       logger.warn({ eventType: input.type, tenant: input.tenant }, `A ${kind} was stopped. ${error}`);
     }
-    move(source, 'runaway');
+    move(key, 'runaway');
     resolve({ ok: false, error });
   }
 
   function run(kind: Kind, source: string, input: ExpressionInput): Promise<Evaluated<Value>> {
     if (closed) return Promise.reject(closed);
-    const { pace } = conductOf(source);
-    if (pace !== 'quick' && runners[pace].queue.waiting(source) >= MAX_WAITING_SLOW_JOBS) {
+    const key = `${input.tenant ?? ''}\n${source}`;
+    const { pace } = conductOf(key);
+    if (pace !== 'quick' && runners[pace].queue.waiting(key) >= MAX_WAITING_SLOW_JOBS) {
       return Promise.reject(new Error(`Too many messages are waiting for a slow ${kind}`));
     }
     // An id has to fit a 32-bit cell.
     const id = (lastId = (lastId % 0x7fffffff) + 1);
-    return new Promise((resolve, reject) => runners[pace].add({ id, kind, source, input, resolve, reject }));
+    return new Promise((resolve, reject) => runners[pace].add({ id, kind, source, key, input, resolve, reject }));
   }
 
   return {

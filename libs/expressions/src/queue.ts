@@ -6,6 +6,8 @@ export interface Job {
   id: number;
   kind: Kind;
   source: string;
+  /** The expression and its tenant: one tenant's messages must not make the same text count as slow for another. */
+  key: string;
   input: ExpressionInput;
   resolve: (result: Evaluated<Value>) => void;
   reject: (error: Error) => void;
@@ -15,31 +17,31 @@ const BATCH_BYTES = 4 * MIB;
 
 /** Jobs that wait for a thread. Expressions take turns, so that one's backlog is not in front of another's job. */
 export class Queue {
-  readonly #bySource = new Map<string, Job[]>();
+  readonly #byKey = new Map<string, Job[]>();
 
   add(job: Job): void {
-    const jobs = this.#bySource.get(job.source);
+    const jobs = this.#byKey.get(job.key);
     if (jobs) jobs.push(job);
-    else this.#bySource.set(job.source, [job]);
+    else this.#byKey.set(job.key, [job]);
   }
 
   /** Returns jobs that were taken but not run to the front. */
   putBack(jobs: Job[]): void {
     for (const job of jobs.toReversed()) {
-      if (this.#bySource.has(job.source)) this.#bySource.get(job.source)?.unshift(job);
+      if (this.#byKey.has(job.key)) this.#byKey.get(job.key)?.unshift(job);
       else this.add(job);
     }
   }
 
-  waiting(source: string): number {
-    return this.#bySource.get(source)?.length ?? 0;
+  waiting(key: string): number {
+    return this.#byKey.get(key)?.length ?? 0;
   }
 
   /** Removes the jobs of one expression, or all. */
-  remove(source?: string): Job[] {
-    if (source === undefined) return [...this.#bySource.keys()].flatMap((each) => this.remove(each));
-    const jobs = this.#bySource.get(source) ?? [];
-    this.#bySource.delete(source);
+  remove(key?: string): Job[] {
+    if (key === undefined) return [...this.#byKey.keys()].flatMap((each) => this.remove(each));
+    const jobs = this.#byKey.get(key) ?? [];
+    this.#byKey.delete(key);
     return jobs;
   }
 
@@ -48,11 +50,11 @@ export class Queue {
     const payloads = new Set<Buffer>();
     let bytes = 0;
     // An entry that is set again goes to the back, where this loop meets it again.
-    for (const [source, jobs] of this.#bySource) {
+    for (const [key, jobs] of this.#byKey) {
       if (taken.length >= count || bytes >= BATCH_BYTES) break;
       const job = jobs.shift();
-      this.#bySource.delete(source);
-      if (jobs.length > 0) this.#bySource.set(source, jobs);
+      this.#byKey.delete(key);
+      if (jobs.length > 0) this.#byKey.set(key, jobs);
       if (!job) continue;
       taken.push(job);
       if (!payloads.has(job.input.payload)) bytes += job.input.payload.length;

@@ -9,10 +9,17 @@ export type Limit = 'time' | 'memory';
 export interface RunnerOptions {
   threadUrl: URL | string;
   batchJobs: number;
-  budgetMs(source: string): number;
+  /** Keeps a second thread loaded, so that stopping one job does not make the others wait for a cold start. */
+  keepSpare: boolean;
+  budgetMs(job: Job): number;
   finished(job: Job, finished: Finished): void;
   /** The job was stopped, and is the caller's to settle or to run elsewhere. */
   overran(job: Job, limit: Limit): void;
+}
+
+interface Thread {
+  worker: Worker;
+  usage: () => Usage | undefined;
 }
 
 const WATCH_EVERY_MS = 10;
@@ -28,7 +35,8 @@ const RESOURCE_LIMITS = { maxOldGenerationSizeMb: 4096, maxYoungGenerationSizeMb
 export class Runner {
   readonly queue = new Queue();
   readonly #sent = new Map<number, Job>();
-  #thread: { worker: Worker; usage: () => Usage | undefined } | undefined;
+  #thread: Thread | undefined;
+  #spare: Thread | undefined;
   /** Watches the thread while it has jobs, and ends it when it has long had none. */
   #timer: NodeJS.Timeout | undefined;
   #scheduled = false;
@@ -57,7 +65,6 @@ export class Runner {
     clearTimeout(this.#timer);
     const jobs = this.queue.take(this.options.batchJobs);
     if (jobs.length === 0) {
-      this.#thread?.worker.unref();
       this.#timer = setTimeout(() => void this.#stop(), IDLE_MS).unref();
       return;
     }
@@ -70,13 +77,18 @@ export class Runner {
     }
   }
 
-  #start() {
+  #start(): Thread {
     const cells = new Int32Array(new SharedArrayBuffer(8));
     const worker = new Worker(this.options.threadUrl, { workerData: cells, resourceLimits: RESOURCE_LIMITS });
     const isCurrent = () => this.#thread?.worker === worker;
     worker.on('message', (results: Finished[]) => isCurrent() && this.#receive(results));
-    worker.on('error', (error) => isCurrent() && this.#broke(error));
-    worker.on('exit', (code) => isCurrent() && this.#broke(`it exited with code ${code}`));
+    const lost = (cause: unknown) => {
+      if (this.#spare?.worker === worker) this.#spare = undefined;
+      else if (isCurrent()) this.#broke(cause);
+    };
+    worker.on('error', lost).on('exit', (code) => lost(`it exited with code ${code}`));
+    // While there are jobs, the timer that watches them keeps the process alive.
+    worker.unref();
     return { worker, usage: watcher(cells) };
   }
 
@@ -86,6 +98,11 @@ export class Runner {
     this.#takeBack();
     for (const { job, finished } of ran) if (job) this.options.finished(job, finished);
     this.#send();
+    try {
+      if (this.options.keepSpare) this.#spare ??= this.#start();
+    } catch {
+      // A machine that is out of threads does without.
+    }
   }
 
   #watch(): void {
@@ -93,9 +110,9 @@ export class Runner {
     const job = usage && this.#sent.get(usage.id);
     if (!job) return;
     const outgrown = usage.grownBytes > MAX_GROWTH_BYTES;
-    if (!outgrown && usage.spentMs < this.options.budgetMs(job.source)) return;
+    if (!outgrown && usage.spentMs < this.options.budgetMs(job)) return;
     this.#sent.delete(job.id);
-    void this.#stop();
+    void this.#stop(this.#spare);
     this.options.overran(job, outgrown ? 'memory' : 'time');
     this.#send();
   }
@@ -110,11 +127,12 @@ export class Runner {
     this.#sent.clear();
   }
 
-  async #stop(): Promise<void> {
+  async #stop(successor?: Thread): Promise<void> {
     clearTimeout(this.#timer);
     this.#takeBack();
-    const worker = this.#thread?.worker;
-    this.#thread = undefined;
-    await worker?.terminate();
+    const ending = [this.#thread, this.#spare].filter((thread) => thread !== successor);
+    this.#thread = successor;
+    this.#spare = undefined;
+    await Promise.all(ending.map(async (thread) => thread?.worker.terminate()));
   }
 }

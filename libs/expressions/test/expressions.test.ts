@@ -112,6 +112,11 @@ describe('a transform', () => {
     expect(await transformed('$exists(payload)', Buffer.from([0x89, 0x50, 0]), 'image/png')).toBe('false');
   });
 
+  it('has time for a payload of nearly 1 MiB of numbers', async () => {
+    const payload = `[${Array.from({ length: 110_000 }, (_, n) => `${n}.10`).join()}]`;
+    expect((await transformed('payload', payload)) === payload).toBe(true);
+  });
+
   it('may fill 1 MiB and no more', async () => {
     const payload = JSON.stringify('é'.repeat(2 ** 19 - 1));
     expect((await transformed('payload', payload)) === payload).toBe(true);
@@ -134,7 +139,7 @@ describe('an expression that fails', () => {
     [`$contains(${doubled('$a & $a', 28)}, "y")`, /8 million characters/],
     ['$pad("", 400000000)', /8 million characters/],
     ['$join([1..1000].("a"), $pad("", 400000))', /8 million characters/],
-    ['$fromMillis(0, "[Y,400000000]")', /8 million characters/],
+    ['$fromMillis(0, "[Y,400000000]")', /width modifier/],
     ['($f := function($n) { 1 + $f($n) }; $f(1))', /Stack overflow|ran for more than/],
     ['($f := function() { $f() }; {"a": $f(), "b": $error("first")})', /first/],
     ['($s := $pad("", 4000000, "x"); $count([1..1000].$uppercase($s)))', /256 MiB of memory|ran for more than/],
@@ -148,8 +153,10 @@ describe('an expression that fails', () => {
     const order: string[] = [];
     const note = async (name: string, result: Promise<string>) => (await result, order.push(name), result);
     const stuck = Array.from({ length: 6 }, () => note('stuck', transformed(source, `"${'a'.repeat(60)}!"`)));
-    const quick = Array.from({ length: 50 }, (_, n) => note('quick', transformed('payload', String(n))));
+    const quick = Array.from({ length: 49 }, (_, n) => note('quick', transformed('payload + 0', String(n))));
+    const otherTenant = note('quick', expressions.filter(source, { ...message('"aaa"'), tenant: 'other' }));
     expect(await Promise.all(quick)).toEqual(quick.map((_, n) => String(n)));
+    expect(await otherTenant).toEqual({ ok: true, value: true });
     await stuck[1];
     expect(await note('heavy', transformed('$count([1..30000].($ * 2))'))).toBe('30000');
 

@@ -14,19 +14,11 @@ export function checkValue(value: unknown): void {
 
 const lengthOf = (text: unknown) => (typeof text === 'string' ? text.length : 0);
 
-/** A date's picture can ask for padding, as in `[Y,4]`. */
-function paddingIn(picture: unknown): number {
-  const widths = typeof picture === 'string' ? (picture.match(/,[^\],]*/g) ?? []) : [];
-  return widths.reduce((sum, width) => sum + (parseInt(width.replace(/[,\s]/g, '')) || 0), 0);
-}
-
 /** The functions whose result can be far larger than their arguments, with what can be told of its length beforehand. */
 const AMPLIFIERS: Record<string, (...args: unknown[]) => number> = {
   pad: (_text, width) => Math.abs(Number(width)),
   join: (texts, separator) =>
     Array.isArray(texts) ? texts.reduce((sum: number, text) => sum + lengthOf(text) + lengthOf(separator), 0) : 0,
-  fromMillis: (_time, picture) => paddingIn(picture),
-  toMillis: (_text, picture) => paddingIn(picture),
   replace: () => 0,
   string: () => 0,
 };
