@@ -82,7 +82,7 @@ describe.concurrent('the command', () => {
     expect((await hookstream(['--version']).exited).stdout).toBe(`${version}\n`);
   });
 
-  it('reads .env under the environment and the flags, and keeps its own master key private', async () => {
+  it('reads .env under the environment and the flags, and keeps its files private', async () => {
     const cwd = tempDir();
     const lines = ['HOOKSTREAM_DATA_DIR="my data"', 'HOOKSTREAM_ROLES=ingest', 'HOOKSTREAM_LOG_LEVEL=silent'];
     writeFileSync(join(cwd, '.env'), `\ufeff${[...lines, 'HOOKSTREAM_TIMOUT=1s'].join('\r\n')}`, 'utf16le');
@@ -93,6 +93,7 @@ describe.concurrent('the command', () => {
     const [first, second] = program.stdout.split('\n', 2).map((line) => JSON.parse(line));
     expect(first).toMatchObject({ msg: expect.stringContaining('my data/log.db'), roles: ['worker'] });
     expect(second).toMatchObject({ level: 'warn', msg: expect.stringContaining('Did you mean HOOKSTREAM_TIMEOUT?') });
-    expect(statSync(join(cwd, 'my data/master.key')).mode & 0o777).toBe(0o600);
+    for (const file of ['master.key', 'log.db']) expect(statSync(join(cwd, 'my data', file)).mode & 0o777).toBe(0o600);
+    await program.printed(/HOOKSTREAM_LOCAL is set/);
   });
 });

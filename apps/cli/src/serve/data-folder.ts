@@ -31,7 +31,9 @@ export interface DataFolder {
 export function openDataFolder(path: string): DataFolder {
   let database: Database.Database | undefined;
   try {
-    mkdirSync(path, { recursive: true, mode: 0o700 });
+    // The files hold payloads, and the folder may be one that others can read.
+    process.umask(0o077);
+    mkdirSync(path, { recursive: true });
     const lock = (database = new Database(join(path, 'node.db'), { timeout: LOCK_WAIT_MS }));
     lock.pragma('locking_mode = EXCLUSIVE');
     const nodeId = lock.transaction(() => nodeIdIn(lock)).exclusive();

@@ -28,8 +28,8 @@ export function addSettings<Table extends SettingTable>(command: Command, table:
     );
     // Commander would take --no-proxy for the opposite of a --proxy.
     option.negate = false;
-    if (option.optional) option.preset('true');
-    command.addOption(option.argParser((text) => (flags[flagName(setting)] = text)));
+    command.addOption(option);
+    command.on(`option:${option.name()}`, (text: string | null) => (flags[flagName(setting)] = text ?? 'true'));
   }
   return () => {
     const sources = { flags, environment: process.env, envFile: readEnvFile('.env', KNOWN_VARIABLES) };
