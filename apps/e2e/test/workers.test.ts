@@ -49,3 +49,27 @@ describe.runIf(testBrokers())('nodes with roles of their own', () => {
     await cluster.settled('events.new-1');
   });
 });
+
+describe.runIf(testBrokers())('a data folder that served another prefix', () => {
+  it("does not hide the new cluster's waiting deliveries", async () => {
+    await using before = new Cluster('kafka', { HOOKSTREAM_RETRY_INITIAL: '1h' });
+    await using after = new Cluster('kafka', { HOOKSTREAM_RETRY_INITIAL: '3s', HOOKSTREAM_RETRY_FACTOR: '1' });
+    const receiver = await subscriber(500);
+    // One endpoint, so that both clusters have a delivery at the same offsets of the same partition.
+    const [moved] = await Promise.all(
+      [before, after].map(async (cluster) => {
+        const node = await cluster.start({ HOOKSTREAM_ROLES: 'ingest,worker' });
+        await node.send({ eventType: 'waits', webhookUrl: receiver.url });
+        await cluster.consumed('events.waits');
+        await node.stop();
+        return node;
+      }),
+    );
+
+    const failed = receiver.requests.length;
+    receiver.answer(200);
+    await after.start({ HOOKSTREAM_DATA_DIR: moved.dataDir });
+    await after.settled('events.waits');
+    expect(receiver.requests).toHaveLength(failed + 1);
+  });
+});

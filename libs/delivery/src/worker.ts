@@ -41,9 +41,9 @@ export interface Worker {
 
 /** The `worker` role: a dispatcher for each event type and the scheduler, sharing one set of lanes. */
 export function startWorker({ indexFile, watchLoad = watchEventLoop, observer = {}, ...rest }: WorkerOptions): Worker {
-  const { log, registry, clock, logger, settings } = rest;
+  const { registry, clock, logger, settings } = rest;
   const schema = SEEN_SCHEMA + MIRROR_SCHEMA;
-  const db = openIndexFile({ file: indexFile, version: INDEX_VERSION, logIdentity: log.identity, schema, logger });
+  const db = openIndexFile({ file: indexFile, version: INDEX_VERSION, logIdentity: registry.identity, schema, logger });
   const tasks = new Tasks(clock, logger);
   const given = { ...rest, observer, tasks };
   const health = new Health(given);

@@ -4,6 +4,7 @@ import type { Log, TopicSpec } from '@hookstream/log';
 import {
   endpointHealthSchema,
   SECRET_PREFIX,
+  shortHash,
   StartError,
   subscriptionSchema,
   type Clock,
@@ -81,6 +82,11 @@ export class Registry {
   /** Rises whenever the data is found on another log, whose offsets cannot be compared with the last one's. */
   get epoch(): number {
     return this.cluster.epoch;
+  }
+
+  /** Names what an index was built from. It differs on another log, under another prefix, and in topics made anew. */
+  get identity(): string {
+    return `${this.options.log.identity}/${this.topics.prefix}/${shortHash(this.cluster.signingRoot, 12)}`;
   }
 
   /** Opens one more kind of resource. Each kind is opened once. */

@@ -104,7 +104,7 @@ export class Indexer {
   private startSession(): Session {
     const { log, registry, clock, logger, file, retentionMs, maxBytes, startThread } = this.options;
     const onFailure = (cause: string) => void this.restart(session, cause);
-    const settings = { file, retentionMs, maxBytes, logIdentity: `${log.identity}/${registry.topics.prefix}` };
+    const settings = { file, retentionMs, maxBytes, logIdentity: registry.identity };
     const thread = new IndexThread(startThread, settings, logger, onFailure);
     const feeder = new Feeder({ log, thread, clock, onFailure });
     const session: Session = { thread, feeder, whole: false, mirroredAt: clock.now() };
