@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Hookstream } from '@hookstream/client';
+import { isFirstRun } from '@hookstream/model';
 import { testLogKinds, until } from '@hookstream/testkit';
 import { describe, expect, it } from 'vitest';
 import { Cluster, subscriber } from '../src/index.js';
@@ -59,16 +60,20 @@ describe.concurrent.each(testLogKinds())('history on the %s log', (kind) => {
     await until(async () => (await clientOf(first).status()).deadLetters === count);
     receiver.answer(200);
     const { id } = await clientOf(first).deadLetters.replayAll({ ratePerSecond: 100 });
-    await receiver.received(count + 150);
+    await until(async () => (await clientOf(first).operations.get(id)).done >= 100);
     await first.kill();
-    const sentBeforeKill = receiver.requests.length - count;
+    const killedAt = Date.now();
 
     const api = clientOf(kind === 'kafka' ? await cluster.start() : await first.start());
-    expect(await api.operations.wait(id)).toMatchObject({ status: 'completed', total: count, done: count, skipped: 0 });
+    const operation = await api.operations.wait(id);
+    expect(Date.parse(operation.finishedAt)).toBeGreaterThan(killedAt);
+    expect(operation).toMatchObject({ status: 'completed', total: count, done: count, skipped: 0 });
     const replayed = () => new Set(receiver.requests.slice(count).map(({ headers }) => headers['webhook-id']));
     await until(() => replayed().size === count, 'every replay to arrive');
-    expect(sentBeforeKill).toBeLessThan(count);
-    expect(receiver.requests.length - 2 * count).toBeLessThan(sentBeforeKill);
+    // Only the page that was being written, a fifth of a second's worth, may be handed over again.
+    const entries = (await cluster.read('journal')).flatMap(({ value }) => JSON.parse(value).entries);
+    const replays = entries.filter(({ deliveries }) => deliveries?.some(({ key }) => !isFirstRun(key)));
+    expect(replays.length).toBeLessThanOrEqual(count + 20);
     expect((await api.deadLetters.list()).data).toEqual([]);
   });
 

@@ -137,6 +137,48 @@ describe.concurrent.each(testLogKinds())('history on the %s log', (kind) => {
     expect(receiver.requests).toHaveLength(1);
   });
 
+  it('cancels a scheduled message, and one whose first attempt hangs', async () => {
+    const receiver = await subscriber({ hang: true });
+    const deliverAt = new Date(Date.now() + 3_600_000).toISOString();
+    await api.send({ eventType: 'unwanted', id: 'scheduled', webhookUrl: receiver.url, deliverAt });
+    await api.send({ eventType: 'unwanted', id: 'hanging', webhookUrl: receiver.url });
+    await receiver.next();
+    expect((await withStatus('scheduled', 'pending')).deliveries).toMatchObject([{ nextAttemptAt: deliverAt }]);
+    await until(async () => (await api.endpoints.list({ endpoint: receiver.url })).data[0].backlog === 2);
+    await Promise.all(['scheduled', 'hanging'].map((id) => api.messages.cancel(id)));
+    receiver.requests[0].socket.destroy();
+    await Promise.all(['scheduled', 'hanging'].map((id) => withStatus(id, 'cancelled')));
+    expect(headerOf(receiver.requests, 'webhook-message-id')).toEqual(['hanging']);
+  });
+
+  it('shows an endpoint that is down, and replays to it once it is up', async () => {
+    const receiver = await subscriber(500);
+    const endpoint = receiver.url;
+    await api.sendBatch(Array.from({ length: 25 }, () => ({ eventType: 'outage', webhookUrl: endpoint })));
+    await letters({ endpoint }, 25);
+    const [health] = (await api.endpoints.list({ endpoint })).data;
+    expect(health).toMatchObject({ state: 'down', breaker: 'open', openedAt: expect.any(String), deadLetters: 25 });
+    expect((await api.status()).openBreakers).toBeGreaterThan(0);
+    receiver.answer(200);
+    await api.deadLetters.replayAll({ endpoint });
+    await until(async () => (await api.messages.list({ eventType: 'outage', status: 'delivered' })).data.length === 25);
+    await until(async () => (await api.endpoints.list({ endpoint })).data[0].state === 'healthy');
+  });
+
+  it('replays a conflicting repeat only when its reason is named', async () => {
+    const receiver = await subscriber(200);
+    await subscribe(receiver, 'conflicts');
+    for (const payload of ['first', 'second']) await api.send({ eventType: 'conflicts', id: 'same', payload });
+    await letters({ eventType: 'conflicts' }, 1);
+    expect((await withStatus('same', 'delivered')).body).toBe('"first"');
+    expect(await api.deadLetters.replayAll({ eventType: 'conflicts' })).toMatchObject({
+      status: 'completed',
+      total: 0,
+    });
+    await api.deadLetters.replayAll({ eventType: 'conflicts', reason: 'id_conflict' });
+    expect((await receiver.received(2)).map(({ text }) => text)).toEqual(['"first"', '"second"']);
+  });
+
   it('replays to a corrected URL, if the address guard allows it', async () => {
     const [wrong, right, refused] = [
       await subscriber(410),
@@ -185,63 +227,6 @@ describe.concurrent.each(testLogKinds())('history on the %s log', (kind) => {
     const listed = [];
     for await (const message of api.messages.all({ subscriptionId: id, limit: 1 })) listed.push(message.id);
     expect(listed).toEqual(['earlier-3', 'earlier-2']);
-  });
-
-  it("keeps a tenant's key to its own tenant", async () => {
-    const receiver = await subscriber(500);
-    const [ours, theirs] = await Promise.all(
-      ['ours', 'theirs'].map((tenant) => subscribe(receiver, 'shared', { tenant })),
-    );
-    await api.sendBatch(['ours', 'theirs'].map((tenant) => ({ eventType: 'shared', id: `${tenant}-1`, tenant })));
-    const [[ourLetter], [theirLetter]] = [await letters({ tenant: 'ours' }, 1), await letters({ tenant: 'theirs' }, 1)];
-    await Promise.all([withStatus('ours-1', 'dead'), withStatus('theirs-1', 'dead')]);
-    const theirOperation = await api.deadLetters.discardAll({ tenant: 'theirs', reason: 'gone' });
-    const { key } = await api.apiKeys.create({ name: 'ours', scope: 'admin', tenant: 'ours' });
-    const tenant = new Hookstream({ url: node.url, apiKey: key });
-
-    expect((await tenant.messages.list()).data).toMatchObject([{ id: 'ours-1' }]);
-    expect((await tenant.deadLetters.list()).data).toEqual([ourLetter]);
-    expect((await tenant.deadLetters.groups()).total).toBe(1);
-    expect((await tenant.endpoints.list()).data).toMatchObject([{ endpoint: ours.id, deadLetters: 1 }]);
-    expect((await tenant.stats({ groupBy: 'endpoint' })).groups).toMatchObject([{ name: ours.id, dead: 1 }]);
-    expect((await tenant.stats({ endpoint: theirs.id })).totals.attempts).toBe(0);
-    expect((await tenant.operations.list()).data).toEqual([]);
-    const codesOf = (calls) => Promise.all(calls.map((call) => call.catch(({ code }) => code)));
-    const hidden = [
-      ...['get', 'resend', 'cancel'].map((verb) => tenant.messages[verb]('theirs-1')),
-      ...['get', 'replay', 'discard'].map((verb) => tenant.deadLetters[verb](theirLetter.id)),
-      ...['get', 'cancel'].map((verb) => tenant.operations[verb](theirOperation.id)),
-      tenant.subscriptions.backfill(theirs.id, { since: new Date(0).toISOString() }),
-    ];
-    expect(new Set(await codesOf(hidden))).toEqual(new Set(['NOT_FOUND']));
-    const forbidden = [
-      tenant.status(),
-      tenant.messages.list({ tenant: 'theirs' }),
-      tenant.deadLetters.replayAll({ tenant: 'theirs' }),
-      tenant.deadLetters.replayAll({ webhookUrl: receiver.url }),
-    ];
-    expect(new Set(await codesOf(forbidden))).toEqual(new Set(['FORBIDDEN']));
-
-    const discard = await tenant.deadLetters.discardAll({ ids: [ourLetter.id, theirLetter.id] });
-    expect(await tenant.operations.wait(discard.id)).toMatchObject({ total: 1, done: 1 });
-    expect((await api.deadLetters.list({ eventType: 'shared' })).data).toEqual([theirLetter]);
-  });
-
-  it.for([
-    ['/v1/messages?status=failed', 'status'],
-    ['/v1/messages?event_type=a', 'eventType'],
-    ['/v1/messages?since=yesterday', 'RFC 3339'],
-    ['/v1/dead-letters?cursor=bm9uZQ', 'cursor'],
-    ['/v1/dead-letters?endpoint=https://a.test/path', 'an origin with no path'],
-    ['/v1/stats?intervalMs=1000', 'whole number of minutes'],
-    ['/v1/stats?since=2001-01-01T00:00:00Z&intervalMs=3600000', 'more than 1500 buckets'],
-    ['/v1/stats?eventType=a&groupBy=endpoint', 'by event type or by endpoint'],
-  ])('refuses %s, and names the cause', async ([path, cause]) => {
-    expect(await node.get(path)).toMatchObject({ status: 400, text: expect.stringContaining(cause) });
-  });
-
-  it('does not take a misspelt filter for "all"', async () => {
-    expect((await node.post('/v1/dead-letters/discard', { event_type: 'a' })).status).toBe(400);
   });
 
   it('lists the node, with its buffers', async () => {

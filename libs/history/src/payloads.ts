@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Batch, Log, LogRecord, Position } from '@hookstream/log';
+import type { Batch, Log, LogRecord, Partition, Position } from '@hookstream/log';
 import {
   decodeDeadLetter,
   decodeEvent,
@@ -18,8 +18,8 @@ import type { FoundMessage } from './tables/message-reader.js';
 import type { MessageRow } from './tables/message-rows.js';
 
 const MAX_CACHED_BATCHES = 8;
-/** A record is stamped when it is written, which may be this long after its message was accepted. */
-const WRITE_LAG_MS = MINUTE_MS;
+/** A record is stamped a little after its message is accepted, or before that if by a broker with a slow clock. */
+const TIME_SLACK_MS = MINUTE_MS;
 
 export interface Original extends Pick<Delivery, 'sequence'> {
   message: Message;
@@ -85,14 +85,19 @@ export class Payloads {
   }
 
   private async search(row: MessageRow, topic: string, partition: number): Promise<Original | undefined> {
-    let offset = await this.log.offsetAtTime({ topic, partition }, row.acceptedAt);
+    const at = { topic, partition };
+    return (await this.scan(row, at, row.acceptedAt)) ?? this.scan(row, at, row.acceptedAt - TIME_SLACK_MS);
+  }
+
+  private async scan(row: MessageRow, { topic, partition }: Partition, fromMs: number): Promise<Original | undefined> {
+    let offset = await this.log.offsetAtTime({ topic, partition }, fromMs);
     for (;;) {
       const batch = await this.batchFrom({ topic, partition, offset });
       for (const record of batch.records) {
         const found = this.originalIn(record, row, { topic, partition, offset: record.offset });
         if (found) return found;
       }
-      const isPast = (batch.records.at(-1)?.timeMs ?? 0) > row.acceptedAt + WRITE_LAG_MS;
+      const isPast = (batch.records.at(-1)?.timeMs ?? 0) > fromMs + TIME_SLACK_MS;
       if (isPast || batch.nextOffset <= offset || batch.nextOffset >= batch.endOffset) return undefined;
       offset = batch.nextOffset;
     }

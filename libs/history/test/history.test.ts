@@ -14,8 +14,9 @@ describe('a payload', () => {
       [1, 2, 3].map((number) => cluster.message(number)),
       { shift: 1 },
     );
+    await cluster.deliver([cluster.message(4, { acceptedAt: Date.now() + 30_000 })], { shift: -1 });
     const { messages } = await cluster.node();
-    for (const id of ['m1', 'm3']) expect((await messages.get(id, {})).body).toBe(id);
+    for (const id of ['m1', 'm3', 'm4']) expect((await messages.get(id, {})).body).toBe(id);
   });
 
   it('comes from a waiting delivery or a dead letter once its topic has lost it', async () => {
@@ -149,11 +150,13 @@ describe('the index', () => {
     const work = { kind: 'discard', filter: { state: 'open' } };
     const refused = [operations.dryRun(work), operations.start(work, { actor }), deadLetters.get({ id })];
     const refusals = Promise.all(refused.map((call) => expect(call).rejects.toThrow('still being rebuilt')));
-    expect((await history.status()).history).toMatchObject({ state: 'rebuilding', behind: 1 });
+    await until(() =>
+      history.status().then((status) => status.history.state === 'rebuilding' && status.history.behind === 1),
+    );
     await refusals;
     release();
     await until(async () => (await history.status()).history.state === 'ready');
-    expect(await operations.dryRun(work)).toMatchObject({ total: 1 });
+    expect(await until(() => operations.dryRun(work))).toMatchObject({ total: 1 });
   });
 });
 
