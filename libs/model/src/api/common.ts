@@ -25,11 +25,13 @@ export const timeInputSchema = z
   .string()
   .meta({ format: 'date-time' })
   // RFC 3339 allows lower case, and a space for the T. In a query, an unescaped + arrives as a space.
+  // strftime's %z writes the offset with no colon.
   .transform((text) =>
     text
       .toUpperCase()
       .replace(/^(.{10}) /, '$1T')
-      .replace(/(?<=\d) (\d\d:\d\d)$/, '+$1'),
+      .replace(/(?<=\d) (\d\d:\d\d)$/, '+$1')
+      .replace(/(?<=:\d\d(?:\.\d+)?) ?([+-]\d\d):?(\d\d)$/, '$1:$2'),
   )
   .pipe(z.iso.datetime({ offset: true, error: 'must be an RFC 3339 time with an offset, as in 2030-01-31T09:00:00Z' }))
   .transform((text) => Date.parse(text) + (/\.\d{3}\d*[1-9]/.test(text) ? 1 : 0));
