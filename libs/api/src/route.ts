@@ -36,8 +36,9 @@ interface Description {
   tenantKeys: boolean;
   params?: z.ZodObject;
   query?: z.ZodObject;
-  /** An empty body is read as `{}`. */
   body?: z.ZodType;
+  /** An empty body is read as `{}`, unless this is set: where `{}` does harm, an empty file must not pass for it. */
+  bodyRequired?: boolean;
   /** Describes a body that the handler reads for itself, with `text`. */
   rawBody?: z.ZodType;
   /** Default: 200. */
@@ -79,7 +80,10 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
       const params = checked<Params>(definition.params, incoming.params);
       const query = checked<Query>(definition.query, definition.query && incoming.query());
       const bytes = definition.body && (await text());
-      const body = checked(definition.body, bytes?.length ? parseJson(bytes) : {});
+      const body = checked(
+        definition.body,
+        bytes && (bytes.length > 0 || definition.bodyRequired) ? parseJson(bytes) : {},
+      );
       return await handle({ caller, headers, text, created, params, query, body });
     },
   };

@@ -90,7 +90,7 @@ it.each(['other', undefined])(
     const routes = node.api.routes.filter(({ path }) => path.startsWith('/v1/subscriptions/:id'));
     expect(routes.length).toBeGreaterThan(7);
     for (const { method, path, name } of routes) {
-      const body = name === 'backfillSubscription' ? { since: '2020-01-01T00:00:00Z' } : undefined;
+      const body = { backfillSubscription: { since: '2020-01-01T00:00:00Z' }, updateSubscription: { url } }[name];
       const real = await as('tenant admin', method, path.replace(':id', id), body);
       expect(real.status, name).toBe(404);
       expect(real.text).toBe((await as('tenant admin', method, path.replace(':id', 'sub_none'), body)).text);

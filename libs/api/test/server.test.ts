@@ -20,6 +20,8 @@ describe('errors', () => {
     ['GET', '/webhook', 404, 'NOT_FOUND', 'takes POST'],
     ['OPTIONS', '/webhook', 404, 'NOT_FOUND', 'takes POST'],
     ['POST', '/webhook', 400, 'INVALID_REQUEST', 'empty'],
+    ['PUT', '/v1/event-types/a', 400, 'INVALID_REQUEST', 'empty'],
+    ['POST', '/v1/dead-letters/discard', 400, 'INVALID_REQUEST', 'empty'],
     ['GET', '/v1/signing-secret', 400, 'INVALID_REQUEST', 'url: is required'],
     ['GET', '/v1/signing-secret?url=http://a&URL=b', 400, 'INVALID_REQUEST', 'did you mean "url"'],
   ])('%s %s gets the envelope', async (method, path, status, code, words) => {
@@ -73,6 +75,16 @@ it("needs no key in local mode, and refuses other sites' pages", async () => {
   ]) {
     expect(await statusWith({ origin }), origin).toBe(403);
   }
+});
+
+it('makes requests and responses that Express need not give a new prototype', async () => {
+  const { api, call } = await start();
+  const seen = [];
+  const note = (...pair) => seen.push(pair.map(Object.getPrototypeOf));
+  api.server.prependListener('request', note).on('request', note);
+  await call('GET', '/healthz');
+  const [before, after] = seen;
+  expect(before.map((prototype, index) => prototype === after[index])).toEqual([true, true]);
 });
 
 it('names the role that a node lacks, and what is not ready', async () => {

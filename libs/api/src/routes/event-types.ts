@@ -94,6 +94,7 @@ export function eventTypeRoutes(registry: Pick<Registry, 'eventTypes' | 'topics'
       tenantKeys: false,
       params,
       body: eventTypeDefinitionSchema,
+      bodyRequired: true,
       mayCreate: true,
       response: eventTypeViewSchema,
       async handle({ caller, params: { name }, body, created }) {

@@ -21,7 +21,7 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     tags: [/^\/v1\/([^/]+)/.exec(row.path)?.[1] ?? (row.scope === 'none' ? 'server' : 'sending')],
     security: row.scope === 'none' ? [] : [{ apiKey: [] }],
     requestParams: { ...(row.params && { path: row.params }), ...(row.query && { query: row.query }) },
-    requestBody: body && { required: !body.safeParse({}).success, ...contentOf(body) },
+    requestBody: body && { required: row.bodyRequired ?? !body.safeParse({}).success, ...contentOf(body) },
     responses: {
       ...(row.dryRun && { 200: { description: 'A dry run', ...contentOf(row.dryRun) } }),
       [row.status ?? 200]: { description: 'Success', ...content },

@@ -76,6 +76,7 @@ export function deadLetterRoutes({ history: { deadLetters, operations }, urlProb
       name: 'discardDeadLetters',
       summary: 'Discard every open dead letter that matches',
       body: discardRequestSchema,
+      bodyRequired: true,
       handle(call) {
         const { dryRun, ...filter } = ownedBy(call.caller, call.body);
         return startOperation(operations, call, { kind: 'discard', filter: { ...filter, state: 'open' } });

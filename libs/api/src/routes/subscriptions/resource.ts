@@ -94,6 +94,7 @@ export function subscriptionRoutes(parts: SubscriptionStore & Checks): Route[] {
       tenantKeys: true,
       params: idParams,
       body: subscriptionPatchSchema,
+      bodyRequired: true,
       response: subscriptionViewSchema,
       async handle(call) {
         await checkExpressions(call.body, parts);
