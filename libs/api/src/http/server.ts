@@ -65,11 +65,13 @@ export class HttpServer {
 
   private async drain(): Promise<void> {
     const { server, clock } = this;
-    const stopSweeping = every(clock, IDLE_GRACE_MS, () => {
+    const sweep = () => {
       server.closeIdleConnections();
       // Node counts a connection that has never sent anything as busy.
       for (const socket of this.sockets) if (socket.bytesRead === 0) socket.destroy();
-    });
+    };
+    // On a busy node, a request may have arrived and not yet been read: the sweep waits for that I/O.
+    const stopSweeping = every(clock, IDLE_GRACE_MS, () => clock.after(0, sweep));
     const cancelCut = clock.after(DRAIN_MS, () => server.closeAllConnections());
     // The HTTP server's own `close` drops idle connections at once, and with them any request just sent on one.
     await new Promise((resolve) => NetServer.prototype.close.call(server, resolve));
