@@ -7,6 +7,8 @@ export interface Weather {
   /** The chance that a call fails. A failed write may be in the log, in part or whole, now or later. */
   failure?: number;
   latencyMs?: number;
+  /** Topics that start with this take no writes, as when a leader is away. All else works, commits too. */
+  leaderless?: string;
   /** Breaks the log's contract, to show that the checks notice. */
   forgets?: (topic: string) => boolean;
 }
@@ -25,8 +27,9 @@ export class Broker {
     return this.time.between(1, this.weather.latencyMs ?? 3);
   }
 
-  fails() {
-    return this.weather.down || this.time.chance(this.weather.failure ?? 0);
+  fails(writingTo?: string) {
+    const { down, failure = 0, leaderless } = this.weather;
+    return down || (leaderless !== undefined && writingTo?.startsWith(leaderless)) || this.time.chance(failure);
   }
 
   ensure(name: string, partitions: number) {

@@ -11,12 +11,12 @@ const nameOf = ({ topic, partition }: Partition) => `${topic}/${partition}`;
 export function connect(name: string, process: Process, broker: Broker, groupOf: (topic: string) => Coordinator): Log {
   const { time } = process;
 
-  function call<T>(work: () => T, onFailure = () => {}) {
+  function call<T>(work: () => T, write?: { topic: string; records: readonly NewRecord[] }) {
     return new Promise<T>((resolve, reject) => {
       if (!process.acts()) return;
       time.after(broker.latencyMs(), () => {
-        if (broker.fails()) {
-          onFailure();
+        if (broker.fails(write?.topic)) {
+          if (write) stray(write.topic, write.records);
           process.after(broker.latencyMs(), () => reject(new LogError('unavailable', 'a simulated failure')));
         } else {
           const result = work();
@@ -28,7 +28,7 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
 
   /** A write that was reported as failed reaches some of its partitions all the same, perhaps after its own retry. */
   function stray(topic: string, records: readonly NewRecord[]) {
-    if (broker.weather.down) return;
+    if (broker.weather.down || broker.weather.leaderless) return;
     const reached = new Set([...new Set(records.map(({ partition }) => partition))].filter(() => time.chance(0.6)));
     const delayMs = time.chance(0.7) ? 0 : time.between(1, MAX_STRAY_MS);
     time.after(delayMs, () =>
@@ -77,11 +77,7 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
     identity: 'simulated',
     shared: true,
     ensureTopic: (spec) => call(() => broker.ensure(spec.name, spec.partitions)),
-    append: (topic, records) =>
-      call(
-        () => broker.write(topic, records),
-        () => stray(topic, records),
-      ),
+    append: (topic, records) => call(() => broker.write(topic, records), { topic, records }),
     consume: (options) => groupOf(options.topic).join(name, process, follow, options),
     read: (from) => call(() => broker.read(from, from.offset)),
     follow,

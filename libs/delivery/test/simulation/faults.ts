@@ -64,7 +64,10 @@ export async function inflict(world: World, { harmless }: { harmless: boolean })
   async function weather() {
     if (Object.keys(broker.weather).length > 0) return;
     const from = time.now();
+    const leaderless = time.pick(['pending', 'pending', 'dlt.', 'journal']);
     broker.weather = time.pick([
+      { leaderless },
+      { leaderless },
       { down: true },
       { failure: 0.3 },
       { latencyMs: 700 },
@@ -85,7 +88,10 @@ export async function inflict(world: World, { harmless }: { harmless: boolean })
     for (const topic of ['pending', 'registry']) broker.compact(topic);
   }
 
-  const harms = harmless ? [restart, compact] : [restart, compact, crash, crash, freeze, weather, weather, rebalance];
+  /** A write is most at risk when its process dies while the log is in trouble. */
+  const storm = () => Promise.all([weather(), crash()]);
+
+  const harms = harmless ? [restart, compact] : [restart, compact, crash, freeze, weather, storm, storm, rebalance];
   await Promise.all(Array.from({ length: time.between(2, 9) }, () => pause(RUN_MS).then(time.pick(harms))));
   return faults;
 }
