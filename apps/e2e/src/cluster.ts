@@ -71,8 +71,11 @@ export class Cluster {
   /** Resolves once a topic is consumed and no delivery of the cluster waits: nothing more will be sent. */
   async settled(topic: string): Promise<void> {
     await this.consumed(topic);
+    // A note that came after its delivery ended is cleared only a minute later, and revives nothing.
     const isEmpty = (records: TopicRecord[]) =>
-      [...new Map(records.map(({ key, value }) => [key, value])).values()].every((value) => value === null);
+      [...new Map(records.map(({ key, value }) => [key, value]))].every(
+        ([key, value]) => !value || !key?.endsWith('/body'),
+      );
     await until(() => this.read('pending').then(isEmpty), 'pending to hold no delivery');
   }
 
