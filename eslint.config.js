@@ -33,6 +33,7 @@ const IMPORTS = {
     'api',
     'client',
   ],
+  bench: ['testkit', 'e2e'],
   e2e: ['log', 'registry', 'delivery', 'client'],
 };
 
@@ -52,7 +53,9 @@ function boundaries({ inTests }) {
   const depConstraints = Object.entries(IMPORTS).map(([part, imports]) => ({
     sourceTag: `part:${part}`,
     onlyDependOnLibsWithTags: ['model', ...imports, ...(part === 'e2e' ? ['testkit'] : [])].map((tag) => `part:${tag}`),
-    bannedExternalImports: inTests ? [] : Object.keys(OWNERS).filter((name) => OWNERS[name] !== part),
+    // The benchmark's baselines are built straight on the packages.
+    bannedExternalImports:
+      inTests || part === 'bench' ? [] : Object.keys(OWNERS).filter((name) => OWNERS[name] !== part),
   }));
   const allow = inTests ? ['@hookstream/testkit'] : [];
   return { '@nx/enforce-module-boundaries': ['error', { allow, depConstraints }] };

@@ -3,6 +3,6 @@ export * from './brokers/kafka-cluster.js';
 export { canStartKafka } from './brokers/kafka-jars.js';
 export type { KafkaNode } from './brokers/kafka-node.js';
 export { testBrokers, testLogKinds, type LogKind } from './brokers/shared-broker.js';
-export { freePort, tempDir, uniquePrefix } from './scratch.js';
+export { freePort, SCRATCH_VARIABLE, tempDir, uniquePrefix } from './scratch.js';
 export * from './until.js';
 export * from './certificates.js';

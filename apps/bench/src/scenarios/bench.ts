@@ -1,0 +1,16 @@
+import type { Subscribers } from '../load/subscribers.js';
+import type { Stores } from '../systems/stores.js';
+
+/** What every scenario is given. */
+export interface Bench {
+  stores: Stores;
+  /** Ten endpoints. */
+  subscribers: Subscribers;
+  runs: number;
+  /** Of each measurement of a rate. Latency takes twice as long. */
+  seconds: number;
+  /** Whether the command line asks for a system, figure or scenario. */
+  wants(name: string): boolean;
+  /** Adds one run's value to a figure, and shows it. `Infinity` is a starved latency. */
+  note(subject: string, figure: string, value: number): void;
+}

@@ -1,0 +1,156 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { z } from 'zod';
+import type { Node } from '@hookstream/e2e/node';
+import { until } from '@hookstream/testkit';
+import { direct, fill, rate, type Work } from '../load/drive.js';
+import { Subscribers } from '../load/subscribers.js';
+import { call, startHookstream } from '../systems/systems.js';
+import { cpuShare, peakMib, rested } from '../systems/usage.js';
+import type { Bench } from './bench.js';
+import { subscribe, switchAll, toTenant } from './subscriptions.js';
+
+const WARM_UP_SECONDS = 3;
+const LONG_WAIT_MS = 300_000;
+
+interface Grown {
+  node: Node;
+  size: number;
+  subscribers: Subscribers;
+  note: (figure: string, value: number) => void;
+}
+
+/** Brings a fresh node to a size, and returns the work at which its rate is to be measured. */
+interface Growth {
+  usual: number;
+  grow(grown: Grown): Promise<Work | undefined> | Work;
+  after?(grown: Grown): Promise<void> | void;
+}
+
+const statusSchema = z.object({ backlog: z.number() });
+const status = async (node: Node) => statusSchema.parse(await call(node, 'GET', '/v1/status'));
+
+async function timed(work: () => Promise<unknown>): Promise<number> {
+  const since = performance.now();
+  await work();
+  return performance.now() - since;
+}
+
+export const GROWTH: Record<string, Growth> = {
+  subscriptions: {
+    usual: 1000,
+    async grow({ node, size, subscribers }) {
+      await subscribe(node, subscribers, size, (index) => ({ tenant: `t${index}` }));
+      return { fields: (number) => toTenant(`t${number % size}`) };
+    },
+  },
+  history: {
+    usual: 30_000,
+    async grow({ node, size, subscribers }) {
+      await (await fill(node.port, subscribers, size, { maxUndelivered: 2000 })).balance();
+      return {};
+    },
+    async after({ node, note }) {
+      const hourAgo = new Date(Date.now() - 3_600_000).toISOString();
+      const common = [
+        '',
+        'eventType=bench',
+        'status=delivered',
+        `since=${hourAgo}`,
+        'eventType=bench&status=delivered',
+      ];
+      const rare = [
+        'eventType=none',
+        'tenant=none',
+        'subscriptionId=none',
+        'status=dead',
+        `until=${hourAgo}`,
+        'eventType=bench&status=dead',
+      ];
+      let slowestMs = 0;
+      for (const query of [...common, ...rare]) {
+        slowestMs = Math.max(slowestMs, await timed(() => call(node, 'GET', `/v1/messages?${query}`)));
+      }
+      note('pageMs', slowestMs);
+    },
+  },
+  waiting: {
+    usual: 30_000,
+    async grow({ node, size, subscribers, note }) {
+      await rate(node.port, subscribers, WARM_UP_SECONDS);
+      const paths = await subscribe(node, subscribers, 10, (index) => ({ tenant: `t${index}` }));
+      await switchAll(node, paths, 'pause');
+      const ledger = await fill(node.port, subscribers, size, { fields: (number) => toTenant(`t${number % 10}`) });
+      await until(async () => (await status(node)).backlog >= ledger.undelivered, 'the backlog', LONG_WAIT_MS);
+      await rested(node.program);
+      note('mib', peakMib(node.program));
+      await node.stop();
+      await node.deleteDataFolder();
+      const restart = async () => {
+        await switchAll(await node.start(), paths, 'resume');
+        await until(() => ledger.delivered > 0, 'a delivery', LONG_WAIT_MS);
+      };
+      note('restartMs', await timed(restart));
+      await ledger.balance();
+      return undefined;
+    },
+  },
+  types: {
+    usual: 20,
+    async grow({ node, size, subscribers }) {
+      for (let type = 0; type < size; type++) await call(node, 'PUT', `/v1/event-types/type${type}`, {});
+      return { fields: (number) => direct(subscribers.urlFor(number), `type${number % size}`) };
+    },
+    async after({ node, note }) {
+      await delay(5000);
+      note('idle', await cpuShare(node.program, 5000));
+    },
+  },
+  origins: {
+    usual: 100,
+    grow: ({ size, subscribers }) => ({ fields: (number) => direct(subscribers.urlFor(number, size)) }),
+    async after({ node, size, subscribers, note }) {
+      await rate(node.port, subscribers, 1, { fields: (number) => direct(subscribers.urlFor(number, size)) });
+      note('sockets', subscribers.sockets.size);
+    },
+  },
+  matches: {
+    usual: 100,
+    async grow({ node, size, subscribers }) {
+      await subscribe(node, subscribers, size, () => ({ tenant: 'all' }));
+      return { fields: () => toTenant('all'), deliveries: size };
+    },
+  },
+  payload: {
+    usual: 10,
+    grow: ({ size }) => ({ payloadBytes: size * 1024 }),
+    after: ({ node, note }) => note('mib', peakMib(node.program)),
+  },
+};
+
+/** Each scenario on two nodes, at its usual size and at ten times that. The two take turns. */
+export async function grow(bench: Bench): Promise<void> {
+  for (const [name, growth] of Object.entries(GROWTH)) {
+    if (!bench.wants(name)) continue;
+    const sizes: (Grown & { work: Work | undefined })[] = [];
+    for (const size of [growth.usual, 10 * growth.usual]) {
+      const node = await startHookstream('kafka', bench.stores);
+      const subscribers = await Subscribers.start(name === 'origins' ? size : 10);
+      const grown = { node, size, subscribers, note: bench.note.bind(bench, `${name} ${size}`) };
+      const work = await growth.grow(grown);
+      if (work) await rate(node.port, subscribers, WARM_UP_SECONDS, work);
+      await rested(node.program);
+      sizes.push({ ...grown, work });
+    }
+    for (let run = 0; run < bench.runs; run++) {
+      for (const { node, subscribers, work, note } of sizes) {
+        if (work) note('rate', await rate(node.port, subscribers, bench.seconds, work));
+        await rested(node.program);
+      }
+    }
+    for (const grown of sizes) {
+      await growth.after?.(grown);
+      await grown.node.kill();
+      grown.subscribers.close();
+    }
+  }
+}
