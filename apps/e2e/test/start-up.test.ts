@@ -82,6 +82,16 @@ describe.concurrent('the command', () => {
     expect((await hookstream(['--version']).exited).stdout).toBe(`${version}\n`);
   });
 
+  it('moves an embedded log from the key that it made to one that it is given', async () => {
+    await using cluster = new Cluster('embedded');
+    const node = await cluster.start();
+    const secret = await node.secretFor(node.url);
+    const [made, given] = [readFileSync(join(node.dataDir, 'master.key'), 'utf8'), await keygen()];
+    await node.restart({ HOOKSTREAM_MASTER_KEY: `${given},${made}` });
+    await node.restart({ HOOKSTREAM_MASTER_KEY: given });
+    expect(await node.secretFor(node.url)).toBe(secret);
+  });
+
   it('reads .env under the environment and the flags, and keeps its files private', async () => {
     const cwd = tempDir();
     const lines = ['HOOKSTREAM_DATA_DIR="my data"', 'HOOKSTREAM_ROLES=ingest', 'HOOKSTREAM_LOG_LEVEL=silent'];
