@@ -10,7 +10,8 @@ const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
 function npm(reason, ...args) {
   console.error(`${reason}: running npm ${args.join(' ')}. Compiling SQLite can take two minutes.`);
   const options = { cwd: root, stdio: ['ignore', 2, 2], shell: process.platform === 'win32' };
-  const { status } = spawnSync('npm', args, options);
+  // A silent caller's log level is inherited, and would hide why an install failed.
+  const { status } = spawnSync('npm', [...args, '--loglevel=warn'], options);
   if (status !== 0) process.exit(status ?? 1);
 }
 
