@@ -90,3 +90,24 @@ test('no record makes a decoder throw', () => {
     );
   }
 });
+
+test.each([
+  [{}, model.MIB, undefined],
+  [{}, model.MIB + 1, 'it is larger than a message can be'],
+  [{ source: 'x'.repeat(model.MIB) }, 0, 'it is larger than a message can be'],
+  [{ url: 'data:,x' }, 0, 'its URL is not valid'],
+])("another producer's record is a message only within the limits: %#", (fields, bytes, unreadable) => {
+  const message = {
+    recordId: 'r',
+    id: 'i',
+    webhookId: 'i',
+    eventType: 't',
+    acceptedAt: 0,
+    contentType: 'a/b',
+    ...fields,
+  };
+  const { value, headers } = model.encodeEvent(message, Buffer.alloc(bytes));
+  expect(
+    model.decodeEvent({ key: null, value, headers: { hookstream: Buffer.from(headers.hookstream) } }).unreadable,
+  ).toBe(unreadable);
+});

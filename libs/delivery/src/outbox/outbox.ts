@@ -7,6 +7,7 @@ import {
   idSource,
   partitionOf,
   SECOND_MS,
+  summaryOf,
   type Delivery,
   type Message,
   type OutgoingRecord,
@@ -43,28 +44,14 @@ export class Outbox {
   }
 
   /** Journals which deliveries a message has. */
-  routed(whole: Message, stored: Position, deliveries: readonly Delivery[]): Promise<void> {
-    const { recordId, id, webhookId, eventType, tenant, source, acceptedAt, contentType, orderingKey, deliverAt } =
-      whole;
-    const message = {
-      recordId,
-      id,
-      webhookId,
-      eventType,
-      tenant,
-      source,
-      acceptedAt,
-      contentType,
-      orderingKey,
-      deliverAt,
-    };
+  routed(message: Message, stored: Position, deliveries: readonly Delivery[]): Promise<void> {
     const shown = deliveries.slice(0, DELIVERIES_PER_ENTRY).map((delivery) => {
       const { key, endpoint, subscriptionId } = delivery;
       return { key, endpoint, subscriptionId, url: this.deadLetters.shownUrl(delivery) };
     });
-    const written = this.journal.add({ kind: 'routed', message, stored, deliveries: shown });
+    const written = this.journal.add({ kind: 'routed', message: summaryOf(message), stored, deliveries: shown });
     if (deliveries.length <= DELIVERIES_PER_ENTRY) return written;
-    return all(written, this.routed(whole, stored, deliveries.slice(DELIVERIES_PER_ENTRY)));
+    return all(written, this.routed(message, stored, deliveries.slice(DELIVERIES_PER_ENTRY)));
   }
 
   /** Journals a result, and dead-letters what is given up. A delivery that is still pending must be kept as well. */

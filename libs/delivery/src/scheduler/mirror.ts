@@ -2,6 +2,9 @@ import { transactionsOf, type IndexFile } from '@hookstream/log';
 import { foldProgress, orderScopeOf, progressSchema, type PendingRecord, type Progress } from '@hookstream/model';
 import { Hold } from './mirror-schema.js';
 
+/** 32 MiB: what is kept for the next backlog, and the most that one step gives back. */
+const SPARE_PAGES = 8192;
+
 interface Row {
   id: number;
   endpoint: string;
@@ -120,6 +123,12 @@ export class Mirror {
         this.db.prepare(`DELETE FROM ${table} WHERE partition = ?`).run(partition);
       }
     });
+  }
+
+  /** Gives some of a drained backlog's disk back. */
+  shrink(): void {
+    if (Number(this.db.pragma('freelist_count', { simple: true })) > SPARE_PAGES)
+      this.db.pragma(`incremental_vacuum(${SPARE_PAGES})`);
   }
 
   endpoints(partition: number): string[] {

@@ -96,8 +96,9 @@ export class Scheduler {
   }
 
   private tidy(): void {
-    const { registry, health, tasks } = this.parts;
+    const { registry, health, mirror, tasks } = this.parts;
     try {
+      mirror.shrink();
       for (const partition of this.owned.values()) partition.tidy();
       for (const [endpoint, record] of registry.endpoints.entries()) {
         if (this.ownerOf(endpoint)?.canFire() && this.isSpent(endpoint, record)) health.forget(endpoint, record);

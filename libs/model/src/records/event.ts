@@ -1,8 +1,10 @@
+import { KIB, LIMITS } from '../limits.js';
 import { messageSchema, orderScopeOf, type Message } from '../message.js';
 import { stamp, unstamp, type StoredRecord, type Unreadable } from './format.js';
 
 /** One header holds all of a message but its payload, because kafkajs pays for each header. */
 export const ENVELOPE_HEADER = 'hookstream';
+const MAX_ENVELOPE_BYTES = 256 * KIB;
 
 /** A record of `events.<type>` or `ordered`. Its key brings repeats, or one key's messages, to one partition. */
 export function encodeEvent(message: Message, payload: Buffer) {
@@ -10,8 +12,17 @@ export function encodeEvent(message: Message, payload: Buffer) {
 }
 
 export function decodeEvent(record: StoredRecord): { message: Message; payload: Buffer } | Unreadable {
+  // Only another producer can have written one so large, and `pending` might never take it.
+  if (
+    (record.value?.length ?? 0) > LIMITS.payloadBytes ||
+    (record.headers[ENVELOPE_HEADER]?.length ?? 0) > MAX_ENVELOPE_BYTES
+  ) {
+    return { unreadable: 'it is larger than a message can be' };
+  }
   const message = unstamp(record.headers[ENVELOPE_HEADER], messageSchema, `the "${ENVELOPE_HEADER}" header`);
   if ('unreadable' in message) return message;
-  if (message.url !== undefined && !URL.canParse(message.url)) return { unreadable: 'its URL is not valid' };
+  if (message.url !== undefined && !(/^https?:/i.test(message.url) && URL.canParse(message.url))) {
+    return { unreadable: 'its URL is not valid' };
+  }
   return { message, payload: record.value ?? Buffer.alloc(0) };
 }

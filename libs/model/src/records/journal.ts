@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { deadReasonSchema } from '../delivery.js';
-import { messageSchema } from '../message.js';
+import { messageSchema, type Message } from '../message.js';
 import {
   FORMAT_VERSION,
   positionSchema,
@@ -64,6 +64,13 @@ const entrySchema = z.discriminatedUnion('kind', [routedSchema, outcomeSchema]);
 export type JournalEntry = z.infer<typeof entrySchema>;
 export type RoutedEntry = z.infer<typeof routedSchema>;
 export type OutcomeEntry = z.infer<typeof outcomeSchema>;
+
+/** What the journal keeps of a message: not its sealed headers and credentials. */
+export function summaryOf(message: Message): RoutedEntry['message'] {
+  const { recordId, id, webhookId, eventType, tenant, source, acceptedAt, contentType, orderingKey, deliverAt } =
+    message;
+  return { recordId, id, webhookId, eventType, tenant, source, acceptedAt, contentType, orderingKey, deliverAt };
+}
 
 /** Takes entries as JSON, since their writer has had to measure them. */
 export function encodeJournal(entries: readonly string[]): OutgoingRecord {
