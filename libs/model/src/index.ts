@@ -23,3 +23,4 @@ export * from './source.js';
 export * from './subscription.js';
 export * from './topics.js';
 export * from './url.js';
+export * from './saved-text.js';

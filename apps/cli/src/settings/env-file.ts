@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { messageOf, StartError } from '@hookstream/model';
+import { messageOf, savedText, StartError } from '@hookstream/model';
 import { parse } from 'dotenv';
 
 export type Variables = Readonly<Record<string, string | undefined>>;
@@ -14,7 +14,7 @@ export function readEnvFile(path: string, ours: ReadonlySet<string>): Variables 
     if (error instanceof Error && 'code' in error && (error.code === 'ENOENT' || error.code === 'EISDIR')) return {};
     throw new StartError(`Cannot read ${path} (${messageOf(error)}). Make it readable, or remove it.`);
   }
-  const text = decode(bytes).replace(/\r\n?/g, '\n');
+  const text = savedText(bytes);
   if (text.includes('\0')) throw new StartError(`${path} is not text in UTF-8 or UTF-16. Save it as UTF-8.`);
   text.split('\n').forEach((line, index) => {
     const name = /^\s*(?:export\s+|set\s+|\$env:)?["']?(\w+)/i.exec(line)?.[1];
@@ -22,14 +22,6 @@ export function readEnvFile(path: string, ours: ReadonlySet<string>): Variables 
     if (problem !== undefined) throw new StartError(`${name} in ${path}, line ${index + 1}, ${problem}.`);
   });
   return parse(text);
-}
-
-/** PowerShell writes UTF-16. With no byte-order mark, the zero beside the first ASCII letter gives it away. */
-function decode(bytes: Buffer): string {
-  const [first, second] = bytes;
-  if ((first === 0xff && second === 0xfe) || second === 0) return new TextDecoder('utf-16le').decode(bytes);
-  if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder('utf-16be').decode(bytes);
-  return new TextDecoder().decode(bytes);
 }
 
 /** dotenv passes over what it cannot read, and a key that is dropped or cut short in silence is a weak one. */

@@ -1,13 +1,14 @@
-import { StartError } from '@hookstream/model';
+import { readFileSync } from 'node:fs';
+import { messageOf, savedText, StartError } from '@hookstream/model';
 import { Option, type Command } from 'commander';
 import { CLIENT_SETTINGS } from './client-settings.js';
 import { readEnvFile, type Variables } from './env-file.js';
 import { misspeltVariables } from './misspelt.js';
 import { SERVER_SETTINGS } from './server-settings.js';
-import { flagName, type Setting, type SettingTable, type ValuesOf } from './setting.js';
+import { fileVariable, flagName, type Setting, type SettingTable, type ValuesOf } from './setting.js';
 
 export const KNOWN_VARIABLES: ReadonlySet<string> = new Set(
-  [...Object.values(SERVER_SETTINGS), ...Object.values(CLIENT_SETTINGS)].flatMap(({ variables }) => variables),
+  [...Object.values(SERVER_SETTINGS), ...Object.values(CLIENT_SETTINGS)].flatMap(variablesOf),
 );
 
 export interface Sources {
@@ -46,16 +47,47 @@ export function readSettings<Table extends SettingTable>(table: Table, sources: 
 
 function readSetting(setting: Setting, { flags, environment, envFile }: Sources): unknown {
   const flag = flagName(setting);
+  const among = (variables: Variables, where: string) =>
+    variablesOf(setting).map((name) => ({
+      name: name + where,
+      text: variables[name],
+      isFile: name === fileVariable(setting),
+    }));
   const places = [
-    [{ name: flag, text: flags[flag] }],
-    setting.variables.map((name) => ({ name, text: environment[name] })),
-    setting.variables.map((name) => ({ name: `${name} in .env`, text: envFile[name] })),
+    [{ name: flag, text: flags[flag], isFile: false }],
+    among(environment, ''),
+    among(envFile, ' in .env'),
   ];
-  const given = places.find((place) => place.some(({ text }) => text !== undefined))?.find(({ text }) => text?.trim());
-  const text = given?.text?.trim() ?? setting.default;
+  const filled = places
+    .find((place) => place.some(({ text }) => text !== undefined))
+    ?.filter(({ text }) => text?.trim());
+  const [given] = filled ?? [];
+  const file = filled?.find(({ isFile }) => isFile);
+  if (file && file !== given) throw new StartError(`${given?.name} and ${file.name} are both set. Keep one of them.`);
+  const written = given?.text?.trim();
+  const text = file && written ? readSecretFile(file.name, written) : (written ?? setting.default);
   const result = setting.schema.safeParse(text);
   if (result.success) return result.data;
   throw new StartError(`${given?.name ?? flag} ${result.error.issues[0]?.message}${quote(setting, text)}.`);
+}
+
+function variablesOf(setting: Setting): string[] {
+  return [...setting.variables, fileVariable(setting)].filter((name) => name !== undefined);
+}
+
+/** The path is not quoted, because it may be the secret itself, put in the wrong variable. */
+function readSecretFile(name: string, path: string): string {
+  let text: string;
+  try {
+    text = savedText(readFileSync(path)).trim();
+  } catch (error) {
+    const cause = messageOf(error).replace(/,.*/s, '');
+    throw new StartError(`${name} names a file that cannot be read (${cause}). Correct the path, or who may read it.`);
+  }
+  // An empty key file must not quietly mean a server with no key.
+  if (text === '') throw new StartError(`${name} names an empty file. Put the value in it, or unset the variable.`);
+  if (/[\0\ufffd]/.test(text)) throw new StartError(`${name} names a file that is not text. Save it as UTF-8.`);
+  return text;
 }
 
 /** A URL with a password, or a long key, may be pasted into any setting. */

@@ -1,39 +1,34 @@
-import { DEFAULT_PREFIX, secretSchema } from '@hookstream/model';
+import { secretSchema } from '@hookstream/model';
 import { z } from 'zod';
+import { BROKER_SETTINGS } from './broker-settings.js';
 import type { SettingTable, ValuesOf } from './setting.js';
+import { TOPIC_SETTINGS } from './topic-settings.js';
 import * as value from './values.js';
 
 const ROLES = ['ingest', 'worker', 'admin'] as const;
 
 /** Everything that `hookstream serve` can be told. docs/configuration.md has a row for each. */
 export const SERVER_SETTINGS = {
-  brokers: {
-    variables: ['KAFKA_BROKERS', 'REDPANDA_BROKERS', 'REDPANDA'],
-    flag: '--brokers <list>',
-    about: 'Kafka or Redpanda brokers; with none, the embedded log is used',
-    schema: value.brokers.optional(),
-  },
-  clientId: {
-    variables: ['KAFKA_CLIENT_ID'],
-    flag: '--client-id <name>',
-    about: 'the name that brokers show in their logs and quotas',
-    default: 'hookstream',
-    schema: z.string().regex(/^[\w.-]{1,128}$/, 'must be 1 to 128 of A-Z a-z 0-9 . _ -'),
-  },
-  topicPrefix: {
-    variables: ['HOOKSTREAM_TOPIC_PREFIX'],
-    flag: '--topic-prefix <text>',
-    about: 'what every topic and consumer group starts with',
-    default: DEFAULT_PREFIX,
-    // Leaves room for the longest event type within the 249 characters of a topic's name.
-    schema: z.string().regex(/^[\w.-]{1,64}$/, 'must be 1 to 64 of A-Z a-z 0-9 . _ -'),
-  },
+  ...BROKER_SETTINGS,
+  ...TOPIC_SETTINGS,
   listen: {
     variables: ['HOOKSTREAM_LISTEN'],
     flag: '--listen <address>',
     about: 'the address and port of the API',
     default: '127.0.0.1:3333',
     schema: value.listenAddress,
+  },
+  tlsCertFile: {
+    variables: ['HOOKSTREAM_TLS_CERT_FILE'],
+    flag: '--tls-cert-file <file>',
+    about: 'the certificate, with its chain, with which the API serves HTTPS',
+    schema: z.string().optional(),
+  },
+  tlsKeyFile: {
+    variables: ['HOOKSTREAM_TLS_KEY_FILE'],
+    flag: '--tls-key-file <file>',
+    about: "that certificate's private key",
+    schema: z.string().optional(),
   },
   dataDir: {
     variables: ['HOOKSTREAM_DATA_DIR'],
@@ -124,13 +119,6 @@ export const SERVER_SETTINGS = {
     about: 'requests that one worker has open to one endpoint',
     default: '64',
     schema: value.wholeNumber(1, 1000),
-  },
-  idempotencyWindowMs: {
-    variables: ['HOOKSTREAM_IDEMPOTENCY_WINDOW'],
-    flag: '--idempotency-window <duration>',
-    about: "how long a message's id is remembered",
-    default: '24h',
-    schema: value.duration('1s', '365d'),
   },
   maxEventTypes: {
     variables: ['HOOKSTREAM_MAX_EVENT_TYPES'],

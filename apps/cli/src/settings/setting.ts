@@ -11,7 +11,7 @@ export interface Setting {
   default?: string;
   /** Its messages follow the setting's name: "must be …". */
   schema: z.ZodType<unknown, string | undefined>;
-  /** Never quoted in an error. */
+  /** Never quoted in an error, and also read from the file that `NAME_FILE` names. */
   secret?: boolean;
 }
 
@@ -21,4 +21,8 @@ export type ValuesOf<Table extends SettingTable> = { [Name in keyof Table]: z.ou
 
 export function flagName({ flag }: Setting): string {
   return flag.replace(/ .*/, '');
+}
+
+export function fileVariable({ secret, variables: [name] }: Setting): string | undefined {
+  return secret && name !== undefined ? `${name}_FILE` : undefined;
 }

@@ -132,3 +132,13 @@ export const httpUrl = parsed('an http:// or https:// URL', (text) => {
 });
 
 export const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
+
+/** For a URL that is sent a secret, where a guess at the scheme would send it in the clear. */
+export const fullUrl = parsed('an https:// or http:// URL', (text) =>
+  /^https?:\/\//i.test(text) && URL.canParse(text) ? text : undefined,
+);
+
+export const pairs = listOf('name=value, or several with commas', (text) => {
+  const [, name, content] = /^([a-z]+)=([\x21-\x7e]+)$/i.exec(text) ?? [];
+  return name === undefined || content === undefined ? undefined : ([name, content] as const);
+}).transform((entries) => Object.fromEntries(entries));
