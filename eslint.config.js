@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
+import reactHooks from 'eslint-plugin-react-hooks';
 import ts from 'typescript-eslint';
 
 /** Which parts each part may import. Everything may use `model`, and tests may use `testkit`. */
@@ -34,6 +35,7 @@ const IMPORTS = {
     'client',
   ],
   bench: ['testkit', 'e2e'],
+  console: ['client'],
   e2e: ['log', 'registry', 'delivery', 'client'],
 };
 
@@ -80,5 +82,6 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/no-non-null-assertion': 'error' },
   },
+  { files: ['apps/console/src/**/*.{ts,tsx}'], extends: [reactHooks.configs.flat.recommended] },
   { files: ['**/*.test.ts', '**/test/**'], rules: boundaries({ inTests: true }) },
 );

@@ -1,4 +1,5 @@
 // Bundles the workspace into dist. Third-party packages stay outside: they are the root package's dependencies.
+import { execFileSync } from 'node:child_process';
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -45,3 +46,5 @@ const built = new Set(outputFiles.map(({ path }) => basename(path)));
 for (const file of await readdir(dist)) {
   if (/\.js(\.map)?$/.test(file) && !built.has(file)) await rm(join(dist, file), { force: true });
 }
+
+execFileSync(process.execPath, [join(root, 'apps/console/build.mjs')], { stdio: 'inherit' });

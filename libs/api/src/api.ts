@@ -5,6 +5,7 @@ import type { Clock, Logger } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import { Keys } from './access/keys.js';
 import { createApp } from './http/app.js';
+import type { PagesOptions } from './http/pages.js';
 import { HttpServer } from './http/server.js';
 import type { Route } from './route.js';
 import { historyRoutes } from './routes/history/index.js';
@@ -13,15 +14,17 @@ import { auditRoutes } from './routes/audit.js';
 import { eventTypeRoutes } from './routes/event-types.js';
 import { healthRoutes, type NotReady } from './routes/health.js';
 import { openApiRoute } from './routes/openapi.js';
+import { portalRoutes } from './routes/portal.js';
 import { sendingRoutes } from './routes/sending.js';
 import { signingSecretRoutes } from './routes/signing-secret.js';
 import { subscriptionActionRoutes, type Tester } from './routes/subscriptions/actions.js';
 import type { Checks } from './routes/subscriptions/checks.js';
 import { subscriptionRoutes } from './routes/subscriptions/resource.js';
 import { subscriptionSecretRoutes, type PublicKeys } from './routes/subscriptions/secrets.js';
+import { trialRoutes, type Evaluator } from './routes/subscriptions/trial.js';
 
 /** What the routes under /v1 need besides the registry. */
-export interface AdminParts extends Omit<Checks, 'urlProblem'>, PublicKeys, Tester {}
+export interface AdminParts extends Omit<Checks, 'urlProblem'>, PublicKeys, Tester, Evaluator {}
 
 export interface ApiOptions {
   registry: Registry;
@@ -39,6 +42,10 @@ export interface ApiOptions {
   admin: AdminParts | undefined;
   /** Likewise. */
   history?: History | undefined;
+  /** Likewise: the console and the portal. */
+  pages?: PagesOptions | undefined;
+  /** The origin that portal links name. Default: the one that the caller used. */
+  publicUrl?: string | undefined;
 }
 
 export interface Api {
@@ -56,6 +63,8 @@ function adminRoutes(parts: ApiOptions & AdminParts & { keys: Keys }): Route[] {
     ...subscriptionRoutes(parts),
     ...subscriptionActionRoutes(parts),
     ...subscriptionSecretRoutes(parts),
+    ...trialRoutes(parts),
+    ...portalRoutes(parts),
     ...eventTypeRoutes(parts.registry),
     ...apiKeyRoutes(parts),
     ...auditRoutes(parts.registry),
@@ -77,9 +86,17 @@ export function createApi(options: ApiOptions): Api {
   routes.push(openApiRoute(routes, options.version));
   const missingRole = (path: string) => {
     if (!intake && path.startsWith('/webhook')) return 'ingest';
-    return !admin && path.startsWith('/v1/') ? 'admin' : undefined;
+    return !admin && /^\/(v1\/|portal|$)/.test(path) ? 'admin' : undefined;
   };
-  const app = createApp({ routes, keys, uploads, isLocal: adminKey === undefined, missingRole, logger });
+  const app = createApp({
+    routes,
+    pages: options.pages,
+    keys,
+    uploads,
+    isLocal: adminKey === undefined,
+    missingRole,
+    logger,
+  });
   const http: HttpServer = new HttpServer(app, clock);
   return { server: http.server, routes, uploads, close: () => http.close() };
 }

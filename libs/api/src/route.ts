@@ -34,6 +34,8 @@ interface Description {
   scope: Scope | 'none';
   /** Whether a tenant's key may call it. If so, the handler must keep to that tenant: see `canSee` and `tenantFor`. */
   tenantKeys: boolean;
+  /** Whether a portal link may call it, as that tenant's key would. Default: no. */
+  portal?: boolean;
   params?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType;

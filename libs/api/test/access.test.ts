@@ -1,10 +1,12 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { ADMIN_KEY, startApi } from './fixture.js';
 
-const CALLERS = ['nobody', 'send', 'read', 'admin', 'tenant send', 'tenant read', 'tenant admin'];
+const CALLERS = ['nobody', 'send', 'read', 'admin', 'tenant send', 'tenant read', 'tenant admin', 'portal'];
 const SENDERS = ['send', 'admin', 'tenant send', 'tenant admin'];
 const READERS = ['read', 'admin', 'tenant read', 'tenant admin'];
 const ADMINS = ['admin', 'tenant admin'];
+const PORTAL_READERS = [...READERS, 'portal'];
+const PORTAL_ADMINS = [...ADMINS, 'portal'];
 const OPERATORS = ['read', 'admin'];
 const ROOT = ['admin'];
 
@@ -15,16 +17,16 @@ const ALLOWED = {
   'GET /healthz': CALLERS,
   'GET /readyz': CALLERS,
   'GET /openapi.json': CALLERS,
-  'POST /v1/subscriptions': ADMINS,
-  'GET /v1/subscriptions': READERS,
-  'GET /v1/subscriptions/:id': READERS,
-  'PATCH /v1/subscriptions/:id': ADMINS,
-  'DELETE /v1/subscriptions/:id': ADMINS,
-  'POST /v1/subscriptions/:id/pause': ADMINS,
-  'POST /v1/subscriptions/:id/resume': ADMINS,
-  'POST /v1/subscriptions/:id/test': ADMINS,
-  'GET /v1/subscriptions/:id/secret': ADMINS,
-  'POST /v1/subscriptions/:id/secret/rotate': ADMINS,
+  'POST /v1/subscriptions': PORTAL_ADMINS,
+  'GET /v1/subscriptions': PORTAL_READERS,
+  'GET /v1/subscriptions/:id': PORTAL_READERS,
+  'PATCH /v1/subscriptions/:id': PORTAL_ADMINS,
+  'DELETE /v1/subscriptions/:id': PORTAL_ADMINS,
+  'POST /v1/subscriptions/:id/pause': PORTAL_ADMINS,
+  'POST /v1/subscriptions/:id/resume': PORTAL_ADMINS,
+  'POST /v1/subscriptions/:id/test': PORTAL_ADMINS,
+  'GET /v1/subscriptions/:id/secret': PORTAL_ADMINS,
+  'POST /v1/subscriptions/:id/secret/rotate': PORTAL_ADMINS,
   'GET /v1/event-types': READERS,
   'GET /v1/event-types/*name': READERS,
   'PUT /v1/event-types/*name': ROOT,
@@ -33,26 +35,30 @@ const ALLOWED = {
   'POST /v1/api-keys': ROOT,
   'GET /v1/api-keys': OPERATORS,
   'DELETE /v1/api-keys/:id': ROOT,
+  'POST /v1/portal-links': ADMINS,
+  'GET /v1/me': PORTAL_READERS,
+  'GET /v1/catalog': PORTAL_READERS,
+  'POST /v1/expressions/try': PORTAL_ADMINS,
   'GET /v1/audit': READERS,
   'GET /v1/signing-secret': ROOT,
-  'GET /v1/messages': READERS,
-  'GET /v1/messages/:id': READERS,
-  'POST /v1/messages/:id/resend': ADMINS,
-  'POST /v1/messages/:id/cancel': ADMINS,
-  'GET /v1/dead-letters': READERS,
-  'GET /v1/dead-letters/groups': READERS,
-  'GET /v1/dead-letters/:id': READERS,
-  'POST /v1/dead-letters/replay': ADMINS,
-  'POST /v1/dead-letters/discard': ADMINS,
-  'POST /v1/dead-letters/:id/replay': ADMINS,
-  'POST /v1/dead-letters/:id/discard': ADMINS,
-  'POST /v1/subscriptions/:id/backfill': ADMINS,
-  'GET /v1/operations': READERS,
-  'GET /v1/operations/:id': READERS,
-  'POST /v1/operations/:id/cancel': ADMINS,
+  'GET /v1/messages': PORTAL_READERS,
+  'GET /v1/messages/:id': PORTAL_READERS,
+  'POST /v1/messages/:id/resend': PORTAL_ADMINS,
+  'POST /v1/messages/:id/cancel': PORTAL_ADMINS,
+  'GET /v1/dead-letters': PORTAL_READERS,
+  'GET /v1/dead-letters/groups': PORTAL_READERS,
+  'GET /v1/dead-letters/:id': PORTAL_READERS,
+  'POST /v1/dead-letters/replay': PORTAL_ADMINS,
+  'POST /v1/dead-letters/discard': PORTAL_ADMINS,
+  'POST /v1/dead-letters/:id/replay': PORTAL_ADMINS,
+  'POST /v1/dead-letters/:id/discard': PORTAL_ADMINS,
+  'POST /v1/subscriptions/:id/backfill': PORTAL_ADMINS,
+  'GET /v1/operations': PORTAL_READERS,
+  'GET /v1/operations/:id': PORTAL_READERS,
+  'POST /v1/operations/:id/cancel': PORTAL_ADMINS,
   'GET /v1/status': OPERATORS,
-  'GET /v1/endpoints': READERS,
-  'GET /v1/stats': READERS,
+  'GET /v1/endpoints': PORTAL_READERS,
+  'GET /v1/stats': PORTAL_READERS,
 };
 
 let node;
@@ -63,6 +69,7 @@ beforeAll(async () => {
     keys[scope] = await node.newKey(scope);
     keys[`tenant ${scope}`] = await node.newKey(scope, 'acme');
   }
+  keys.portal = (await node.call('POST', '/v1/portal-links', { tenant: 'acme' })).body.url.split('#token=')[1];
 });
 afterAll(() => node.stop());
 
@@ -93,12 +100,13 @@ it.each(['other', undefined])(
       const body = { backfillSubscription: { since: '2020-01-01T00:00:00Z' }, updateSubscription: { url } }[name];
       const real = await as('tenant admin', method, path.replace(':id', id), body);
       expect(real.status, name).toBe(404);
+      expect((await as('portal', method, path.replace(':id', id), body)).text, name).toBe(real.text);
       expect(real.text).toBe((await as('tenant admin', method, path.replace(':id', 'sub_none'), body)).text);
     }
     expect(node.registry.subscriptions.get(id)).toBe(before);
     for (const path of ['/v1/subscriptions', '/v1/subscriptions?tenant=other', '/v1/audit', '/v1/audit?tenant=other']) {
       expect((await as('admin', 'GET', path.split('?')[0])).text).toContain(id);
-      expect((await as('tenant read', 'GET', path)).text).not.toContain(id);
+      for (const caller of ['tenant read', 'portal']) expect((await as(caller, 'GET', path)).text).not.toContain(id);
     }
   },
 );

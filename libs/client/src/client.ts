@@ -2,12 +2,18 @@ import type {
   AuditQuery,
   AuditView,
   BatchResponse,
+  CallerView,
+  CatalogEntry,
   EndpointQuery,
   EndpointView,
+  NewPortalLink,
+  PortalLink,
   SendResponse,
   StatsQuery,
   StatsView,
   StatusView,
+  TrialRequest,
+  TrialResult,
 } from '@hookstream/model';
 import { ApiKeys } from './api-keys.js';
 import { DeadLetters } from './dead-letters.js';
@@ -15,7 +21,7 @@ import { EventTypes } from './event-types.js';
 import { Messages } from './messages.js';
 import { Operations } from './operations.js';
 import { Listing } from './paging.js';
-import { messageText, post, type NewMessage, type SendOptions } from './sending.js';
+import { messageText, post, type NewMessage, type SendOptions, type WithPayloadJson } from './sending.js';
 import { Sources } from './sources.js';
 import { Subscriptions } from './subscriptions.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -25,6 +31,8 @@ export class Hookstream {
   readonly subscriptions: Subscriptions;
   readonly eventTypes: EventTypes;
   readonly sources: Sources;
+  /** The event types as subscribers see them. */
+  readonly catalog: Listing<CatalogEntry>;
   readonly messages: Messages;
   readonly deadLetters: DeadLetters;
   readonly operations: Operations;
@@ -39,6 +47,7 @@ export class Hookstream {
     this.subscriptions = new Subscriptions(transport);
     this.eventTypes = new EventTypes(transport);
     this.sources = new Sources(transport);
+    this.catalog = new Listing(transport, '/v1/catalog');
     this.messages = new Messages(transport);
     this.deadLetters = new DeadLetters(transport);
     this.operations = new Operations(transport);
@@ -65,6 +74,26 @@ export class Hookstream {
   /** Counts and latency over time. */
   stats(query: StatsQuery = {}): Promise<StatsView> {
     return this.transport.request('GET', '/v1/stats', { query });
+  }
+
+  /** An expiring link with which a subscriber manages that tenant's subscriptions. */
+  createPortalLink(body: NewPortalLink): Promise<PortalLink> {
+    return this.transport.request('POST', '/v1/portal-links', { body });
+  }
+
+  /** Whose key this is, and what it may do. */
+  me(): Promise<CallerView> {
+    return this.transport.request('GET', '/v1/me');
+  }
+
+  /** Runs a filter and a transform on a message. Nothing is saved or sent. */
+  async tryExpressions(trial: TrialRequest & WithPayloadJson): Promise<TrialResult> {
+    return this.transport.request('POST', '/v1/expressions/try', { body: messageText(trial) });
+  }
+
+  /** The OpenAPI document of the routes that the server has. */
+  openApi(): Promise<unknown> {
+    return this.transport.request('GET', '/openapi.json');
   }
 
   /** The secret that signs messages whose `webhookUrl` has this URL's origin. */

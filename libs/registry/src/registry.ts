@@ -121,6 +121,11 @@ export class Registry {
     return secret;
   }
 
+  /** The same on every node, and never shown. No origin has a space, so it is never a subscriber's secret. */
+  secretFor(purpose: string): Buffer {
+    return createHmac('sha256', this.cluster.signingRoot).update(`for ${purpose}`).digest();
+  }
+
   /** Audits an act that changes no resource of the registry. */
   audit(change: Change): Promise<void> {
     return this.store.audit(change);

@@ -9,6 +9,7 @@ import type { Outbound } from './outbound.js';
 export function adminParts({ settings, clock }: Context, { send, expressions }: Outbound): AdminParts {
   const tester = { send, expressions, clock, timeoutMs: settings.timeoutMs };
   return {
+    expressions,
     expressionProblem,
     tlsProblem,
     publicKeyOf,

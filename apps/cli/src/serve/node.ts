@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { createApi } from '@hookstream/api';
 import { Intake } from '@hookstream/ingest';
 import { VERSION } from '../version.js';
@@ -11,6 +12,8 @@ import { holdPort } from './port.js';
 import { notReady } from './readiness.js';
 import { nameOfLog, openStorage } from './storage.js';
 import { startWorkerRole } from './worker.js';
+
+const CONSOLE_FOLDER = fileURLToPath(new URL('console', import.meta.url));
 
 /**
  * Starts the parts in order, and resolves with the API's URL. Whatever can fail on this machine alone comes first,
@@ -41,6 +44,8 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
     intake,
     admin,
     history,
+    pages: admin && { folder: CONSOLE_FOLDER, portalOrigins: settings.portalOrigins },
+    publicUrl: settings.publicUrl,
     version: VERSION,
     adminKey: settings.apiKey,
     urlProblem: (url) => outbound.guard.urlProblem(url),

@@ -141,6 +141,18 @@ export const SERVER_SETTINGS = {
     default: '2GiB',
     schema: value.size('1MiB', '16TiB'),
   },
+  publicUrl: {
+    variables: ['HOOKSTREAM_PUBLIC_URL'],
+    flag: '--public-url <origin>',
+    about: 'where subscribers reach this server, for portal links',
+    schema: value.origin.optional(),
+  },
+  portalOrigins: {
+    variables: ['HOOKSTREAM_PORTAL_ORIGINS'],
+    flag: '--portal-origins <origins>',
+    about: 'the sites that may show the portal in a frame',
+    schema: value.origins.default([]),
+  },
   drainTimeoutMs: {
     variables: ['HOOKSTREAM_DRAIN_TIMEOUT'],
     flag: '--drain-timeout <duration>',

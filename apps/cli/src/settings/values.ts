@@ -131,6 +131,21 @@ export const httpUrl = parsed('an http:// or https:// URL', (text) => {
   return /^https?:\/\//i.test(url) && URL.canParse(url) ? url : undefined;
 });
 
+function parseOrigin(text: string): string | undefined {
+  const isOrigin = /^https?:\/\/[^/?#@\s]+\/?$/i.test(text) && URL.canParse(text);
+  // It goes into a header, where a semicolon or a quote would start something else.
+  return isOrigin && /^(\*\.)?[\w.:[\]-]+$/.test(new URL(text).host) ? new URL(text).origin : undefined;
+}
+
+export const origin = parsed('an origin with no path, such as https://hooks.example.com', (text) =>
+  text.includes('*') ? undefined : parseOrigin(text),
+);
+
+export const origins = listOf(
+  'origins with commas, such as https://app.example.com,https://*.example.org',
+  parseOrigin,
+);
+
 export const token = z.string().regex(/^[\x21-\x7e]+$/, 'must be printable ASCII with no spaces');
 
 /** For a URL that is sent a secret, where a guess at the scheme would send it in the clear. */

@@ -8,9 +8,17 @@ export interface Caller {
   id?: string | undefined;
   name?: string | undefined;
   tenant?: string | undefined;
+  /** Set for a portal link: when it expires. */
+  portalUntil?: number;
 }
 
-export function authorise(caller: Caller, route: { scope: Scope | 'none'; tenantKeys: boolean }): void {
+export function authorise(
+  caller: Caller,
+  route: { scope: Scope | 'none'; tenantKeys: boolean; portal?: boolean },
+): void {
+  if (caller.portalUntil !== undefined && !route.portal) {
+    throw new HookstreamError('FORBIDDEN', 'This is not open to a portal link');
+  }
   if (caller.scope !== 'admin' && caller.scope !== route.scope) {
     const needed = route.scope === 'admin' ? 'admin' : `${route.scope} or admin`;
     throw new HookstreamError(

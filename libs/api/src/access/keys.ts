@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { HookstreamError, scopeSchema, SECOND_MS, within, type Clock } from '@hookstream/model';
 import type { Registry, Table } from '@hookstream/registry';
 import type { Caller } from './caller.js';
+import { claimsOf, isSigned, PORTAL_TOKEN_PREFIX, signPortalToken, type PortalClaims } from './portal-token.js';
 
 const SYNC_DEADLINE_MS = 2 * SECOND_MS;
 
@@ -31,7 +32,7 @@ const LOCAL: Caller = { scope: 'admin' };
 const ADMIN: Caller = { scope: 'admin', name: 'admin' };
 
 export interface KeysOptions {
-  registry: Pick<Registry, 'table' | 'sync'>;
+  registry: Pick<Registry, 'table' | 'sync' | 'secretFor'>;
   clock: Clock;
   /** `HOOKSTREAM_API_KEY`. Without it, the server is in local mode. */
   adminKey: string | undefined;
@@ -56,12 +57,36 @@ export class Keys {
     }
     const digest = digestOf(key);
     if (this.adminDigest && timingSafeEqual(digest, this.adminDigest)) return ADMIN;
+    if (key.startsWith(PORTAL_TOKEN_PREFIX)) return this.admitToPortal(key);
     const uniqueId = KEY_FORM.exec(key)?.[1];
     // Local mode needs no key, but holds one of its own making to that key's limits.
     if (uniqueId === undefined && !this.adminDigest) return LOCAL;
     const stored = uniqueId && (this.table.get(`key_${uniqueId}`) ?? (await this.findNew(`key_${uniqueId}`)));
     if (stored && timingSafeEqual(digest, Buffer.from(stored.sha256, 'hex'))) return stored;
     throw new HookstreamError('AUTH_FAILED', 'The API key is wrong, or has been deleted');
+  }
+
+  portalToken(claims: PortalClaims): string {
+    return signPortalToken(claims, this.portalSecret(claims));
+  }
+
+  /** It derives from the key that made the link, so deleting or changing that key ends its links. */
+  private portalSecret({ keyId }: PortalClaims): Buffer {
+    const maker = keyId ?? this.adminDigest?.toString('hex') ?? 'local';
+    return this.options.registry.secretFor(`portal links of ${maker}`);
+  }
+
+  private async admitToPortal(token: string): Promise<Caller> {
+    const claims = claimsOf(token);
+    if (!claims || !isSigned(token, claims, this.portalSecret(claims))) {
+      throw new HookstreamError('AUTH_FAILED', 'The portal link is not valid: ask for a new one');
+    }
+    const { tenant, expiresAt, keyId } = claims;
+    const isRevoked = keyId !== undefined && !(this.table.get(keyId) ?? (await this.findNew(keyId)));
+    if (isRevoked || expiresAt <= this.options.clock.now()) {
+      throw new HookstreamError('AUTH_FAILED', 'The portal link has expired: ask for a new one');
+    }
+    return { scope: 'admin', name: 'portal', id: keyId, tenant, portalUntil: expiresAt };
   }
 
   /** Another node may have made it a moment ago. */

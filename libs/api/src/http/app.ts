@@ -6,11 +6,13 @@ import type { Keys } from '../access/keys.js';
 import { localModeRefusal } from '../access/local-mode.js';
 import type { Route } from '../route.js';
 import { answer, answerError } from './answers.js';
+import { servePages, type PagesOptions } from './pages.js';
 
 const ANYONE: Caller = { scope: 'none' };
 
 export interface AppOptions {
   routes: readonly Route[];
+  pages: PagesOptions | undefined;
   keys: Pick<Keys, 'authenticate'>;
   uploads: UploadBudget;
   isLocal: boolean;
@@ -72,6 +74,7 @@ export function createApp(options: AppOptions): Express {
     const methods = routes.filter((route) => route.path === path).map(({ method }) => method.toUpperCase());
     app.all(path, (request, _response, next) => next(noRoute(request, methods, undefined)));
   }
+  if (options.pages) app.use(servePages(options.pages));
   app.use((request, _response, next) => next(noRoute(request, undefined, missingRole(request.path))));
   app.use((error: unknown, _request: Request, response: Response, _next: NextFunction) => {
     answerError(response, error, logger);

@@ -5,10 +5,11 @@ import { route, type Route } from '../route.js';
 
 const contentOf = (schema: z.ZodType, mediaType = 'application/json') => ({ content: { [mediaType]: { schema } } });
 
-function accessOf({ scope, tenantKeys }: Route): string {
+function accessOf({ scope, tenantKeys, portal }: Route): string {
   if (scope === 'none') return 'Needs no key.';
   const scopes = scope === 'admin' ? '`admin`' : `\`${scope}\` or \`admin\``;
-  return `Needs the scope ${scopes}. A tenant's key ${tenantKeys ? 'is kept to its own tenant' : 'is refused'}.`;
+  const who = portal ? "A tenant's key or portal link" : "A tenant's key";
+  return `Needs the scope ${scopes}. ${who} ${tenantKeys ? 'is kept to its own tenant' : 'is refused'}.`;
 }
 
 function operationOf(row: Route): ZodOpenApiOperationObject {

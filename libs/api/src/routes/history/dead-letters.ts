@@ -18,7 +18,7 @@ import { route, type Route } from '../../route.js';
 import { startOperation, startsOperation } from './operations.js';
 
 const cursorSchema = z.tuple([z.number(), z.number(), z.string()]);
-const oneLetter = { tenantKeys: true, params: z.object({ id: z.string() }) };
+const oneLetter = { tenantKeys: true, portal: true, params: z.object({ id: z.string() }) };
 
 export interface DeadLetterOptions {
   history: Pick<History, 'deadLetters' | 'operations'>;
@@ -42,6 +42,7 @@ export function deadLetterRoutes({ history: { deadLetters, operations }, urlProb
       summary: 'List dead letters',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: deadLetterQuerySchema,
       response: pageSchema(deadLetterSummarySchema),
       handle: ({ caller, query }) =>
@@ -54,6 +55,7 @@ export function deadLetterRoutes({ history: { deadLetters, operations }, urlProb
       summary: 'Count dead letters by endpoint and reason',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: deadLetterFilterSchema,
       response: deadLetterGroupsSchema,
       handle: ({ caller, query }) => deadLetters.groups(ownedBy(caller, query)),

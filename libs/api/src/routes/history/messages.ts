@@ -16,6 +16,7 @@ const cursorSchema = z.tuple([z.number(), z.string()]);
 
 const oneMessage = {
   tenantKeys: true,
+  portal: true,
   params: z.object({ id: z.string().meta({ description: "The message's id, or its `webhook-id`" }) }),
   query: messageChoiceSchema,
   response: messageViewSchema,
@@ -30,6 +31,7 @@ export function messageRoutes({ messages }: Pick<History, 'messages'>): Route[] 
       summary: 'List messages, with their deliveries and attempts',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: messageQuerySchema,
       response: pageSchema(messageSummarySchema),
       handle: ({ caller, query }) =>

@@ -21,6 +21,7 @@ export const startsOperation = {
   method: 'post',
   scope: 'admin',
   tenantKeys: true,
+  portal: true,
   status: 202,
   response: z.union([operationViewSchema, dryRunViewSchema]),
   dryRun: dryRunViewSchema,
@@ -59,6 +60,7 @@ export function operationRoutes({ operations }: Pick<History, 'operations'>, reg
       summary: 'List replays, discards and backfills',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: operationQuerySchema,
       response: pageSchema(operationViewSchema),
       async handle({ caller, query }) {
@@ -76,6 +78,7 @@ export function operationRoutes({ operations }: Pick<History, 'operations'>, reg
       summary: "Read an operation's progress",
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       params,
       response: operationViewSchema,
       handle: async ({ caller, params }) => visible(caller, await operations.get(params.id), 'operation'),
@@ -87,6 +90,7 @@ export function operationRoutes({ operations }: Pick<History, 'operations'>, reg
       summary: 'Stop an operation. What it has done stays done',
       scope: 'admin',
       tenantKeys: true,
+      portal: true,
       params,
       response: operationViewSchema,
       async handle({ caller, params }) {

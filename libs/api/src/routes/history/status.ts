@@ -40,6 +40,7 @@ export function statusRoutes(history: Pick<History, 'status' | 'endpoints' | 'st
       summary: 'List the health and backlog of endpoints, worst first',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: endpointQuerySchema,
       response: pageSchema(endpointViewSchema),
       async handle({ caller, query }) {
@@ -57,6 +58,7 @@ export function statusRoutes(history: Pick<History, 'status' | 'endpoints' | 'st
       summary: 'Read counts and latency over time',
       scope: 'read',
       tenantKeys: true,
+      portal: true,
       query: statsQuerySchema,
       response: statsViewSchema,
       handle: ({ caller, query }) => history.stats(ownedBy(caller, query)),

@@ -44,6 +44,7 @@ export function subscriptionActionRoutes(parts: SubscriptionStore & Tester): Rou
         summary,
         scope: 'admin',
         tenantKeys: true,
+        portal: true,
         params: idParams,
         response: subscriptionViewSchema,
         handle: async (call) =>
@@ -57,6 +58,7 @@ export function subscriptionActionRoutes(parts: SubscriptionStore & Tester): Rou
       summary: 'Send one real request to a subscription, and return what it answered',
       scope: 'admin',
       tenantKeys: true,
+      portal: true,
       params: idParams,
       rawBody: testRequestSchema,
       response: testResultSchema,

@@ -1,0 +1,50 @@
+import type { Hookstream, Page } from '@hookstream/client';
+import { useInfiniteQuery, useQuery, type QueryKey } from '@tanstack/react-query';
+import { useSession } from '../session/session.js';
+
+/** How often a view that updates by itself reads again, while its tab is visible. */
+export const REFRESH_MS = 5000;
+export const LIVE_MS = 1500;
+
+export function useRead<T>(
+  queryKey: QueryKey,
+  read: (api: Hookstream) => Promise<T>,
+  everyMs?: number | ((latest: T) => number),
+) {
+  const { api } = useSession();
+  return useQuery({
+    queryKey,
+    queryFn: () => read(api),
+    refetchInterval: ({ state: { data } }) =>
+      typeof everyMs === 'function' ? data !== undefined && everyMs(data) : everyMs,
+  });
+}
+
+/** A list that grows a page at a time. It stops updating by itself once older pages are being read. */
+export function usePages<Item>(
+  queryKey: QueryKey,
+  read: (api: Hookstream, cursor: string | undefined) => Promise<Page<Item>>,
+  everyMs?: number,
+) {
+  const { api } = useSession();
+  return useInfiniteQuery({
+    queryKey,
+    queryFn: ({ pageParam }) => read(api, pageParam || undefined),
+    initialPageParam: '',
+    getNextPageParam: (page) => page.nextCursor,
+    select: ({ pages }) => pages.flatMap((page) => page.data),
+    refetchInterval: ({ state }) => ((state.data?.pages.length ?? 1) === 1 ? everyMs : false),
+  });
+}
+
+export async function everyItem<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
+  const all: Item[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+export function useCatalog() {
+  return useRead(['catalog'], async (api) => {
+    return (await everyItem(api.catalog.all())).sort((one, other) => one.name.localeCompare(other.name));
+  });
+}

@@ -1,0 +1,109 @@
+import type { ApiKeyView } from '@hookstream/client';
+import { KeyRound, Plus } from 'lucide-react';
+import { useSubmit } from '../data/actions.js';
+import { oneOf } from '../data/address.js';
+import { usePages } from '../data/reads.js';
+import { useSession } from '../session/session.js';
+import { Tags } from '../ui/badge.js';
+import { Code, Curl } from '../ui/code.js';
+import { Dialog, FormDialog, Opener, type Closable } from '../ui/dialog.js';
+import { SelectField, TextField, textOf, useDraft } from '../ui/form.js';
+import { Card, Page } from '../ui/page.js';
+import { Empty, Notice } from '../ui/states.js';
+import { PagedTable } from '../ui/table.js';
+import { Time } from '../ui/time.js';
+
+const SCOPES = {
+  send: 'send: only sends messages',
+  read: 'read: only reads, and sees no secret',
+  admin: 'admin: does everything',
+};
+
+function CreateDialog({ onClose }: Closable) {
+  const { draft, field } = useDraft({ name: '', scope: 'send', tenant: '' });
+  const scope = oneOf(['read', 'admin'], draft.scope) ?? 'send';
+  const submit = useSubmit((api) =>
+    api.apiKeys.create({ name: draft.name.trim(), scope, tenant: textOf(draft.tenant) }),
+  );
+  if (submit.data) {
+    return (
+      <Dialog title={`The key for ${submit.data.name}`} onClose={onClose}>
+        <Notice tone="warn">Copy it now. It cannot be shown again.</Notice>
+        <Code isRaw text={submit.data.key} label="the key" />
+      </Dialog>
+    );
+  }
+  return (
+    <FormDialog title="Make an API key" verb="Make the key" submit={submit} onClose={onClose}>
+      <TextField
+        {...field('name')}
+        label="Name"
+        required
+        hint="Shown in the audit trail, and the default source of its messages."
+      />
+      <SelectField {...field('scope')} label="Scope" options={SCOPES} />
+      <TextField {...field('tenant')} label="Tenant" hint="Confines the key to one tenant. Empty means all." />
+    </FormDialog>
+  );
+}
+
+function DeleteDialog({ apiKey, onClose }: Closable & { apiKey: ApiKeyView }) {
+  const submit = useSubmit((api) => api.apiKeys.delete(apiKey.id), onClose);
+  return (
+    <FormDialog title={`Delete ${apiKey.name}?`} verb="Delete" tone="danger" submit={submit} onClose={onClose}>
+      <p>Within a second every node refuses the key, and the portal links made with it. This cannot be undone.</p>
+    </FormDialog>
+  );
+}
+
+export function ApiKeysPage() {
+  const { canWrite, me } = useSession();
+  const query = usePages(['api-keys'], (api, cursor) => api.apiKeys.list({ cursor }));
+  const none = (
+    <Empty icon={KeyRound} title="No API keys yet">
+      <p>Give each service a key of its own, with the least scope that it needs.</p>
+      <Curl path="/v1/api-keys" body={{ name: 'checkout', scope: 'send' }} />
+    </Empty>
+  );
+  return (
+    <Page
+      title="API keys"
+      about="Who may call the API, and for what."
+      actions={
+        canWrite && (
+          <Opener label="Make a key" icon={Plus} tone="primary">
+            {(close) => <CreateDialog onClose={close} />}
+          </Opener>
+        )
+      }
+    >
+      {me.kind === 'local' && (
+        <Notice tone="info">Until HOOKSTREAM_API_KEY is set, a request from this machine needs no key.</Notice>
+      )}
+      <Card>
+        <PagedTable
+          query={query}
+          keyOf={({ id }) => id}
+          empty={none}
+          columns={[
+            { name: 'Name', look: 'main', cell: ({ name }) => <strong>{name}</strong> },
+            { name: 'Scope', cell: ({ scope }) => <Tags names={[scope]} /> },
+            { name: 'Tenant', cell: ({ tenant }) => tenant ?? <span className="muted">All</span> },
+            { name: 'Id', look: 'minor', cell: ({ id }) => <code className="muted">{id}</code> },
+            { name: 'Made', look: 'minor end', cell: ({ createdAt }) => <Time at={createdAt} /> },
+            canWrite && {
+              name: 'Actions',
+              head: '',
+              look: 'narrow',
+              cell: (apiKey) => (
+                <Opener label="Delete" tone="quiet">
+                  {(close) => <DeleteDialog apiKey={apiKey} onClose={close} />}
+                </Opener>
+              ),
+            },
+          ]}
+        />
+      </Card>
+    </Page>
+  );
+}

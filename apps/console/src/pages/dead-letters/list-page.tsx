@@ -1,0 +1,138 @@
+import type { DeadLetterGroups } from '@hookstream/client';
+import { MailCheck } from 'lucide-react';
+import { Link } from 'wouter';
+import { oneOf, useFilters, withQuery } from '../../data/address.js';
+import { REFRESH_MS, useRead } from '../../data/reads.js';
+import { useSession } from '../../session/session.js';
+import { count, plural } from '../../text/format.js';
+import { ChipFilter, EventTypeFilter, Segments, SelectFilter, TextFilter, TimeFilter } from '../../ui/filters.js';
+import { Card, Page } from '../../ui/page.js';
+import { Empty, Loaded, NoMatch } from '../../ui/states.js';
+import { Table } from '../../ui/table.js';
+import { Time } from '../../ui/time.js';
+import { failureText } from '../overview/endpoints.js';
+import { BulkActions, type Selection } from './bulk.js';
+import { Letters, type LetterState } from './letters.js';
+import { Operations } from './operations.js';
+import { isReason, REASONS } from './reasons.js';
+
+const STATE_NAMES = { '': 'Open', replayed: 'Replayed', discarded: 'Discarded' };
+const REASON_NAMES = {
+  '': 'Any reason',
+  ...Object.fromEntries(Object.entries(REASONS).map(([reason, { name }]) => [reason, name])),
+};
+
+function Groups({ groups, selection, state }: { groups: DeadLetterGroups; selection: Selection; state: LetterState }) {
+  const { canWrite } = useSession();
+  const here = { ...selection, ids: undefined, state: state === 'open' ? undefined : state };
+  return (
+    <Card
+      title={
+        <>
+          By endpoint and reason <small>{plural(groups.total, 'dead letter')}</small>
+        </>
+      }
+    >
+      <Table
+        rows={groups.data}
+        keyOf={({ endpoint, reason }) => `${endpoint} ${reason}`}
+        empty={null}
+        columns={[
+          {
+            name: 'Endpoint',
+            look: 'main',
+            cell: ({ endpoint, reason, newest }) => (
+              <>
+                <Link className="row-link" href={withQuery('/dead-letters', { ...here, endpoint, reason })}>
+                  {(newest.subscriptionId && newest.url) ?? endpoint ?? 'No endpoint'}
+                </Link>
+                <small className="clipped">{failureText(newest)}</small>
+              </>
+            ),
+          },
+          {
+            name: 'Reason',
+            look: 'minor',
+            cell: ({ reason }) => <span title={REASONS[reason].about}>{REASONS[reason].name}</span>,
+          },
+          { name: 'Newest', look: 'minor end', cell: ({ newest }) => <Time at={newest.at} /> },
+          { name: 'Count', look: 'end', cell: (group) => <b>{count(group.count)}</b> },
+          canWrite &&
+            state !== 'replayed' && {
+              name: 'Actions',
+              head: '',
+              look: 'narrow',
+              cell: ({ endpoint, reason }) =>
+                // No filter names the lack of an endpoint, so such a group's letters are picked below.
+                endpoint !== undefined && (
+                  <div className="row end">
+                    <BulkActions state={state} selection={{ ...selection, endpoint, reason }} />
+                  </div>
+                ),
+            },
+        ]}
+      />
+    </Card>
+  );
+}
+
+export function DeadLettersPage() {
+  const { isOperator, canWrite } = useSession();
+  const { filters, bind, isFiltered, clear } = useFilters([
+    'state',
+    'reason',
+    'eventType',
+    'tenant',
+    'endpoint',
+    'since',
+    'until',
+  ]);
+  const { state: askedState, reason, ...rest } = filters;
+  const state = oneOf(['replayed', 'discarded'], askedState) ?? 'open';
+  const selection = { ...rest, reason: isReason(reason) ? reason : undefined };
+  const query = useRead(
+    ['groups', selection, state],
+    (api) => api.deadLetters.groups({ ...selection, state }),
+    REFRESH_MS,
+  );
+  const total = query.data?.total ?? 0;
+  const none = (
+    <Empty icon={MailCheck} title="No dead letters">
+      A delivery that is given up waits here, whole, until it is replayed or discarded.
+    </Empty>
+  );
+  return (
+    <Page
+      title="Dead letters"
+      about="Deliveries that were given up. Mend the cause, then replay them."
+      actions={
+        canWrite &&
+        total > 0 &&
+        state !== 'replayed' && <BulkActions selection={selection} state={state} which={`all ${count(total)}`} />
+      }
+    >
+      <div className="row">
+        <Segments label="State" options={STATE_NAMES} {...bind('state')} />
+        <SelectFilter label="Reason" options={REASON_NAMES} {...bind('reason')} />
+        <EventTypeFilter {...bind('eventType')} />
+        {isOperator && <TextFilter label="Tenant" {...bind('tenant')} />}
+        <TimeFilter label="From" {...bind('since')} />
+        <TimeFilter label="To" {...bind('until')} />
+        <ChipFilter label="Endpoint" {...bind('endpoint')} />
+      </div>
+      <Operations where={({ kind }) => kind !== 'backfill'} />
+      <Loaded query={query}>
+        {(groups) =>
+          groups.total === 0 ? (
+            <Card>{isFiltered ? <NoMatch onClear={clear} /> : none}</Card>
+          ) : (
+            <>
+              <Groups groups={groups} selection={selection} state={state} />
+              <Letters key={JSON.stringify(filters)} selection={selection} state={state} />
+            </>
+          )
+        }
+      </Loaded>
+    </Page>
+  );
+}

@@ -1,0 +1,74 @@
+import type { OperationView } from '@hookstream/client';
+import { useState } from 'react';
+import { useAction } from '../../data/actions.js';
+import { REFRESH_MS, useRead } from '../../data/reads.js';
+import { useSession } from '../../session/session.js';
+import { capitalised, count, MINUTE_MS } from '../../text/format.js';
+import { Status } from '../../ui/badge.js';
+import { Button } from '../../ui/button.js';
+import { Card } from '../../ui/page.js';
+import { Time } from '../../ui/time.js';
+
+const PROGRESS_MS = 700;
+const SHOWN_FOR_MS = 10 * MINUTE_MS;
+const SHOWN_FINISHED = 2;
+
+const isRunning = ({ status }: OperationView) => status === 'running';
+
+function Progress({ operation }: { operation: OperationView }) {
+  const { canWrite } = useSession();
+  const { id, kind, status, total, done, skipped, skipReason, error, createdAt } = operation;
+  const cancel = useAction((api) => api.operations.cancel(id), 'Stopped. What was done stays done');
+  return (
+    <div className="stack tight">
+      <div className="row apart">
+        <div className="row">
+          <strong>{capitalised(kind)}</strong>
+          <Status is={status} />
+          <span>
+            {count(done)} of {count(total)}
+          </span>
+        </div>
+        <div className="row">
+          <small>
+            Started <Time at={createdAt} />
+          </small>
+          {canWrite && isRunning(operation) && (
+            <Button isBusy={cancel.isPending} onClick={() => cancel.mutate()}>
+              Stop
+            </Button>
+          )}
+        </div>
+      </div>
+      {isRunning(operation) && <progress aria-label={`Progress of the ${kind}`} max={total} value={done + skipped} />}
+      {skipped > 0 && (
+        <small>
+          {count(skipped)} passed over: {skipReason}.
+        </small>
+      )}
+      {error && <small className="problem">{error}</small>}
+    </div>
+  );
+}
+
+/** Operations that run, and the last that have just ended, whoever started them. */
+export function Operations({ where }: { where: (operation: OperationView) => boolean }) {
+  const [openedAt] = useState(Date.now);
+  const { data } = useRead(
+    ['operations'],
+    (api) => api.operations.list({ limit: 200 }),
+    (page) => (page.data.some(isRunning) ? PROGRESS_MS : REFRESH_MS),
+  );
+  const all = data?.data.filter(where) ?? [];
+  const ended = all.filter(({ finishedAt = '' }) => Date.parse(finishedAt) > openedAt - SHOWN_FOR_MS);
+  const shown = [...all.filter(isRunning), ...ended.slice(0, SHOWN_FINISHED)];
+  return (
+    shown.length > 0 && (
+      <Card padded>
+        {shown.map((operation) => (
+          <Progress key={operation.id} operation={operation} />
+        ))}
+      </Card>
+    )
+  );
+}

@@ -1,0 +1,46 @@
+import type { EventTypeView } from '@hookstream/client';
+import { duration, plural } from '../../text/format.js';
+import { NumberField, numberOf, type Bind } from '../../ui/form.js';
+
+type Retry = EventTypeView['retry'];
+type Name = `retry.${keyof NonNullable<Retry>}`;
+
+export function retryText({ attempts, initialMs, factor, maxMs }: Retry = {}): string {
+  const parts = [
+    attempts && plural(attempts, 'attempt'),
+    initialMs && `first wait ${duration(initialMs)}`,
+    factor && `×${factor}`,
+    maxMs && `at most ${duration(maxMs)}`,
+  ];
+  return parts.filter(Boolean).join(', ') || 'Default';
+}
+
+export function retryDraft({ attempts, initialMs, factor, maxMs }: Retry = {}): Record<Name, string> {
+  return {
+    'retry.attempts': String(attempts ?? ''),
+    'retry.initialMs': String(initialMs ?? ''),
+    'retry.factor': String(factor ?? ''),
+    'retry.maxMs': String(maxMs ?? ''),
+  };
+}
+
+export function retryOf(draft: Record<Name, string>): Retry | null {
+  const retry = {
+    attempts: numberOf(draft['retry.attempts']),
+    initialMs: numberOf(draft['retry.initialMs']),
+    factor: numberOf(draft['retry.factor']),
+    maxMs: numberOf(draft['retry.maxMs']),
+  };
+  return Object.values(retry).some((value) => value !== undefined) ? retry : null;
+}
+
+export function RetryFields({ field }: { field: Bind<Name> }) {
+  return (
+    <div className="fields">
+      <NumberField {...field('retry.attempts')} label="Attempts" placeholder="Default" />
+      <NumberField {...field('retry.initialMs')} label="First wait (ms)" placeholder="Default" />
+      <NumberField {...field('retry.factor')} label="Each wait times" placeholder="Default" />
+      <NumberField {...field('retry.maxMs')} label="Longest wait (ms)" placeholder="Default" />
+    </div>
+  );
+}

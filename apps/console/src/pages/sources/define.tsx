@@ -1,0 +1,139 @@
+import type { SourceDefinition, SourceView } from '@hookstream/client';
+import { FlaskConical } from 'lucide-react';
+import { useSubmit } from '../../data/actions.js';
+import { oneOf } from '../../data/address.js';
+import { everyItem } from '../../data/reads.js';
+import { Button } from '../../ui/button.js';
+import { FormDialog, type Closable } from '../../ui/dialog.js';
+import { fieldProblem, listOf, SelectField, TextField, textOf, useDraft, type Bind } from '../../ui/form.js';
+import { CREDENTIAL } from '../subscriptions/form/sections.js';
+import { Samples } from './samples.js';
+
+const KINDS = { topic: 'Kafka topics', inbound: 'An inbound hook' };
+export const FORMATS = {
+  raw: 'Raw bytes',
+  debezium: 'Debezium',
+  cloudevents: 'CloudEvents',
+  schemaRegistry: 'Schema Registry',
+};
+export const SENDERS = {
+  github: 'GitHub',
+  stripe: 'Stripe',
+  standard: 'Standard Webhooks',
+  hmac: 'HMAC-SHA256 of the body',
+};
+
+function draftOf(stored: SourceView | undefined) {
+  const topic = stored?.kind === 'topic' ? stored : undefined;
+  const inbound = stored?.kind === 'inbound' ? stored : undefined;
+  return {
+    name: stored?.name ?? '',
+    kind: stored?.kind ?? 'topic',
+    description: stored?.description ?? '',
+    tenant: stored?.tenant ?? '',
+    eventType: stored?.eventType ?? '',
+    topics: topic?.topics.join(', ') ?? '',
+    format: topic?.format ?? 'raw',
+    from: topic?.from ?? 'latest',
+    ordered: topic?.ordered ? 'yes' : '',
+    'registry.url': topic?.registry?.url ?? '',
+    'registry.username': topic?.registry?.username ?? '',
+    'registry.password': topic?.registry?.password ?? '',
+    scheme: inbound?.scheme ?? 'github',
+    secret: inbound?.secret ?? '',
+    headerName: inbound?.headerName ?? '',
+  };
+}
+
+type Draft = Record<keyof ReturnType<typeof draftOf>, string>;
+
+const takesRegistry = ({ format }: Draft) => format === 'schemaRegistry' || format === 'debezium';
+
+function definitionOf(draft: Draft, stored: SourceView | undefined): SourceDefinition {
+  const common = {
+    description: textOf(draft.description),
+    tenant: textOf(draft.tenant),
+    eventType: textOf(draft.eventType),
+  };
+  if (draft.kind === 'inbound') {
+    const scheme = oneOf(['stripe', 'standard', 'hmac'], draft.scheme) ?? 'github';
+    return { ...common, kind: 'inbound', scheme, secret: draft.secret, headerName: textOf(draft.headerName) };
+  }
+  const url = takesRegistry(draft) ? textOf(draft['registry.url']) : undefined;
+  const login = { username: textOf(draft['registry.username']), password: draft['registry.password'] || undefined };
+  return {
+    ...common,
+    kind: 'topic',
+    topics: listOf(draft.topics),
+    format: oneOf(['debezium', 'cloudevents', 'schemaRegistry'], draft.format),
+    from: oneOf(['earliest'], draft.from),
+    ordered: draft.ordered === 'yes',
+    registry: url === undefined ? undefined : { ...(stored?.kind === 'topic' && stored.registry), url, ...login },
+  };
+}
+
+function TopicFields({ draft, field }: { draft: Draft; field: Bind<keyof Draft> }) {
+  return (
+    <>
+      <TextField {...field('topics')} label="Topics" required hint="With commas." />
+      <div className="fields">
+        <SelectField {...field('format')} label="Format" options={FORMATS} />
+        <SelectField {...field('from')} label="Start from" options={{ latest: 'Now', earliest: 'The oldest record' }} />
+        <SelectField {...field('ordered')} label="Order" options={{ '': 'None', yes: "By the record's key" }} />
+      </div>
+      {takesRegistry(draft) && (
+        <div className="fields">
+          <TextField {...field('registry.url')} label="Registry URL" required={draft.format === 'schemaRegistry'} />
+          <TextField {...field('registry.username')} label="Registry user" />
+          <TextField {...field('registry.password')} label="Registry password" {...CREDENTIAL} />
+        </div>
+      )}
+    </>
+  );
+}
+
+export function SourceDialog({ stored, onClose }: Closable & { stored?: SourceView }) {
+  const { draft, field } = useDraft<keyof Draft>(draftOf(stored));
+  const name = draft.name.trim();
+  const submit = useSubmit(async (api) => {
+    // The same call would replace that source's settings.
+    const isTaken = !stored && (await everyItem(api.sources.all())).some((source) => source.name === name);
+    if (isTaken) throw fieldProblem('name', 'exists already');
+    return api.sources.define(name, definitionOf(draft, stored));
+  }, onClose);
+  const test = useSubmit(async (api) => api.sources.test(name || 'new', definitionOf(draft, stored)));
+  return (
+    <FormDialog title={stored ? `Edit ${stored.name}` : 'Add a source'} verb="Save" submit={submit} onClose={onClose}>
+      {!stored && (
+        <div className="fields">
+          <TextField {...field('name')} label="Name" required />
+          <SelectField {...field('kind')} label="Kind" options={KINDS} />
+        </div>
+      )}
+      {draft.kind === 'topic' ? (
+        <TopicFields draft={draft} field={field} />
+      ) : (
+        <div className="fields">
+          <SelectField {...field('scheme')} label="Signed as by" options={SENDERS} />
+          <TextField {...field('secret')} label="Secret" required {...CREDENTIAL} />
+          <TextField {...field('headerName')} label="Signature header" placeholder="The sender's own" />
+        </div>
+      )}
+      <div className="fields">
+        <TextField {...field('eventType')} label="Event type" placeholder="Derived from each one" />
+        <TextField {...field('tenant')} label="Tenant" />
+      </div>
+      <TextField {...field('description')} label="Description" />
+      {draft.kind === 'topic' && (
+        <>
+          <div>
+            <Button icon={FlaskConical} isBusy={test.isPending} onClick={() => test.mutate()}>
+              Test on recent records
+            </Button>
+          </div>
+          <Samples test={test} />
+        </>
+      )}
+    </FormDialog>
+  );
+}

@@ -1,0 +1,36 @@
+import type { SourceTestResult } from '@hookstream/client';
+import { Code } from '../../ui/code.js';
+import { Entry } from '../../ui/entry.js';
+import { Notice } from '../../ui/states.js';
+
+/** What a source makes of its topics' latest records. */
+export function Samples({
+  test: { data: result, error },
+}: {
+  test: { data: SourceTestResult | undefined; error: Error | null };
+}) {
+  if (error) return <Notice tone="bad">{error.message}</Notice>;
+  if (!result) return null;
+  return (
+    <>
+      {result.error && <Notice tone="bad">{result.error}</Notice>}
+      {!result.error && result.data.length === 0 && <Notice tone="info">Its topics hold no record to try.</Notice>}
+      {result.data.length > 0 && (
+        <div className="card">
+          {result.data.map(({ topic, partition, offset, outcome, eventType, reason, body, bodyBase64 }) => (
+            <Entry
+              key={`${topic} ${partition} ${offset}`}
+              name={outcome === 'message' ? (eventType ?? topic) : outcome}
+              about={reason}
+            >
+              <small>
+                {topic}, partition {partition}, offset {offset}
+              </small>
+              {(body ?? bodyBase64) && <Code text={body ?? bodyBase64 ?? ''} />}
+            </Entry>
+          ))}
+        </div>
+      )}
+    </>
+  );
+}

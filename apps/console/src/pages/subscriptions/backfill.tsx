@@ -1,0 +1,40 @@
+import { useState } from 'react';
+import { useSubmit } from '../../data/actions.js';
+import { useRead } from '../../data/reads.js';
+import { fromLocalInput, HOUR_MS, toLocalInput } from '../../text/format.js';
+import { FormDialog, type Closable } from '../../ui/dialog.js';
+import { NumberField, numberOf, TextField, useDraft } from '../../ui/form.js';
+import { DryRun, hasWork } from '../dead-letters/bulk.js';
+
+export function BackfillDialog({ id, onClose }: Closable & { id: string }) {
+  const [hourAgo] = useState(() => toLocalInput(new Date(Date.now() - HOUR_MS).toISOString()));
+  const { draft, field } = useDraft({ since: hourAgo, until: '', ratePerSecond: '' });
+  const span = { since: fromLocalInput(draft.since) ?? '', until: fromLocalInput(draft.until) };
+  const dryRun = useRead(['backfill', id, span], (api) => api.subscriptions.backfill(id, { ...span, dryRun: true }));
+  const submit = useSubmit(
+    (api) => api.subscriptions.backfill(id, { ...span, ratePerSecond: numberOf(draft.ratePerSecond) }),
+    onClose,
+  );
+  return (
+    <FormDialog
+      title="Send earlier messages"
+      verb="Backfill"
+      submit={submit}
+      disabled={!hasWork(dryRun)}
+      onClose={onClose}
+    >
+      <div className="fields">
+        <TextField {...field('since')} label="From" type="datetime-local" required />
+        <TextField {...field('until')} label="To" type="datetime-local" hint="Empty means now." />
+      </div>
+      <NumberField {...field('ratePerSecond')} label="Per second" placeholder="No limit" />
+      {span.since && (
+        <DryRun
+          query={dryRun}
+          noun="message"
+          fate="will be sent, whether or not it was before, unless the filter turns it down."
+        />
+      )}
+    </FormDialog>
+  );
+}

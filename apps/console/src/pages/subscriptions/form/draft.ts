@@ -1,0 +1,130 @@
+import type { NewSubscription, SubscriptionPatch, SubscriptionView } from '@hookstream/client';
+import { oneOf } from '../../../data/address.js';
+import { fieldProblem, listOf, numberOf, textOf } from '../../../ui/form.js';
+import { retryDraft, retryOf } from '../../event-types/retry.js';
+
+export const METHODS = ['POST', 'PUT', 'PATCH', 'DELETE'] as const;
+export const AUTH_TYPES = {
+  '': 'None',
+  basic: 'User and password',
+  bearer: 'Bearer token',
+  apiKey: 'API key in a header',
+  oauth2: 'OAuth 2.0 client credentials',
+};
+export const SCHEMES = {
+  standard: 'Standard Webhooks',
+  ed25519: 'Standard Webhooks, Ed25519',
+  github: "GitHub's header too",
+  stripe: "Stripe's header too",
+};
+
+const linesOf = (pairs: Record<string, string> = {}, between: string) =>
+  Object.entries(pairs)
+    .map((pair) => pair.join(between))
+    .join('\n');
+
+function pairsOf(text: string, path: string, between: string): Record<string, string> | undefined {
+  const pairs = text.split('\n').flatMap((line, index): [string, string][] => {
+    const at = line.indexOf(between);
+    if (line.trim() === '') return [];
+    if (at < 1) throw fieldProblem(path, `line ${index + 1} must be a name, "${between}" and a value`);
+    return [[line.slice(0, at).trim(), line.slice(at + 1).trim()]];
+  });
+  return pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
+}
+
+/** A subscription as the texts of its form, each named by its path in a request. */
+export function draftOf(stored: Partial<SubscriptionView>) {
+  const { auth, tls, signature } = stored;
+  const oauth2 = auth?.type === 'oauth2' ? auth : undefined;
+  return {
+    url: stored.url ?? '',
+    description: stored.description ?? '',
+    eventTypes: stored.eventTypes?.join(', ') ?? '',
+    tenant: stored.tenant ?? '',
+    sources: stored.sources?.join(', ') ?? '',
+    filter: stored.filter ?? '',
+    transform: stored.transform ?? '',
+    method: stored.method ?? '',
+    headers: linesOf(stored.headers, ': '),
+    'signature.scheme': signature?.scheme ?? 'standard',
+    'signature.headerName': (signature && 'headerName' in signature && signature.headerName) || '',
+    'auth.type': auth?.type ?? '',
+    'auth.username': auth?.type === 'basic' ? auth.username : '',
+    'auth.password': auth?.type === 'basic' ? auth.password : '',
+    'auth.token': auth?.type === 'bearer' ? auth.token : '',
+    'auth.key': auth?.type === 'apiKey' ? auth.key : '',
+    'auth.headerName': (auth?.type === 'apiKey' && auth.headerName) || '',
+    'auth.tokenUrl': oauth2?.tokenUrl ?? '',
+    'auth.clientId': oauth2?.clientId ?? '',
+    'auth.clientSecret': oauth2?.clientSecret ?? '',
+    'auth.scope': oauth2?.scope ?? '',
+    'auth.params': linesOf(oauth2?.params, '='),
+    'auth.credentialsIn': oauth2?.credentialsIn ?? '',
+    'tls.ca': tls?.ca ?? '',
+    'tls.cert': tls?.cert ?? '',
+    'tls.key': tls?.key ?? '',
+    timeoutMs: String(stored.timeoutMs ?? ''),
+    ratePerSecond: String(stored.ratePerSecond ?? ''),
+    maxConcurrency: String(stored.maxConcurrency ?? ''),
+    ...retryDraft(stored.retry),
+  };
+}
+
+export type FieldName = keyof ReturnType<typeof draftOf>;
+export type Draft = Record<FieldName, string>;
+
+function authOf(draft: Draft): NewSubscription['auth'] {
+  const type = draft['auth.type'];
+  if (type === 'basic') return { type, username: draft['auth.username'], password: draft['auth.password'] };
+  if (type === 'bearer') return { type, token: draft['auth.token'].trim() };
+  if (type === 'apiKey') return { type, key: draft['auth.key'].trim(), headerName: textOf(draft['auth.headerName']) };
+  if (type !== 'oauth2') return null;
+  return {
+    type,
+    tokenUrl: draft['auth.tokenUrl'].trim(),
+    clientId: draft['auth.clientId'].trim(),
+    clientSecret: draft['auth.clientSecret'],
+    scope: textOf(draft['auth.scope']),
+    params: pairsOf(draft['auth.params'], 'auth.params', '='),
+    credentialsIn: oneOf(['header', 'body'], draft['auth.credentialsIn']),
+  };
+}
+
+function signatureOf(draft: Draft): NewSubscription['signature'] {
+  const scheme = draft['signature.scheme'];
+  if (scheme === 'github' || scheme === 'stripe') return { scheme, headerName: textOf(draft['signature.headerName']) };
+  return { scheme: scheme === 'ed25519' ? scheme : 'standard' };
+}
+
+const listOrNull = (text: string) => (listOf(text).length > 0 ? listOf(text) : null);
+
+/** An emptied field is `null`, which removes it in an edit and means absent in a new subscription. */
+export function settingsOf(draft: Draft): NewSubscription {
+  const tls = { ca: textOf(draft['tls.ca']), cert: textOf(draft['tls.cert']), key: textOf(draft['tls.key']) };
+  return {
+    url: draft.url.trim(),
+    description: textOf(draft.description) ?? null,
+    eventTypes: listOrNull(draft.eventTypes),
+    tenant: textOf(draft.tenant) ?? null,
+    sources: listOrNull(draft.sources),
+    filter: textOf(draft.filter) ?? null,
+    transform: textOf(draft.transform) ?? null,
+    method: oneOf(METHODS, draft.method) ?? null,
+    headers: pairsOf(draft.headers, 'headers', ':') ?? null,
+    signature: signatureOf(draft),
+    auth: authOf(draft),
+    tls: Object.values(tls).some(Boolean) ? tls : null,
+    timeoutMs: numberOf(draft.timeoutMs) ?? null,
+    retry: retryOf(draft),
+    ratePerSecond: numberOf(draft.ratePerSecond) ?? null,
+    maxConcurrency: numberOf(draft.maxConcurrency) ?? null,
+  };
+}
+
+/** Only what was edited, so that the rest stays exactly as stored, and as anyone else has changed it meanwhile. */
+export function changesOf(draft: Draft, initial: Draft): SubscriptionPatch {
+  const before = new Map(Object.entries(settingsOf(initial)));
+  const isChanged = ([name, value]: [string, unknown]) => JSON.stringify(value) !== JSON.stringify(before.get(name));
+  return Object.fromEntries(Object.entries(settingsOf(draft)).filter(isChanged));
+}

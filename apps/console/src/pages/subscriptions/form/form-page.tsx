@@ -1,0 +1,140 @@
+import type { SubscriptionView } from '@hookstream/client';
+import { useState, type ReactNode } from 'react';
+import { Link, useLocation } from 'wouter';
+import { useSubmit } from '../../../data/actions.js';
+import { useRead } from '../../../data/reads.js';
+import { useSession } from '../../../session/session.js';
+import { Button } from '../../../ui/button.js';
+import { Form, TextField, useDraft } from '../../../ui/form.js';
+import { Card, Page } from '../../../ui/page.js';
+import { Loaded, Loading } from '../../../ui/states.js';
+import { toast } from '../../../ui/toast.js';
+import { changesOf, draftOf, settingsOf } from './draft.js';
+import { EventTypePicker } from './event-type-picker.js';
+import { ExpressionFields } from './expressions.js';
+import { AuthFields, LimitFields, RequestFields, TlsFields } from './sections.js';
+
+function Section({
+  title,
+  about,
+  isOpen,
+  children,
+}: {
+  title: string;
+  about: string;
+  isOpen: unknown;
+  children: ReactNode;
+}) {
+  return (
+    <details className="card" open={Boolean(isOpen)}>
+      <summary>
+        {title}
+        <small>{about}</small>
+      </summary>
+      <div className="padded stack">{children}</div>
+    </details>
+  );
+}
+
+function SubscriptionForm({ stored = {} }: { stored?: Partial<SubscriptionView> }) {
+  const { isOperator, isPortal } = useSession();
+  const [, navigate] = useLocation();
+  const { id } = stored;
+  const [initial] = useState(() => draftOf(stored));
+  const { draft, field } = useDraft(initial);
+  const submit = useSubmit(
+    async (api) =>
+      id === undefined
+        ? api.subscriptions.create(settingsOf(draft))
+        : api.subscriptions.update(id, changesOf(draft, initial)),
+    (saved) => {
+      toast(id === undefined ? 'Added. Reveal its secret, and send a test' : 'Saved');
+      navigate(`/subscriptions/${saved.id}`);
+    },
+  );
+  return (
+    <div className="narrow-page">
+      <Form error={submit.error} onSubmit={() => submit.mutate()}>
+        <Card padded>
+          <TextField
+            {...field('url')}
+            label="URL"
+            inputMode="url"
+            required
+            placeholder="https://example.com/webhooks"
+          />
+          <TextField {...field('description')} label="Description" />
+          <EventTypePicker {...field('eventTypes')} />
+          {!isPortal && (
+            <div className="fields">
+              {isOperator && (
+                <TextField
+                  {...field('tenant')}
+                  label="Tenant"
+                  hint="It gets only this tenant's messages; with none, only those that have none."
+                />
+              )}
+              <TextField {...field('sources')} label="Sources" hint="With commas. Empty means any." />
+            </div>
+          )}
+        </Card>
+        <Section
+          title="Filter and transform"
+          about="Choose and reshape messages"
+          isOpen={stored.filter ?? stored.transform}
+        >
+          <ExpressionFields draft={draft} field={field} />
+        </Section>
+        <Section title="Authentication" about="Credentials that the receiver asks for" isOpen={stored.auth}>
+          <AuthFields draft={draft} field={field} />
+        </Section>
+        <Section title="Request" about="Method, headers and signature" isOpen={stored.method ?? stored.headers}>
+          <RequestFields draft={draft} field={field} />
+        </Section>
+        <Section
+          title="Retries and limits"
+          about="Time-out, backoff and pace"
+          isOpen={stored.retry ?? stored.timeoutMs ?? stored.ratePerSecond ?? stored.maxConcurrency}
+        >
+          <LimitFields field={field} />
+        </Section>
+        <Section title="TLS" about="A private CA, or a client certificate" isOpen={stored.tls}>
+          <TlsFields field={field} />
+        </Section>
+        <div className="row">
+          <Button type="submit" tone="primary" isBusy={submit.isPending}>
+            {id === undefined ? 'Add subscription' : 'Save'}
+          </Button>
+          <Link className="button" href={id === undefined ? '/subscriptions' : `/subscriptions/${id}`}>
+            Cancel
+          </Link>
+        </div>
+      </Form>
+    </div>
+  );
+}
+
+export function NewSubscriptionPage() {
+  return (
+    <Page title="Add a subscription" parent={{ path: '/subscriptions', name: 'Subscriptions' }}>
+      <SubscriptionForm />
+    </Page>
+  );
+}
+
+export function EditSubscriptionPage({ id }: { id: string }) {
+  const query = useRead(['subscription', id], (api) => api.subscriptions.get(id));
+  return (
+    <Page
+      title="Edit the subscription"
+      parent={{ path: `/subscriptions/${id}`, name: 'Subscription' }}
+      about="A stored credential shows as ***. Leave that in place to keep it."
+    >
+      {query.isFetchedAfterMount ? (
+        <Loaded query={query}>{(stored) => <SubscriptionForm stored={stored} />}</Loaded>
+      ) : (
+        <Loading />
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,93 @@
+import { CodeField, NumberField, SelectField, TextField, type Bind } from '../../../ui/form.js';
+import { RetryFields } from '../../event-types/retry.js';
+import { AUTH_TYPES, SCHEMES, type Draft, type FieldName } from './draft.js';
+
+export interface SectionProps {
+  draft: Draft;
+  field: Bind<FieldName>;
+}
+
+/** `new-password` keeps a browser from filling in the key that it saved for the console. */
+export const CREDENTIAL = { type: 'password', autoComplete: 'new-password' };
+
+function OAuth2Fields({ field }: Pick<SectionProps, 'field'>) {
+  return (
+    <>
+      <TextField {...field('auth.tokenUrl')} label="Token URL" />
+      <div className="fields">
+        <TextField {...field('auth.clientId')} label="Client id" />
+        <TextField {...field('auth.clientSecret')} label="Client secret" {...CREDENTIAL} />
+      </div>
+      <div className="fields">
+        <TextField {...field('auth.scope')} label="Scope" />
+        <SelectField
+          {...field('auth.credentialsIn')}
+          label="Send the credentials"
+          options={{ '': 'In a header', body: 'In the body' }}
+        />
+      </div>
+      <CodeField {...field('auth.params')} label="Other parameters" rows={2} hint="One on each line, as name=value." />
+    </>
+  );
+}
+
+export function AuthFields({ draft: { 'auth.type': type }, field }: SectionProps) {
+  return (
+    <>
+      <SelectField {...field('auth.type')} label="Kind" options={AUTH_TYPES} />
+      {type === 'basic' && (
+        <div className="fields">
+          <TextField {...field('auth.username')} label="User" />
+          <TextField {...field('auth.password')} label="Password" {...CREDENTIAL} />
+        </div>
+      )}
+      {type === 'bearer' && <TextField {...field('auth.token')} label="Token" {...CREDENTIAL} />}
+      {type === 'apiKey' && (
+        <div className="fields">
+          <TextField {...field('auth.headerName')} label="Header" placeholder="X-API-Key" />
+          <TextField {...field('auth.key')} label="Key" {...CREDENTIAL} />
+        </div>
+      )}
+      {type === 'oauth2' && <OAuth2Fields field={field} />}
+    </>
+  );
+}
+
+export function RequestFields({ draft, field }: SectionProps) {
+  const methods = { '': "The message's own", POST: 'POST', PUT: 'PUT', PATCH: 'PATCH', DELETE: 'DELETE' };
+  return (
+    <>
+      <div className="fields">
+        <SelectField {...field('method')} label="Method" options={methods} />
+        <SelectField {...field('signature.scheme')} label="Signature" options={SCHEMES} />
+        {['github', 'stripe'].includes(draft['signature.scheme']) && (
+          <TextField {...field('signature.headerName')} label="Signature header" placeholder="That sender's own" />
+        )}
+      </div>
+      <CodeField {...field('headers')} label="Headers" hint="One on each line, as Name: value." />
+    </>
+  );
+}
+
+export function LimitFields({ field }: Pick<SectionProps, 'field'>) {
+  return (
+    <>
+      <RetryFields field={field} />
+      <div className="fields">
+        <NumberField {...field('timeoutMs')} label="Time-out (ms)" placeholder="Default" />
+        <NumberField {...field('ratePerSecond')} label="Requests per second" placeholder="No limit" />
+        <NumberField {...field('maxConcurrency')} label="Requests at once" placeholder="Default" />
+      </div>
+    </>
+  );
+}
+
+export function TlsFields({ field }: Pick<SectionProps, 'field'>) {
+  return (
+    <>
+      <CodeField {...field('tls.ca')} label="CA certificate" placeholder="-----BEGIN CERTIFICATE-----" />
+      <CodeField {...field('tls.cert')} label="Client certificate" />
+      <CodeField {...field('tls.key')} label="Client key" />
+    </>
+  );
+}

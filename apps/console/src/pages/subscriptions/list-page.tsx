@@ -1,0 +1,105 @@
+import { Link2, Plus, Webhook } from 'lucide-react';
+import { Link } from 'wouter';
+import { oneOf, useFilters } from '../../data/address.js';
+import { REFRESH_MS, usePages, useRead } from '../../data/reads.js';
+import { useSession } from '../../session/session.js';
+import { Status, Tags } from '../../ui/badge.js';
+import { Curl } from '../../ui/code.js';
+import { Opener } from '../../ui/dialog.js';
+import { EventTypeFilter, Segments, TextFilter } from '../../ui/filters.js';
+import { Card, Page } from '../../ui/page.js';
+import { Empty, NoMatch } from '../../ui/states.js';
+import { PagedTable } from '../../ui/table.js';
+import { Time } from '../../ui/time.js';
+import { PortalLinkDialog } from './portal-link.js';
+
+const STATUS_NAMES = { '': 'All', active: 'Active', paused: 'Paused', disabled: 'Disabled' };
+
+function NoSubscriptions() {
+  const { isPortal } = useSession();
+  return (
+    <Empty icon={Webhook} title="No subscriptions yet">
+      <p>Add a URL, choose its event types, and each such event is sent to it as a signed request.</p>
+      {!isPortal && (
+        <Curl path="/v1/subscriptions" body={{ url: 'https://example.com/hooks', eventTypes: ['order.*'] }} />
+      )}
+    </Empty>
+  );
+}
+
+export function SubscriptionsPage() {
+  const { canWrite, isOperator, isPortal } = useSession();
+  const { filters, bind, isFiltered, clear } = useFilters(['status', 'eventType', 'tenant']);
+  const status = oneOf(['active', 'paused', 'disabled'], filters.status);
+  const query = usePages(
+    ['subscriptions', filters],
+    (api, cursor) => api.subscriptions.list({ ...filters, status, cursor }),
+    REFRESH_MS,
+  );
+  // Endpoints come worst first, so one page has those in trouble.
+  const health = useRead(
+    ['health', filters.tenant],
+    (api) => api.endpoints.list({ limit: 200, tenant: filters.tenant }),
+    REFRESH_MS,
+  );
+  const stateOf = (id: string) =>
+    health.data?.data.find(({ endpoint, state }) => endpoint === id && state !== 'healthy')?.state;
+  return (
+    <Page
+      title="Subscriptions"
+      about="The URLs that events are sent to."
+      actions={
+        canWrite && (
+          <>
+            {!isPortal && (
+              <Opener label="Portal link" icon={Link2}>
+                {(close) => <PortalLinkDialog tenant={filters.tenant} onClose={close} />}
+              </Opener>
+            )}
+            <Link className="button primary" href="/subscriptions/new">
+              <Plus />
+              Add subscription
+            </Link>
+          </>
+        )
+      }
+    >
+      {(isFiltered || query.data?.length !== 0) && (
+        <div className="row">
+          <Segments label="Status" options={STATUS_NAMES} {...bind('status')} />
+          <EventTypeFilter {...bind('eventType')} />
+          {isOperator && <TextFilter label="Tenant" {...bind('tenant')} />}
+        </div>
+      )}
+      <Card>
+        <PagedTable
+          query={query}
+          keyOf={({ id }) => id}
+          empty={isFiltered ? <NoMatch onClear={clear} /> : <NoSubscriptions />}
+          columns={[
+            {
+              name: 'Status',
+              look: 'narrow',
+              cell: (one) => <Status is={(one.status === 'active' && stateOf(one.id)) || one.status} />,
+            },
+            {
+              name: 'URL',
+              look: 'main',
+              cell: ({ id, url, description }) => (
+                <>
+                  <Link className="row-link" href={`/subscriptions/${id}`}>
+                    {url}
+                  </Link>
+                  <small className="clipped">{description}</small>
+                </>
+              ),
+            },
+            { name: 'Event types', look: 'minor', cell: ({ eventTypes }) => <Tags names={eventTypes} max={3} /> },
+            isOperator && { name: 'Tenant', look: 'minor', cell: ({ tenant }) => tenant },
+            { name: 'Added', look: 'minor end', cell: ({ createdAt }) => <Time at={createdAt} /> },
+          ]}
+        />
+      </Card>
+    </Page>
+  );
+}

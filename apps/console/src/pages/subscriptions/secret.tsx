@@ -1,0 +1,67 @@
+import type { SecretView, SubscriptionView } from '@hookstream/client';
+import { Eye, EyeOff } from 'lucide-react';
+import { useState } from 'react';
+import { useSubmit } from '../../data/actions.js';
+import { DAY_MS, HOUR_MS } from '../../text/format.js';
+import { Button } from '../../ui/button.js';
+import { Code } from '../../ui/code.js';
+import { FormDialog, Opener, type Closable } from '../../ui/dialog.js';
+import { SelectField, useDraft } from '../../ui/form.js';
+import { Card } from '../../ui/page.js';
+import { Notice } from '../../ui/states.js';
+
+const OVERLAPS = { 0: 'No time: it has leaked', [HOUR_MS]: 'An hour', [DAY_MS]: 'A day', [7 * DAY_MS]: 'A week' };
+
+function RotateDialog({ id, onClose, onRotated }: Closable & { id: string; onRotated: (secret: SecretView) => void }) {
+  const { draft, field } = useDraft({ overlapMs: String(DAY_MS) });
+  const submit = useSubmit(
+    (api) => api.subscriptions.rotateSecret(id, { overlapMs: Number(draft.overlapMs) }),
+    (secret) => {
+      onRotated(secret);
+      onClose();
+    },
+  );
+  return (
+    <FormDialog title="Rotate the signing secret" verb="Rotate" submit={submit} onClose={onClose}>
+      <SelectField
+        {...field('overlapMs')}
+        label="The old secret signs too for"
+        options={OVERLAPS}
+        hint="Until then each request carries both signatures, so the receiver can change over at any time."
+      />
+    </FormDialog>
+  );
+}
+
+/** The secret is read only when asked for. */
+export function SecretCard({ subscription: { id } }: { subscription: SubscriptionView }) {
+  const [shown, setShown] = useState<SecretView>();
+  const reveal = useSubmit((api) => api.subscriptions.secret(id), setShown);
+  return (
+    <Card
+      title="Signing secret"
+      padded
+      actions={
+        <>
+          <Opener label="Rotate" tone="quiet">
+            {(close) => <RotateDialog id={id} onClose={close} onRotated={setShown} />}
+          </Opener>
+          <Button
+            icon={shown ? EyeOff : Eye}
+            isBusy={reveal.isPending}
+            onClick={() => (shown ? setShown(undefined) : reveal.mutate())}
+          >
+            {shown ? 'Hide' : 'Reveal'}
+          </Button>
+        </>
+      }
+    >
+      <div className="stack tight">
+        {reveal.error && <Notice tone="bad">{reveal.error.message}</Notice>}
+        <Code isRaw text={shown?.secret ?? `whsec_${'•'.repeat(24)}`} label={shown && 'the secret'} />
+        {shown?.publicKey && <Code isRaw text={shown.publicKey} label="the public key" />}
+        <small>Give it to any Standard Webhooks library to check each request's signature.</small>
+      </div>
+    </Card>
+  );
+}

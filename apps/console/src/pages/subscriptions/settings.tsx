@@ -1,0 +1,67 @@
+import type { SubscriptionView } from '@hookstream/client';
+import { useLocation } from 'wouter';
+import { useSubmit } from '../../data/actions.js';
+import { useSession } from '../../session/session.js';
+import { duration } from '../../text/format.js';
+import { Tags } from '../../ui/badge.js';
+import { Copyable } from '../../ui/code.js';
+import { FormDialog, Opener, type Closable } from '../../ui/dialog.js';
+import { Card, Facts } from '../../ui/page.js';
+import { ExactTime } from '../../ui/time.js';
+import { retryText } from '../event-types/retry.js';
+import { AUTH_TYPES, SCHEMES } from './form/draft.js';
+
+function DeleteDialog({ subscription: { id, url }, onClose }: Closable & { subscription: SubscriptionView }) {
+  const [, navigate] = useLocation();
+  const submit = useSubmit(
+    (api) => api.subscriptions.delete(id),
+    () => navigate('/subscriptions'),
+  );
+  return (
+    <FormDialog title="Delete this subscription?" verb="Delete" tone="danger" submit={submit} onClose={onClose}>
+      <p>
+        Nothing more is sent to <strong>{url}</strong>, and its waiting deliveries are cancelled. This cannot be undone.
+      </p>
+    </FormDialog>
+  );
+}
+
+export function SettingsCard({ subscription }: { subscription: SubscriptionView }) {
+  const { canWrite, isOperator } = useSession();
+  const { id, eventTypes, tenant, sources, filter, transform, method, headers, auth, tls, signature } = subscription;
+  const { timeoutMs, retry, ratePerSecond, maxConcurrency, createdAt } = subscription;
+  return (
+    <Card
+      title="Settings"
+      padded
+      actions={
+        canWrite && (
+          <Opener label="Delete" tone="quiet">
+            {(close) => <DeleteDialog subscription={subscription} onClose={close} />}
+          </Opener>
+        )
+      }
+    >
+      <Facts
+        facts={{
+          'Event types': <Tags names={eventTypes} />,
+          Tenant: isOperator && tenant,
+          Sources: sources && <Tags names={sources} />,
+          Filter: filter && <code>{filter}</code>,
+          Transform: transform && <code>{transform}</code>,
+          Method: method,
+          Headers: headers && <Tags names={Object.keys(headers)} />,
+          Auth: auth && AUTH_TYPES[auth.type],
+          TLS: tls && <Tags names={Object.keys(tls)} />,
+          Signature: SCHEMES[signature.scheme],
+          'Time-out': timeoutMs && duration(timeoutMs),
+          Retries: retryText(retry),
+          'Per second': ratePerSecond,
+          'At once': maxConcurrency,
+          Added: <ExactTime at={createdAt} />,
+          Id: <Copyable text={id} label="the id" />,
+        }}
+      />
+    </Card>
+  );
+}

@@ -1,0 +1,162 @@
+import type { EndpointView, SubscriptionView } from '@hookstream/client';
+import { History, Pause, Pencil, Play, Send } from 'lucide-react';
+import { Link } from 'wouter';
+import { RangePicker, Traffic, useStats } from '../../charts/traffic.js';
+import { useAction } from '../../data/actions.js';
+import { withQuery } from '../../data/address.js';
+import { REFRESH_MS, usePages, useRead } from '../../data/reads.js';
+import { useSession } from '../../session/session.js';
+import { plural } from '../../text/format.js';
+import { Status } from '../../ui/badge.js';
+import { Button } from '../../ui/button.js';
+import { Opener } from '../../ui/dialog.js';
+import { Card, Page } from '../../ui/page.js';
+import { Empty, Loaded, Notice } from '../../ui/states.js';
+import { Time } from '../../ui/time.js';
+import { Operations } from '../dead-letters/operations.js';
+import { MessageTable } from '../messages/message-table.js';
+import { failureText } from '../overview/endpoints.js';
+import { Totals } from '../overview/overview-page.js';
+import { BackfillDialog } from './backfill.js';
+import { SecretCard } from './secret.js';
+import { SettingsCard } from './settings.js';
+import { TestDialog } from './test.js';
+
+const PARENT = { path: '/subscriptions', name: 'Subscriptions' };
+
+function Actions({ subscription }: { subscription: SubscriptionView }) {
+  const { id, status } = subscription;
+  const pause = useAction((api) => api.subscriptions.pause(id), 'Paused. Its deliveries wait');
+  const resume = useAction((api) => api.subscriptions.resume(id), 'Resumed');
+  const [action, icon, verb] = status === 'active' ? [pause, Pause, 'Pause'] : [resume, Play, 'Resume'];
+  return (
+    <>
+      <Button icon={icon} isBusy={action.isPending} onClick={() => action.mutate()}>
+        {verb}
+      </Button>
+      <Opener label="Backfill" icon={History}>
+        {(close) => <BackfillDialog id={id} onClose={close} />}
+      </Opener>
+      <Link className="button" href={`/subscriptions/${id}/edit`}>
+        <Pencil />
+        Edit
+      </Link>
+      <Opener label="Send a test" icon={Send} tone="primary">
+        {(close) => <TestDialog id={id} onClose={close} />}
+      </Opener>
+    </>
+  );
+}
+
+function Trouble({ health }: { health: EndpointView }) {
+  const { state, endpoint, deadLetters, openedAt, holdUntil, lastFailureAt } = health;
+  const words = {
+    down: (
+      <>
+        <strong>
+          It went down <Time at={openedAt} />.
+        </strong>{' '}
+        Deliveries wait, and resume by themselves once it answers.
+      </>
+    ),
+    failing: (
+      <strong>
+        Its last attempt failed <Time at={lastFailureAt} />.
+      </strong>
+    ),
+    held: (
+      <>
+        <strong>It asked for a rest.</strong> Deliveries resume <Time at={holdUntil} />.
+      </>
+    ),
+    disabled: (
+      <>
+        <strong>It was disabled after answering 410.</strong> New messages become dead letters until it is resumed.
+      </>
+    ),
+    paused: (
+      <>
+        <strong>It is paused.</strong> Deliveries wait, and spend no attempts.
+      </>
+    ),
+    healthy: undefined,
+    deleted: undefined,
+  }[state];
+  if (!words && deadLetters === 0) return null;
+  return (
+    <Notice tone="warn">
+      {words}{' '}
+      {deadLetters > 0 && (
+        <Link href={withQuery('/dead-letters', { endpoint })}>Review {plural(deadLetters, 'dead letter')}</Link>
+      )}
+      {(state === 'down' || state === 'failing') && (
+        <p>
+          <code>{failureText(health)}</code>
+        </p>
+      )}
+    </Notice>
+  );
+}
+
+function Activity({ subscription, health }: { subscription: SubscriptionView; health: EndpointView | undefined }) {
+  const { canWrite } = useSession();
+  const { id: subscriptionId } = subscription;
+  const stats = useStats(subscriptionId);
+  const messages = usePages(
+    ['recent', subscriptionId],
+    (api, cursor) => api.messages.list({ subscriptionId, limit: 10, cursor }),
+    REFRESH_MS,
+  );
+  return (
+    <>
+      {health && <Trouble health={health} />}
+      <Operations where={(operation) => operation.subscriptionId === subscriptionId} />
+      <div className="with-aside">
+        <Card
+          title="Recent messages"
+          actions={<Link href={withQuery('/messages', { subscriptionId })}>Search them</Link>}
+        >
+          <MessageTable
+            isBrief
+            query={messages}
+            empty={<Empty title="Nothing has been sent to it yet">A test shows whether it answers.</Empty>}
+          />
+        </Card>
+        <div className="stack">
+          {canWrite && <SecretCard subscription={subscription} />}
+          <SettingsCard subscription={subscription} />
+        </div>
+      </div>
+      <div className="row apart">
+        <h2>Traffic</h2>
+        <RangePicker />
+      </div>
+      <Loaded query={stats}>
+        {(read) => (
+          <>
+            <Totals totals={read.totals} waiting={health} />
+            <Traffic stats={read} />
+          </>
+        )}
+      </Loaded>
+    </>
+  );
+}
+
+export function SubscriptionPage({ id }: { id: string }) {
+  const { canWrite } = useSession();
+  const query = useRead(['subscription', id], (api) => api.subscriptions.get(id), REFRESH_MS);
+  const health = useRead(['endpoint', id], (api) => api.endpoints.list({ endpoint: id }), REFRESH_MS).data?.data[0];
+  const { data } = query;
+  return (
+    <Page
+      title={data?.url ?? 'Subscription'}
+      parent={PARENT}
+      about={data?.description}
+      badge={data && <Status is={(data.status === 'active' && health?.state) || data.status} />}
+      actions={canWrite && data && <Actions subscription={data} />}
+    >
+      <Loaded query={query}>{(subscription) => <Activity subscription={subscription} health={health} />}</Loaded>
+    </Page>
+  );
+}

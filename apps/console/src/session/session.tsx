@@ -1,0 +1,77 @@
+import { ApiError, Hookstream, type CallerView } from '@hookstream/client';
+import { MutationCache, QueryCache, QueryClient, QueryClientProvider, useQuery } from '@tanstack/react-query';
+import { createContext, use, useState, type ReactNode } from 'react';
+import { Splash } from '../shell/splash.js';
+import { Failure, Loading } from '../ui/states.js';
+
+export interface Session {
+  api: Hookstream;
+  me: CallerView;
+  isPortal: boolean;
+  canWrite: boolean;
+  /** Whether it sees the whole cluster, and not one tenant. */
+  isOperator: boolean;
+}
+
+const SessionContext = createContext<Session | undefined>(undefined);
+
+export function useSession(): Session {
+  const session = use(SessionContext);
+  if (!session) throw new Error('There is no session here');
+  return session;
+}
+
+export function clientFor(apiKey: string | undefined): Hookstream {
+  return new Hookstream({ url: location.origin, apiKey });
+}
+
+const isRefusal = (error: unknown) => error instanceof ApiError && error.code === 'AUTH_FAILED';
+
+function createCache(onRefused: (error: Error) => void): QueryClient {
+  const onError = (error: Error) => isRefusal(error) && onRefused(error);
+  const cache: QueryClient = new QueryClient({
+    queryCache: new QueryCache({ onError }),
+    // Nearly every change shows in several lists and counts, so all that is on the page is read again.
+    mutationCache: new MutationCache({ onError, onSuccess: () => void cache.invalidateQueries() }),
+    defaultOptions: {
+      // The server is often on this machine, and answers though the browser thinks itself offline.
+      queries: {
+        networkMode: 'always',
+        retry: (count, error) => count < 1 && error instanceof ApiError && (error.status ?? 500) >= 500,
+      },
+      mutations: { networkMode: 'always' },
+    },
+  });
+  return cache;
+}
+
+interface Props {
+  credential: string | undefined;
+  /** What to show in place of the pages, once the server has refused the credential. */
+  refused: (error: Error) => ReactNode;
+  children: ReactNode;
+}
+
+/** Give it the credential as its `key` too, so that nothing read with one is shown under the next. */
+export function SessionProvider({ credential, refused, children }: Props) {
+  const [refusal, setRefusal] = useState<Error>();
+  const [api] = useState(() => clientFor(credential));
+  const [cache] = useState(() => createCache(setRefusal));
+  if (refusal) return refused(refusal);
+  return (
+    <QueryClientProvider client={cache}>
+      <Identified api={api}>{children}</Identified>
+    </QueryClientProvider>
+  );
+}
+
+function Identified({ api, children }: { api: Hookstream; children: ReactNode }) {
+  const { data: me, error, refetch } = useQuery({ queryKey: ['me'], queryFn: () => api.me(), staleTime: 'static' });
+  if (!me) return <Splash>{error ? <Failure error={error} retry={refetch} /> : <Loading />}</Splash>;
+  const rights = {
+    isPortal: me.kind === 'portal',
+    canWrite: me.scope === 'admin',
+    isOperator: me.tenant === undefined,
+  };
+  return <SessionContext value={{ api, me, ...rights }}>{children}</SessionContext>;
+}

@@ -1,0 +1,81 @@
+import { Activity, BookOpen, Import, Inbox, KeyRound, LogOut, MailX, ScrollText, Tags, Webhook } from 'lucide-react';
+import { useState } from 'react';
+import { Route } from 'wouter';
+import { ApiKeysPage } from '../pages/api-keys.js';
+import { AuditPage } from '../pages/audit.js';
+import { EventTypesPage } from '../pages/event-types/list-page.js';
+import { OverviewPage } from '../pages/overview/overview-page.js';
+import { ReferencePage } from '../pages/reference/reference-page.js';
+import { SourcesPage } from '../pages/sources/list-page.js';
+import { SourcePage } from '../pages/sources/source-page.js';
+import { SessionProvider, useSession } from '../session/session.js';
+import { SignIn } from '../session/sign-in.js';
+import { stored } from '../session/storage.js';
+import { IconButton } from '../ui/button.js';
+import { Frame } from './frame.js';
+import logo from './logo.svg';
+import { Routes } from './routes.js';
+
+const savedKey = stored('sessionStorage', 'key');
+
+const SECTIONS = [
+  { path: '/', name: 'Overview', icon: Activity },
+  { path: '/messages', name: 'Messages', icon: Inbox },
+  { path: '/dead-letters', name: 'Dead letters', icon: MailX },
+  { path: '/subscriptions', name: 'Subscriptions', icon: Webhook },
+  { path: '/sources', name: 'Sources', icon: Import, forOperators: true },
+  { path: '/event-types', name: 'Event types', icon: Tags },
+  { path: '/api-keys', name: 'API keys', icon: KeyRound, forOperators: true },
+  { path: '/audit', name: 'Audit trail', icon: ScrollText },
+  { path: '/reference', name: 'API reference', icon: BookOpen },
+];
+
+export function ConsoleApp() {
+  const [{ key, turn }, setEntry] = useState(() => ({ key: savedKey.read(), turn: 0 }));
+  function enter(next: string | undefined) {
+    savedKey.write(next);
+    setEntry({ key: next, turn: turn + 1 });
+  }
+  const signIn = (error: Error) => <SignIn problem={key === undefined ? undefined : error} onKey={enter} />;
+  return (
+    <SessionProvider key={turn} credential={key} refused={signIn}>
+      <Console onSignOut={() => enter(undefined)} />
+    </SessionProvider>
+  );
+}
+
+function Console({ onSignOut }: { onSignOut: () => void }) {
+  const { me, isOperator } = useSession();
+  const isLocal = me.kind === 'local';
+  const account = (
+    <>
+      <div className="who">
+        <strong>{isLocal ? 'Local mode' : me.name}</strong>
+        <small>{isLocal ? 'No API key is set' : [`${me.scope} key`, me.tenant].filter(Boolean).join(' · ')}</small>
+      </div>
+      {!isLocal && <IconButton icon={LogOut} label="Sign out" onClick={onSignOut} />}
+    </>
+  );
+  return (
+    <Frame
+      layout="sidebar"
+      brand={
+        <>
+          <img src={logo} alt="" width={24} height={24} /> Hookstream
+        </>
+      }
+      sections={SECTIONS.filter(({ forOperators }) => isOperator || !forOperators)}
+      account={account}
+    >
+      <Routes>
+        <Route path="/" component={OverviewPage} />
+        <Route path="/sources" component={SourcesPage} />
+        <Route path="/sources/:name">{({ name }) => <SourcePage name={name} />}</Route>
+        <Route path="/event-types" component={EventTypesPage} />
+        <Route path="/api-keys" component={ApiKeysPage} />
+        <Route path="/audit" component={AuditPage} />
+        <Route path="/reference" component={ReferencePage} />
+      </Routes>
+    </Frame>
+  );
+}

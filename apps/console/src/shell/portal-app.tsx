@@ -1,0 +1,91 @@
+import { Inbox, MailX, Tags, Webhook } from 'lucide-react';
+import { useEffect, useState } from 'react';
+import { Redirect, Route, Router } from 'wouter';
+import { CatalogPage } from '../pages/event-types/catalog-page.js';
+import { SessionProvider, useSession } from '../session/session.js';
+import { stored } from '../session/storage.js';
+import { Time } from '../ui/time.js';
+import { Frame } from './frame.js';
+import { Routes } from './routes.js';
+import { Splash } from './splash.js';
+
+const savedToken = stored('sessionStorage', 'portal-token');
+let latestToken = savedToken.read();
+
+const SECTIONS = [
+  { path: '/subscriptions', name: 'Subscriptions', icon: Webhook },
+  { path: '/messages', name: 'Messages', icon: Inbox },
+  { path: '/dead-letters', name: 'Dead letters', icon: MailX },
+  { path: '/event-types', name: 'Event types', icon: Tags },
+];
+
+/** Takes the token out of the address, so that a copied address or a shared screen does not carry it. */
+function takeToken(): string | undefined {
+  const given = new URLSearchParams(location.hash.slice(1)).get('token');
+  if (given !== null) {
+    // Local mode would take anything else for no key at all, and answer as to an admin.
+    latestToken = /^hsp_[\w.-]+$/.test(given) ? given : undefined;
+    savedToken.write(latestToken);
+    history.replaceState(null, '', location.pathname + location.search);
+  }
+  return latestToken;
+}
+
+function Closed({ title }: { title: string }) {
+  return (
+    <Splash title={title}>
+      <p className="muted">
+        Go back to where you got the link, and open a new one. Your webhooks are still being sent.
+      </p>
+    </Splash>
+  );
+}
+
+export function PortalApp() {
+  const [token, setToken] = useState(takeToken);
+  // A new link that differs only in its fragment loads no page.
+  useEffect(() => {
+    const retake = () => setToken(takeToken());
+    addEventListener('hashchange', retake);
+    return () => removeEventListener('hashchange', retake);
+  }, []);
+
+  if (token === undefined) return <Closed title="This link is not complete" />;
+  const refused = ({ message }: Error) => (
+    <Closed title={message.includes('expired') ? 'This link has expired' : 'This link is not valid'} />
+  );
+  return (
+    <SessionProvider key={token} credential={token} refused={refused}>
+      <Router base="/portal">
+        <Portal />
+      </Router>
+    </SessionProvider>
+  );
+}
+
+function Portal() {
+  const { me } = useSession();
+  return (
+    <Frame
+      layout="tabs"
+      brand={
+        <>
+          Webhooks <span className="tag">{me.tenant}</span>
+        </>
+      }
+      sections={SECTIONS}
+      account={
+        <small className="who">
+          This link expires <Time at={me.expiresAt} />
+        </small>
+      }
+    >
+      <Routes>
+        <Route path="/">
+          <Redirect to="/subscriptions" replace />
+        </Route>
+        <Route path="/event-types" component={CatalogPage} />
+      </Routes>
+    </Frame>
+  );
+}

@@ -1,0 +1,43 @@
+import type { ReactNode } from 'react';
+import { Link, Route, Switch } from 'wouter';
+import { DeadLetterPage } from '../pages/dead-letters/letter-page.js';
+import { DeadLettersPage } from '../pages/dead-letters/list-page.js';
+import { MessagesPage } from '../pages/messages/list-page.js';
+import { MessagePage } from '../pages/messages/message-page.js';
+import { EditSubscriptionPage, NewSubscriptionPage } from '../pages/subscriptions/form/form-page.js';
+import { SubscriptionsPage } from '../pages/subscriptions/list-page.js';
+import { SubscriptionPage } from '../pages/subscriptions/subscription-page.js';
+import { Page } from '../ui/page.js';
+import { Empty } from '../ui/states.js';
+
+/** The pages that the console and the portal share, after the routes that only one of them has. */
+export function Routes({ children }: { children: ReactNode }) {
+  return (
+    <Switch>
+      {children}
+      <Route path="/messages" component={MessagesPage} />
+      <Route path="/messages/:id">{({ id }) => <MessagePage id={decoded(id)} />}</Route>
+      <Route path="/dead-letters" component={DeadLettersPage} />
+      <Route path="/dead-letters/:id">{({ id }) => <DeadLetterPage id={decoded(id)} />}</Route>
+      <Route path="/subscriptions" component={SubscriptionsPage} />
+      <Route path="/subscriptions/new" component={NewSubscriptionPage} />
+      <Route path="/subscriptions/:id/edit">{({ id }) => <EditSubscriptionPage id={decoded(id)} />}</Route>
+      <Route path="/subscriptions/:id">{({ id }) => <SubscriptionPage id={decoded(id)} />}</Route>
+      <Route>
+        <Page title="Not found">
+          <Empty title="There is no such page">
+            <Link href="/">Go to the start</Link>
+          </Empty>
+        </Page>
+      </Route>
+    </Switch>
+  );
+}
+
+function decoded(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}

@@ -1,0 +1,31 @@
+import { capitalised } from '../text/format.js';
+
+const TONES = {
+  good: ['delivered', 'healthy', 'active', 'completed', 'replayed', 'running'],
+  bad: ['dead', 'down', 'disabled', 'failed', 'open', 'stuck'],
+  warn: ['failing', 'held', 'paused'],
+  info: ['pending', 'starting'],
+};
+
+export function Status({ is }: { is: string }) {
+  const [tone = ''] = Object.entries(TONES).find(([, names]) => names.includes(is)) ?? [];
+  return <span className={`badge ${tone}`}>{capitalised(is)}</span>;
+}
+
+export function StatusCode({ code }: { code: number | undefined }) {
+  const isGood = code !== undefined && code >= 200 && code < 300;
+  return <span className={`badge code-badge ${isGood ? 'good' : 'bad'}`}>{code ?? 'No answer'}</span>;
+}
+
+export function Tags({ names, max = Infinity }: { names: readonly string[]; max?: number }) {
+  return (
+    <span className="tags">
+      {names.slice(0, max).map((name, index) => (
+        <span key={index} className="tag">
+          {name}
+        </span>
+      ))}
+      {names.length > max && <small>+{names.length - max}</small>}
+    </span>
+  );
+}

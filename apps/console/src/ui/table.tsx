@@ -1,0 +1,73 @@
+import type { UseInfiniteQueryResult } from '@tanstack/react-query';
+import type { ReactNode } from 'react';
+import { Button } from './button.js';
+import { Loaded } from './states.js';
+
+export interface Column<Row> {
+  name: string;
+  /** In place of the name, which stays for screen readers. */
+  head?: ReactNode;
+  cell: (row: Row) => ReactNode;
+  /** `main` takes the room that is left and wraps. `minor` is dropped on a phone. `end` aligns right. */
+  look?: 'main' | 'minor' | 'end' | 'minor end' | 'main minor' | 'narrow';
+}
+
+interface Props<Row> {
+  /** A `false` stands for a column that this caller does not get. */
+  columns: (Column<Row> | false)[];
+  keyOf: (row: Row) => string;
+  empty: ReactNode;
+}
+
+export function Table<Row>({ rows, columns, keyOf, empty }: Props<Row> & { rows: readonly Row[] }) {
+  if (rows.length === 0) return empty;
+  const shown = columns.filter((column) => column !== false);
+  return (
+    <div className="table">
+      <table>
+        <thead>
+          <tr>
+            {shown.map(({ name, head, look }) => (
+              <th key={name} scope="col" className={look}>
+                {head === undefined ? (
+                  name
+                ) : (
+                  <>
+                    <span className="unseen">{name}</span>
+                    {head}
+                  </>
+                )}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => (
+            <tr key={keyOf(row)}>
+              {shown.map(({ name, cell, look }) => (
+                <td key={name} className={look}>
+                  {cell(row)}
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+export function PagedTable<Row>({ query, ...rest }: Props<Row> & { query: UseInfiniteQueryResult<Row[]> }) {
+  return (
+    <>
+      <Loaded query={query}>{(rows) => <Table rows={rows} {...rest} />}</Loaded>
+      {query.hasNextPage && (
+        <div className="card-foot">
+          <Button isBusy={query.isFetchingNextPage} onClick={() => void query.fetchNextPage()}>
+            Show more
+          </Button>
+        </div>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,79 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import type { OutgoingHttpHeaders } from 'node:http';
+import { extname, join } from 'node:path';
+import type { Request, RequestHandler } from 'express';
+
+export interface PagesOptions {
+  /** The built console: `index.html`, and `assets` whose names hold a hash of their content. */
+  folder: string;
+  /** The sites that may show the portal in a frame. */
+  portalOrigins: readonly string[];
+}
+
+const MEDIA_TYPES: Record<string, string> = {
+  '.js': 'text/javascript; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.svg': 'image/svg+xml',
+  '.woff2': 'font/woff2',
+};
+
+const POLICY = [
+  "default-src 'none'",
+  ...['script', 'style', 'img', 'font', 'connect'].map((kind) => `${kind}-src 'self'`),
+  "base-uri 'none'",
+  "form-action 'none'",
+  "require-trusted-types-for 'script'",
+].join('; ');
+
+const PORTAL_PATH = /^\/portal(\/|$)/;
+const NEVER_A_PAGE = /^\/(v1|webhook|inbound|assets)(\/|$)/i;
+
+/** Any other path is a page only to a browser, so that a program's mistyped route still gets its 404. */
+function wantsPage({ path, headers }: Request): boolean {
+  if (path === '/' || PORTAL_PATH.test(path)) return true;
+  return !NEVER_A_PAGE.test(path) && (headers.accept ?? '').includes('text/html');
+}
+
+function pageHeaders(ancestors: readonly string[]): OutgoingHttpHeaders {
+  return {
+    'content-type': 'text/html; charset=utf-8',
+    'cache-control': 'no-store',
+    'content-security-policy': `${POLICY}; frame-ancestors ${ancestors.join(' ') || "'none'"}`,
+    'referrer-policy': 'no-referrer',
+    'cross-origin-opener-policy': 'same-origin',
+  };
+}
+
+/** Serves the console and the portal from memory: no path reaches the disk, and a new build cannot change a running node. */
+export function servePages({ folder, portalOrigins }: PagesOptions): RequestHandler {
+  const page = readFileSync(join(folder, 'index.html'));
+  const assets = new Map(
+    readdirSync(join(folder, 'assets'))
+      .filter((name) => extname(name) in MEDIA_TYPES)
+      .map((name) => {
+        const file = join(folder, 'assets', name);
+        const gzipped = existsSync(`${file}.gz`) ? readFileSync(`${file}.gz`) : undefined;
+        return [`/assets/${name}`, { plain: readFileSync(file), gzipped }];
+      }),
+  );
+
+  return (request, response, next) => {
+    if (request.method !== 'GET' && request.method !== 'HEAD') return next();
+    const send = (body: Buffer, headers: OutgoingHttpHeaders) => {
+      response.writeHead(200, { ...headers, 'content-length': body.length, 'x-content-type-options': 'nosniff' });
+      response.end(body);
+    };
+    const asset = assets.get(request.path);
+    if (asset) {
+      const gzipped = request.acceptsEncodings('gzip') ? asset.gzipped : undefined;
+      return send(gzipped ?? asset.plain, {
+        'content-type': MEDIA_TYPES[extname(request.path)],
+        'cache-control': 'public, max-age=31536000, immutable',
+        vary: 'accept-encoding',
+        ...(gzipped && { 'content-encoding': 'gzip' }),
+      });
+    }
+    if (!wantsPage(request)) return next();
+    send(page, pageHeaders(PORTAL_PATH.test(request.path) ? portalOrigins : []));
+  };
+}

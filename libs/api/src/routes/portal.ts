@@ -1,0 +1,96 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import {
+  callerViewSchema,
+  catalogEntrySchema,
+  fieldError,
+  HookstreamError,
+  HOUR_MS,
+  newPortalLinkSchema,
+  pageQuerySchema,
+  pageSchema,
+  portalLinkSchema,
+  RESERVED_TYPE_PREFIX,
+  timeText,
+  type CallerView,
+  type Clock,
+} from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { tenantFor, type Caller } from '../access/caller.js';
+import type { Keys } from '../access/keys.js';
+import { pageOf } from '../paging.js';
+import { route, type Route } from '../route.js';
+
+export interface PortalParts {
+  keys: Pick<Keys, 'portalToken'>;
+  registry: Pick<Registry, 'eventTypes' | 'sync'>;
+  clock: Clock;
+  /** The origin at which subscribers reach the server. */
+  publicUrl?: string | undefined;
+}
+
+/** The link goes back to the caller alone, so a false header misleads no one else. */
+function originCalled({ host, 'x-forwarded-proto': protocol }: IncomingHttpHeaders): string {
+  const origin = `${/^https\b/i.test(String(protocol)) ? 'https' : 'http'}://${host ?? ''}`;
+  if (URL.canParse(origin)) return new URL(origin).origin;
+  throw new HookstreamError('INVALID_REQUEST', 'The Host header names no server: set HOOKSTREAM_PUBLIC_URL');
+}
+
+function callerView({ scope, name, tenant, portalUntil }: Caller): CallerView {
+  if (portalUntil !== undefined) return { kind: 'portal', scope: 'admin', tenant, expiresAt: timeText(portalUntil) };
+  return { kind: name === undefined ? 'local' : 'key', scope: scope === 'admin' ? scope : 'read', name, tenant };
+}
+
+export function portalRoutes({ keys, registry, clock, publicUrl }: PortalParts): Route[] {
+  return [
+    route({
+      method: 'post',
+      path: '/v1/portal-links',
+      name: 'createPortalLink',
+      summary: "Make an expiring link to a tenant's own pages",
+      scope: 'admin',
+      tenantKeys: true,
+      body: newPortalLinkSchema,
+      status: 201,
+      response: portalLinkSchema,
+      handle({ caller, headers, body }) {
+        const tenant = tenantFor(caller, body.tenant ?? undefined);
+        if (tenant === undefined) throw fieldError('tenant', 'is required');
+        const expiresAt = clock.now() + (body.expiresInMs ?? HOUR_MS);
+        const token = keys.portalToken({ tenant, expiresAt, keyId: caller.id });
+        // A browser sends a fragment to no server, so the token is in no access log and no Referer.
+        const url = `${publicUrl ?? originCalled(headers)}/portal#token=${token}`;
+        return { url, tenant, expiresAt: timeText(expiresAt) };
+      },
+    }),
+    route({
+      method: 'get',
+      path: '/v1/me',
+      name: 'getCaller',
+      summary: 'Tell whose key or portal link this is',
+      scope: 'read',
+      tenantKeys: true,
+      portal: true,
+      response: callerViewSchema,
+      handle: ({ caller }) => callerView(caller),
+    }),
+    route({
+      method: 'get',
+      path: '/v1/catalog',
+      name: 'listCatalog',
+      summary: 'List the event types that can be subscribed to, with their descriptions and schemas',
+      scope: 'read',
+      tenantKeys: true,
+      portal: true,
+      query: pageQuerySchema,
+      response: pageSchema(catalogEntrySchema),
+      async handle({ query }) {
+        await registry.sync();
+        const types = [...registry.eventTypes.values()].filter(({ name }) => !name.startsWith(RESERVED_TYPE_PREFIX));
+        return pageOf(types, query, {
+          keyOf: (type) => timeText(type.createdAt) + type.name,
+          view: (type) => catalogEntrySchema.parse(type),
+        });
+      },
+    }),
+  ];
+}
