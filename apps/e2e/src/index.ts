@@ -6,6 +6,7 @@ export { Cluster } from './cluster.js';
 export { hookstream } from './hookstream.js';
 export { hasKcat, kcat } from './kcat.js';
 export { Node } from './node.js';
+export { operatorOf } from './operator.js';
 export { COMMAND, Program, ROOT } from './program.js';
 export { subscriber, subscriberAt } from './subscribers.js';
 export { verify } from './verify.js';

@@ -18,7 +18,7 @@ export async function readBytes(path: string): Promise<Buffer> {
 }
 
 /** Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A code page is never guessed. */
-export async function readText(path: string, encoding?: string): Promise<string> {
+export async function readText(path: string, encoding?: string, cure = ''): Promise<string> {
   const bytes = await readBytes(path);
   try {
     return toUtf8(bytes, encoding && `;charset=${encoding}`).toString();
@@ -29,7 +29,7 @@ export async function readText(path: string, encoding?: string): Promise<string>
       .split('\ufffd', 1)
       .join('')
       .split(/\r\n?|\n/).length;
-    throw new Failure(`${nameOfFile(path)}, line ${line}, is not valid UTF-8 or UTF-16. Save it as UTF-8.`);
+    throw new Failure(`${nameOfFile(path)}, line ${line}, is not valid UTF-8 or UTF-16. Save it as UTF-8${cure}.`);
   }
 }
 

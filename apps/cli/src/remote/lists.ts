@@ -2,7 +2,7 @@ import { wholeNumber } from '../settings/values.js';
 import { usageError } from './failure.js';
 import { checked, toggle, type FlagValues } from './flags.js';
 import type { Output } from './output.js';
-import { count, type Columns } from './table.js';
+import type { Columns } from './table.js';
 
 const DEFAULT_LIMIT = 50;
 const MAX_PAGE = 200;
@@ -29,5 +29,5 @@ export async function printList<Row>(out: Output, flags: FlagValues<typeof LIST_
   for await (const row of list.rows({ limit: Math.min(limit + 1, MAX_PAGE) })) if (rows.push(row) > limit) break;
   const hasMore = rows.splice(limit).length > 0;
   out.result(rows, () => (rows.length > 0 ? out.table(rows, list.columns, list.cut) : out.note(list.none)));
-  if (hasMore) out.note(`Only the first ${count(limit)} are shown. --limit or --all shows more.`);
+  if (hasMore) out.note('There are more: --limit or --all shows them.');
 }

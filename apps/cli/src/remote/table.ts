@@ -7,13 +7,13 @@ export type Cell = string | number | undefined;
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 export interface Layout {
-  /** Headings of the columns that may be cut to fit. An id never is, since it is there to be copied. */
+  /** Columns that may be cut to fit and, in this order, left out. An id never is, since it is there to be copied. */
   cut?: readonly string[];
   maxWidth?: number | undefined;
 }
 
 const GAP = '  ';
-const MIN_CUT_WIDTH = 16;
+const MIN_CUT_WIDTH = 14;
 
 export function count(value: number): string {
   return value.toLocaleString('en-US');
@@ -54,8 +54,12 @@ export function tableLines<Row>(rows: readonly Row[], columns: Columns<Row>, lay
     over--
   ) {
     const [widest] = shown.filter(({ mayCut }) => mayCut).sort((one, other) => other.width - one.width);
-    if (!widest || widest.width <= MIN_CUT_WIDTH) break;
-    widest.width--;
+    if (widest && widest.width > MIN_CUT_WIDTH) widest.width--;
+    else if (cut.length < 2) break;
+    else {
+      const others = Object.entries(columns).filter(([heading]) => heading !== cut[0]);
+      return tableLines(rows, Object.fromEntries(others), { cut: cut.slice(1), maxWidth });
+    }
   }
   return Array.from({ length: rows.length + 1 }, (_, index) => {
     const cells = shown.map(({ texts, width, isNumeric }) => {

@@ -1,0 +1,11 @@
+import { commandGroup } from '../../remote/command.js';
+import { discard, replay } from './changing.js';
+import { exportLetters, list, show, summary } from './reading.js';
+
+export const dltCommand = () =>
+  commandGroup(
+    'dlt',
+    'read, replay, discard and export dead letters',
+    ['dlt summary', 'dlt replay --since 2h --rate 100'],
+    [list(), summary(), show(), replay(), discard(), exportLetters()],
+  );

@@ -1,0 +1,87 @@
+import { ApiError, type EventTypeView } from '@hookstream/client';
+import { commandGroup, remoteCommand } from '../remote/command.js';
+import { readJsonObject } from '../remote/files.js';
+import { checked, text } from '../remote/flags.js';
+import { LIST_FLAGS, printList } from '../remote/lists.js';
+import type { Output } from '../remote/output.js';
+import { when } from '../remote/times.js';
+import { wholeNumber } from '../settings/values.js';
+import { given } from './shared-flags.js';
+
+function printType(out: Output, type: EventTypeView): void {
+  out.result(type, () =>
+    out.details({
+      'Event type': type.name,
+      Description: type.description,
+      Status: type.status,
+      Topic: type.topic,
+      'Dead letters': type.deadLetterTopic,
+      Partitions: type.partitions,
+      Retry: type.retry && JSON.stringify(type.retry),
+      Created: when(type.createdAt),
+    }),
+  );
+}
+
+const list = () =>
+  remoteCommand({
+    usage: 'list',
+    about: 'list the event types and their topics',
+    examples: ['event-types list --all'],
+    flags: LIST_FLAGS,
+    run: ({ api, out, flags }) =>
+      printList(out, flags, {
+        rows: (page) => api.eventTypes.all(page),
+        none: 'There are no event types yet.',
+        columns: {
+          name: (type) => type.name,
+          status: (type) => type.status,
+          partitions: (type) => type.partitions,
+          topic: (type) => type.topic,
+          description: (type) => type.description,
+        },
+        cut: ['description'],
+      }),
+  });
+
+const define = () =>
+  remoteCommand({
+    usage: 'define <name>',
+    about: 'make an event type, or change the settings given',
+    examples: ['event-types define order.created --partitions 12', 'event-types define order.paid --file type.json'],
+    flags: {
+      description: text('--description <text>', 'what it means'),
+      partitions: checked('--partitions <count>', 'how many workers can share it; can only grow', wholeNumber(1, 1000)),
+      file: text('-f, --file <path>', 'any settings, as JSON; - is standard input'),
+    },
+    async run({ api, out, arg: name, flags: { file, ...settings } }) {
+      const fromFile = file === undefined ? {} : await readJsonObject(file);
+      // The route replaces every setting.
+      const stored = await api.eventTypes.get(name).catch((error: unknown) => {
+        if (!(error instanceof ApiError && error.code === 'NOT_FOUND')) throw error;
+      });
+      printType(out, await api.eventTypes.define(name, { ...stored, ...fromFile, ...given(settings) }));
+    },
+  });
+
+const single = (name: string, method: 'get' | 'pause' | 'resume', about: string) =>
+  remoteCommand({
+    usage: `${name} <name>`,
+    about,
+    examples: [`event-types ${name} order.created`],
+    run: async ({ api, out, arg }) => printType(out, await api.eventTypes[method](arg)),
+  });
+
+export const eventTypesCommand = () =>
+  commandGroup(
+    'event-types',
+    'list, define, pause and resume event types',
+    ['event-types pause order.created'],
+    [
+      list(),
+      single('show', 'get', "show an event type's settings and topics"),
+      define(),
+      single('pause', 'pause', 'hold its deliveries; messages are still accepted'),
+      single('resume', 'resume', 'deliver it again'),
+    ],
+  );

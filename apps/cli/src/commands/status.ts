@@ -1,0 +1,135 @@
+import type { EndpointView, NodeView, StatusView } from '@hookstream/client';
+import { endpointStateSchema } from '@hookstream/model';
+import { remoteCommand } from '../remote/command.js';
+import { EXIT, Failure } from '../remote/failure.js';
+import { LIST_FLAGS, printList } from '../remote/lists.js';
+import type { Output } from '../remote/output.js';
+import { count, counted } from '../remote/table.js';
+import { relative, span, when } from '../remote/times.js';
+import { answerOf } from './attempts.js';
+import { choice, endpointFlag, FILTER_FLAGS } from './shared-flags.js';
+
+const MAX_ROWS = 10;
+const MAX_REPLY_LENGTH = 300;
+
+const lastFailureOf = (one: EndpointView) => answerOf({ error: one.lastError, statusCode: one.lastStatus });
+const waiting = (amount: number, noun: string, oldestMs: number) =>
+  amount === 0 ? 'none' : `${count(amount)} ${noun}, the oldest for ${span(oldestMs)}`;
+
+/** Not a table: a URL and a reply do not fit on a line beside each other, and are what the reader came for. */
+function printTrouble(out: Output, one: EndpointView): void {
+  const reply = one.lastResponse;
+  out.line();
+  out.details({
+    Endpoint: one.subscriptionId === undefined ? one.endpoint : `${one.endpoint}  ${one.url ?? ''}`,
+    Tenant: one.tenant,
+    State: one.state === 'down' ? `down since ${when(one.openedAt)}` : one.state,
+    'Held until': when(one.holdUntil),
+    'Last success': when(one.lastSuccessAt) ?? 'none on record',
+    'Last failure': one.lastFailureAt && `${lastFailureOf(one)}, ${relative(one.lastFailureAt)}`,
+    Reply: reply && reply.length > MAX_REPLY_LENGTH ? `${reply.slice(0, MAX_REPLY_LENGTH)}…` : reply,
+    Backlog: one.backlog > 0 ? waiting(one.backlog, 'waiting', one.oldestWaitMs) : undefined,
+    'Dead letters': one.deadLetters || undefined,
+  });
+}
+
+function fullestBuffer({ buffers }: NodeView): string | undefined {
+  const [fullest] = buffers.toSorted((one, other) => other.used / other.limit - one.used / one.limit);
+  return (
+    fullest && (fullest.used > 0 ? `${Math.round((100 * fullest.used) / fullest.limit)}% (${fullest.name})` : '0%')
+  );
+}
+
+function printCluster(out: Output, status: StatusView): void {
+  const { log, history, nodes } = status;
+  const types = [...status.eventTypes, { name: '(ordered)', paused: false, ...status.ordered }];
+  const oldestMs = Math.max(...types.map(({ oldestWaitMs }) => oldestWaitMs));
+  out.details({
+    Log: `${log.description}${log.reachable ? '' : ', NOT REACHABLE'}`,
+    Lag: log.reachable ? waiting(status.lag, 'unread', oldestMs) : 'unknown',
+    Backlog: waiting(status.backlog, 'waiting', status.oldestWaitMs),
+    'Endpoints down': status.openBreakers || 'none',
+    'Dead letters': status.deadLetters || 'none',
+    History:
+      history.state === 'ready'
+        ? undefined
+        : `rebuilding, ${counted(history.behind, 'record')} to go: counts are partial`,
+  });
+  const behind = types.filter(({ lag, paused }) => lag > 0 || paused).sort((one, other) => other.lag - one.lag);
+  if (behind.length > 0) {
+    out.line();
+    out.table(behind.slice(0, MAX_ROWS), {
+      'event type': ({ name }) => name,
+      lag: ({ lag }) => lag,
+      oldest: ({ lag, oldestWaitMs }) => (lag > 0 ? span(oldestWaitMs) : undefined),
+      status: ({ paused }) => (paused ? 'paused' : undefined),
+    });
+    if (behind.length > MAX_ROWS) out.line(`And ${count(behind.length - MAX_ROWS)} more, which --json lists.`);
+  }
+  if (nodes.length === 0) return;
+  out.line();
+  out.table(
+    nodes,
+    {
+      node: ({ id }) => id,
+      host: ({ host }) => host,
+      roles: ({ roles }) => roles.join(','),
+      started: ({ startedAt }) => relative(startedAt),
+      buffers: fullestBuffer,
+    },
+    ['node', 'host'],
+  );
+  for (const { host, pushingBack } of nodes)
+    for (const why of pushingBack) out.line(`${host} is pushing back: ${why}.`);
+  if (!nodes.some(({ roles }) => roles.includes('worker'))) out.line('No node is a worker, so nothing is delivered.');
+}
+
+export const statusCommand = () =>
+  remoteCommand({
+    usage: 'status',
+    about: 'show what is failing and since when, with the lag and the nodes',
+    examples: ['status', 'status --json | jq .lag'],
+    async run({ api, out }) {
+      const [status, page] = await Promise.all([api.status(), api.endpoints.list({ limit: 200 })]);
+      const endpoints = page.data.filter(({ state, deadLetters }) => state !== 'healthy' || deadLetters > 0);
+      out.result({ ...status, endpoints }, () => {
+        printCluster(out, status);
+        for (const endpoint of endpoints.slice(0, MAX_ROWS)) printTrouble(out, endpoint);
+        if (endpoints.length > MAX_ROWS) out.note('More endpoints are in trouble: "hookstream endpoints" lists them.');
+      });
+      if (!status.log.reachable) throw new Failure(`The log cannot be read: ${status.log.error}`, EXIT.unavailable);
+    },
+  });
+
+export const endpointsCommand = () =>
+  remoteCommand({
+    usage: 'endpoints',
+    about: "list each endpoint's health and backlog, worst first",
+    examples: ['endpoints --state down'],
+    flags: {
+      state: choice('--state <state>', 'only those that are', endpointStateSchema.options),
+      tenant: FILTER_FLAGS.tenant,
+      endpoint: endpointFlag,
+      ...LIST_FLAGS,
+    },
+    run: ({ api, out, flags: { limit, all, ...filter } }) =>
+      printList(
+        out,
+        { limit, all },
+        {
+          rows: (page) => api.endpoints.all({ ...filter, ...page }),
+          none: 'No endpoint matches.',
+          columns: {
+            endpoint: (one) => one.endpoint,
+            state: ({ state, openedAt }) =>
+              state === 'down' && openedAt ? `down ${span(Date.now() - Date.parse(openedAt))}` : state,
+            backlog: (one) => one.backlog,
+            oldest: (one) => (one.backlog > 0 ? span(one.oldestWaitMs) : undefined),
+            dead: (one) => one.deadLetters,
+            url: (one) => one.subscriptionId && one.url,
+            'last failure': lastFailureOf,
+          },
+          cut: ['url', 'last failure'],
+        },
+      ),
+  });

@@ -1,0 +1,133 @@
+import type { SecretView } from '@hookstream/client';
+import { subscriptionStatusSchema } from '@hookstream/model';
+import { commandGroup, remoteCommand } from '../../remote/command.js';
+import { Failure, usageError } from '../../remote/failure.js';
+import { checked, text } from '../../remote/flags.js';
+import { LIST_FLAGS, printList } from '../../remote/lists.js';
+import type { Output } from '../../remote/output.js';
+import { PERIOD_FLAGS, span } from '../../remote/times.js';
+import { duration } from '../../settings/values.js';
+import { answerOf } from '../attempts.js';
+import { BULK_FLAGS, changeInBulk } from '../bulk.js';
+import { choice, FILTER_FLAGS, rateFlag } from '../shared-flags.js';
+import { create, printSubscription, remove, update } from './editing.js';
+
+const list = () =>
+  remoteCommand({
+    usage: 'list',
+    about: 'list subscriptions, newest first',
+    examples: ['subscriptions list --event-type order.created'],
+    flags: {
+      eventType: text('-t, --event-type <type>', 'only those that get this event type'),
+      tenant: FILTER_FLAGS.tenant,
+      status: choice('--status <status>', 'only those that are', subscriptionStatusSchema.options),
+      ...LIST_FLAGS,
+    },
+    run: ({ api, out, flags: { limit, all, ...filter } }) =>
+      printList(
+        out,
+        { limit, all },
+        {
+          rows: (page) => api.subscriptions.all({ ...filter, ...page }),
+          none: 'No subscription matches.',
+          columns: {
+            id: (one) => one.id,
+            status: (one) => one.status,
+            tenant: (one) => one.tenant,
+            'event types': (one) => one.eventTypes.join(','),
+            url: (one) => one.url,
+          },
+          cut: ['tenant', 'event types', 'url'],
+        },
+      ),
+  });
+
+const single = (name: string, method: 'get' | 'pause' | 'resume', about: string) =>
+  remoteCommand({
+    usage: `${name} <id>`,
+    about,
+    examples: [`subscriptions ${name} sub_…`],
+    run: async ({ api, out, arg }) => printSubscription(out, await api.subscriptions[method](arg)),
+  });
+
+const test = () =>
+  remoteCommand({
+    usage: 'test <id>',
+    about: 'send one real request, and print the answer',
+    examples: ['subscriptions test sub_…'],
+    flags: { eventType: text('-t, --event-type <type>', 'the type to send it as') },
+    async run({ api, out, arg, flags }) {
+      const result = await api.subscriptions.test(arg, flags);
+      out.result(result, () => {
+        out.line(`${answerOf(result)}, after ${span(result.durationMs)}`);
+        if (result.response) out.block('Reply', result.response);
+      });
+      if (!result.delivered) throw new Failure('The subscriber did not answer with a 2xx.');
+    },
+  });
+
+function printSecret(out: Output, view: SecretView): void {
+  out.result(view, () => {
+    out.line(view.secret);
+    if (view.publicKey !== undefined) out.note(`The subscriber verifies with the public key ${view.publicKey}`);
+  });
+}
+
+const secret = () =>
+  remoteCommand({
+    usage: 'secret <id>',
+    about: 'print its signing secret',
+    examples: ['subscriptions secret sub_…'],
+    run: async ({ api, out, arg }) => printSecret(out, await api.subscriptions.secret(arg)),
+  });
+
+const rotate = () =>
+  remoteCommand({
+    usage: 'rotate <id>',
+    about: 'give it a new signing secret, and print that',
+    examples: ['subscriptions rotate sub_… --overlap 1h'],
+    flags: {
+      overlapMs: checked(
+        '--overlap <duration>',
+        'how long the old one signs too (default: 24h)',
+        duration('0s', '30d'),
+      ),
+    },
+    run: async ({ api, out, arg, flags }) => printSecret(out, await api.subscriptions.rotateSecret(arg, flags)),
+  });
+
+const backfill = () =>
+  remoteCommand({
+    usage: 'backfill <id>',
+    about: 'send it the earlier messages that it matches',
+    examples: ['subscriptions backfill sub_… --since 2d --rate 50'],
+    flags: { ...PERIOD_FLAGS, ratePerSecond: rateFlag, ...BULK_FLAGS },
+    async run({ api, out, arg: id, flags }) {
+      const { since, until = new Date().toISOString(), ratePerSecond } = flags;
+      if (since === undefined) throw usageError('Give --since.');
+      const body = { since, until, ratePerSecond };
+      const plan = await api.subscriptions.backfill(id, { ...body, dryRun: true });
+      const start = () => api.subscriptions.backfill(id, body);
+      await changeInBulk({ api, out }, flags, { kind: 'backfill', plan, start });
+    },
+  });
+
+export const subscriptionsCommand = () =>
+  commandGroup(
+    'subscriptions',
+    'make, change, pause and test subscriptions',
+    ["subscriptions create https://example.com/hooks -t 'order.*'"],
+    [
+      list(),
+      single('show', 'get', "show a subscription's settings"),
+      create(),
+      update(),
+      remove(),
+      single('pause', 'pause', 'hold its deliveries, which spend no attempts meanwhile'),
+      single('resume', 'resume', 'deliver to it again, after a pause or a 410'),
+      test(),
+      secret(),
+      rotate(),
+      backfill(),
+    ],
+  );

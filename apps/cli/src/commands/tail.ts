@@ -1,0 +1,82 @@
+import type { Hookstream, MessageQuery, MessageSummary } from '@hookstream/client';
+import { SECOND_MS, sleep, systemClock } from '@hookstream/model';
+import { remoteCommand } from '../remote/command.js';
+import { EXIT, failureOf } from '../remote/failure.js';
+import { checked } from '../remote/flags.js';
+import { cellText, count } from '../remote/table.js';
+import { PERIOD_FLAGS } from '../remote/times.js';
+import { wholeNumber } from '../settings/values.js';
+import { answerOf } from './attempts.js';
+import { FILTER_FLAGS, statusFlag } from './shared-flags.js';
+
+/** So many of the newest messages are watched for further attempts. */
+const WATCHED = 200;
+const MAX_PER_LOOK = 2000;
+const STATUS_WIDTH = 'cancelled'.length;
+
+/** The lines last printed for each message. */
+type Seen = Map<string, string[]>;
+
+function linesOf({ id, eventType, acceptedAt, status, deliveries }: MessageSummary): string[] {
+  const line = (at: string, state: string, ...rest: (string | undefined)[]) =>
+    [at, state.padEnd(STATUS_WIDTH), eventType, id, ...rest.filter(Boolean).map(cellText)].join('  ');
+  if (deliveries.length === 0) return [line(acceptedAt, status)];
+  return deliveries.map(({ status, url, endpoint, attempts, reason }) => {
+    const last = attempts.at(-1);
+    const answer = last && `${answerOf(last)}${last.number > 1 ? ` (attempt ${last.number})` : ''}`;
+    return line(last?.at ?? acceptedAt, status, url ?? endpoint, answer ?? reason);
+  });
+}
+
+/** Reads back from the newest message until it is well into those that it has seen. */
+async function look(api: Hookstream, query: MessageQuery, before: Seen, most: number) {
+  const seen: Seen = new Map();
+  const changes: { message: MessageSummary; lines: string[] }[] = [];
+  let known = 0;
+  for await (const message of api.messages.all(query)) {
+    const key = `${message.webhookId} ${message.acceptedAt} ${message.deliveries[0]?.url}`;
+    const [printed, lines] = [before.get(key), linesOf(message)];
+    const fresh = lines.filter((line) => !printed?.includes(line));
+    if (fresh.length > 0) changes.push({ message, lines: fresh });
+    seen.set(key, lines);
+    if ((printed && ++known >= WATCHED) || seen.size >= most) break;
+  }
+  return { seen, changes: changes.reverse(), hasGap: known === 0 && seen.size >= MAX_PER_LOOK };
+}
+
+export const tailCommand = () =>
+  remoteCommand({
+    usage: 'tail',
+    about: 'print messages and their attempts as they happen',
+    examples: ['tail', 'tail --event-type order.created --since 10m', 'tail --status dead --json'],
+    flags: {
+      ...FILTER_FLAGS,
+      status: statusFlag,
+      since: PERIOD_FLAGS.since,
+      last: checked('-n, --last <count>', 'start with so many earlier ones (default: 10)', wholeNumber(0, WATCHED)),
+    },
+    async run({ api, out, flags: { last, ...query } }) {
+      let found = await look(api, query, new Map(), query.since === undefined ? WATCHED : MAX_PER_LOOK);
+      found.changes.splice(0, found.changes.length - (last ?? (query.since === undefined ? 10 : Infinity)));
+      out.note('Watching for messages. Ctrl-C stops.');
+      for (let isAway = false; ;) {
+        if (found.hasGap) out.note(`Only the newest ${count(MAX_PER_LOOK)} are shown. A filter would narrow them.`);
+        for (const { message, lines } of found.changes) {
+          if (out.isJson) await out.jsonLine(message);
+          else for (const line of lines) out.line(line);
+        }
+        await sleep(systemClock, SECOND_MS);
+        try {
+          found = await look(api, query, found.seen, MAX_PER_LOOK);
+          if (isAway) out.note('The server is back.');
+          isAway = false;
+        } catch (error) {
+          const { message, exitCode } = failureOf(error);
+          if (exitCode !== EXIT.unavailable) throw error;
+          if (!isAway) out.note(`${message} Still trying.`);
+          isAway = true;
+          found = { seen: found.seen, changes: [], hasGap: false };
+        }
+      }
+    },
+  });
