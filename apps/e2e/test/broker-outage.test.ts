@@ -25,6 +25,9 @@ it.runIf(canStartKafka())(
     expect(readiness.status).toBe(503);
     expect(readiness.body.error.message).toContain('the log');
     expect((await node.get('/healthz')).status).toBe(200);
+    const { text: metrics } = await node.get('/metrics');
+    expect(metrics).toMatch(/^hookstream_messages_refused_total 1$.*^hookstream_log_up 0$/ms);
+    expect(metrics).not.toContain('hookstream_lag_messages');
 
     await kafka.nodes[0].start();
     failing.answer(200);

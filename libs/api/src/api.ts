@@ -13,6 +13,7 @@ import { apiKeyRoutes } from './routes/api-keys.js';
 import { auditRoutes } from './routes/audit.js';
 import { eventTypeRoutes } from './routes/event-types.js';
 import { healthRoutes, type NotReady } from './routes/health.js';
+import { metricsRoute } from './routes/metrics.js';
 import { openApiRoute } from './routes/openapi.js';
 import { portalRoutes } from './routes/portal.js';
 import { sendingRoutes } from './routes/sending.js';
@@ -36,6 +37,8 @@ export interface ApiOptions {
   /** Why the address guard would refuse a URL. */
   urlProblem: (url: string) => string | undefined;
   notReady: NotReady;
+  /** Answers `/metrics`. */
+  scrape?: () => Promise<string>;
   /** Given on a node with the `ingest` role. */
   intake: Pick<Intake, 'accept'> | undefined;
   /** Given on a node with the `admin` role. */
@@ -80,6 +83,7 @@ export function createApi(options: ApiOptions): Api {
   const routes = [
     ...(intake ? sendingRoutes({ ...options, intake }) : []),
     ...healthRoutes(() => (http.isClosing ? ['the node is stopping'] : options.notReady())),
+    ...(options.scrape ? [metricsRoute(options.scrape)] : []),
     ...(admin ? adminRoutes({ ...options, ...admin, keys }) : []),
     ...(options.history ? historyRoutes({ ...options, history: options.history }) : []),
   ];

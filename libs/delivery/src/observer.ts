@@ -7,5 +7,6 @@ export interface DeliveryObserver {
   deadLettered?(letter: DeadLetter): void;
   /** Called on the one node whose write opened or closed the breaker. */
   breakerChanged?(endpoint: string, state: 'open' | 'closed'): void;
-  subscriptionDisabled?(subscription: Subscription): void;
+  /** `cause` is the delivery that got the 410. */
+  subscriptionDisabled?(subscription: Subscription, cause: Delivery): void;
 }

@@ -49,6 +49,8 @@ export interface IntakeOptions {
   logger: Logger;
   /** Told of each message that the log has acknowledged. */
   onAccepted?: (message: Message) => void;
+  /** Told how many messages a failed write held. */
+  onRefused?: (count: number) => void;
 }
 
 /** The one way into the event topics. It checks nothing but the number of event types. */
@@ -95,7 +97,7 @@ export class Intake {
   }
 
   private async write(messages: readonly NewMessage[]): Promise<string[]> {
-    const { registry, clock, onAccepted } = this.options;
+    const { registry, clock, onAccepted, onRefused } = this.options;
     const now = clock.now();
     const byTopic = new Map<TopicSpec, NewRecord[]>();
     const accepted = messages.map((draft) => {
@@ -106,7 +108,12 @@ export class Intake {
       if (!byTopic.get(topic)?.push(record)) byTopic.set(topic, [record]);
       return message;
     });
-    await Promise.all(Array.from(byTopic, ([topic, records]) => this.writer.write(topic, records)));
+    try {
+      await Promise.all(Array.from(byTopic, ([topic, records]) => this.writer.write(topic, records)));
+    } catch (error) {
+      onRefused?.(messages.length);
+      throw error;
+    }
     if (onAccepted) for (const message of accepted) onAccepted(message);
     return accepted.map(({ id }) => id);
   }

@@ -1,3 +1,4 @@
+export * from './alerts.js';
 export * from './api/index.js';
 export * from './attempt.js';
 export * from './cache.js';

@@ -1,1 +1,2 @@
-export {};
+export { Alerts } from './alerts/alerts.js';
+export { Metrics } from './metrics/metrics.js';

@@ -31,7 +31,7 @@ export interface LoadedParts {
   uploads: Budget;
 }
 
-function loadOf({ worker, intake, uploads }: LoadedParts): NodeLoad {
+export function loadOf({ worker, intake, uploads }: LoadedParts): NodeLoad {
   const { buffers, pushingBack } = worker?.load() ?? { buffers: [], pushingBack: [] };
   const add = (name: string, { bytes: used, maxBytes: limit }: Budget, whenFull: string) => {
     buffers.unshift({ name, used, limit, unit: 'bytes' });

@@ -1,12 +1,13 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { createApi } from '@hookstream/api';
-import { Intake } from '@hookstream/ingest';
+import { createApi, type Api } from '@hookstream/api';
+import { Metrics } from '@hookstream/monitoring';
 import { VERSION } from '../version.js';
 import { adminParts } from './admin.js';
 import type { Basics } from './context.js';
 import { openDataFolder } from './data-folder.js';
-import { announceToCluster, startHistory } from './history.js';
+import { announceToCluster, loadOf, startHistory } from './history.js';
+import { startIntake, startObserver } from './monitoring.js';
 import { startOutbound } from './outbound.js';
 import { holdPort } from './port.js';
 import { notReady } from './readiness.js';
@@ -29,15 +30,16 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
   announce(nameOfLog(settings, folder), folder.nodeId);
 
   const context = await openStorage(basics, folder);
-  const { log, registry } = context;
-  const worker = roles.includes('worker') ? startWorkerRole(context, outbound) : undefined;
-  const intake = roles.includes('ingest')
-    ? lifecycle.add('intake', new Intake({ log, registry, clock, logger }), (part) => part.close())
+  const { registry } = context;
+  const metrics = new Metrics(clock);
+  const worker = roles.includes('worker')
+    ? startWorkerRole(context, outbound, startObserver(context, metrics))
     : undefined;
+  const intake = roles.includes('ingest') ? startIntake(context, metrics) : undefined;
   const admin = roles.includes('admin') ? adminParts(context, outbound) : undefined;
   const history = admin && startHistory(context);
 
-  const api = createApi({
+  const api: Api = createApi({
     registry,
     clock,
     logger,
@@ -50,6 +52,12 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
     adminKey: settings.apiKey,
     urlProblem: (url) => outbound.guard.urlProblem(url),
     notReady: () => notReady(context, { intake, worker }),
+    scrape: metrics.scraper({
+      version: VERSION,
+      probeLog: () => registry.catchUp(),
+      load: () => loadOf({ worker, intake, uploads: api.uploads }),
+      status: history && (() => history.status()),
+    }),
   });
   await announceToCluster(context, { worker, intake, uploads: api.uploads });
   port.handOver(api.server);

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { startWorker, type Worker } from '@hookstream/delivery';
+import { startWorker, type DeliveryObserver, type Worker } from '@hookstream/delivery';
 import type { Context } from './context.js';
 import type { Outbound } from './outbound.js';
 
-export function startWorkerRole(context: Context, { send, expressions }: Outbound): Worker {
+export function startWorkerRole(context: Context, { send, expressions }: Outbound, observer: DeliveryObserver): Worker {
   const { settings, folder, log, registry, clock, logger, lifecycle } = context;
   const { timeoutMs, idempotencyWindowMs, endpointConcurrency } = settings;
   const retry = {
@@ -19,6 +19,7 @@ export function startWorkerRole(context: Context, { send, expressions }: Outboun
     expressions,
     clock,
     logger,
+    observer,
     indexFile: join(folder.path, 'delivery.db'),
     settings: { retry, timeoutMs, idempotencyWindowMs, endpointConcurrency },
   });

@@ -1,4 +1,4 @@
-import { SECOND_MS, type Delivery, type EndpointHealth, type Outcome } from '@hookstream/model';
+import { isAlertType, SECOND_MS, type Delivery, type EndpointHealth, type Outcome } from '@hookstream/model';
 import { askedWaitMs, signOfLife } from '../attempt/decide.js';
 import type { Given } from '../given.js';
 import type { Tasks } from '../tasks.js';
@@ -32,7 +32,7 @@ export class Health {
     return health.openedAt !== undefined || (health.holdUntil ?? 0) > now || rampLimit(health, now) < Infinity;
   }
 
-  record({ endpoint, subscriptionId }: Delivery, outcome: Outcome): void {
+  record({ endpoint, subscriptionId, message }: Delivery, outcome: Outcome): void {
     const sign = signOfLife(outcome);
     const now = this.parts.clock.now();
     if (sign === 'up') {
@@ -40,7 +40,7 @@ export class Health {
       this.change(endpoint, (health) =>
         health.openedAt === undefined ? health : { holdUntil: health.holdUntil, recoveredAt: now },
       );
-    } else if (sign === 'down' && this.countFailure(endpoint) >= FAILURES_TO_OPEN) {
+    } else if (sign === 'down' && this.countFailure(endpoint, message.eventType) >= FAILURES_TO_OPEN) {
       this.failuresInARow.delete(endpoint);
       this.change(endpoint, (health) =>
         health.openedAt === undefined ? { holdUntil: health.holdUntil, openedAt: now } : health,
@@ -62,7 +62,9 @@ export class Health {
     this.change(endpoint, (health) => (health === judged ? HEALTHY : health));
   }
 
-  private countFailure(endpoint: string): number {
+  /** An alert's failures do not count: the breaker that they opened would raise another alert. */
+  private countFailure(endpoint: string, eventType: string): number {
+    if (isAlertType(eventType)) return 0;
     const failures = (this.failuresInARow.get(endpoint) ?? 0) + 1;
     if (this.failuresInARow.size >= MAX_COUNTED_ENDPOINTS) this.failuresInARow.clear();
     this.failuresInARow.set(endpoint, failures);

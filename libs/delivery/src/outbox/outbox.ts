@@ -69,7 +69,7 @@ export class Outbox {
     return all(
       journaled,
       this.deadLetters.ofDelivery(delivery, payload, reason, progress),
-      gone && this.disable(subscriptionId),
+      gone && this.disable(subscriptionId, delivery),
     );
   }
 
@@ -118,7 +118,7 @@ export class Outbox {
     );
   }
 
-  private async disable(id: string): Promise<void> {
+  private async disable(id: string, cause: Delivery): Promise<void> {
     const { registry, tasks, clock, logger, observer } = this.parts;
     const tenant = registry.subscriptions.get(id)?.tenant;
     let changed = false;
@@ -134,7 +134,7 @@ export class Outbox {
     );
     if (!subscription || !changed) return;
     logger.warn({ subscriptionId: id }, 'A subscriber answered 410 Gone; its subscription is disabled until resumed');
-    observer.subscriptionDisabled?.(subscription);
+    observer.subscriptionDisabled?.(subscription, cause);
   }
 }
 
