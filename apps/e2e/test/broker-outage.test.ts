@@ -1,6 +1,6 @@
 import { canStartKafka, startKafka, until } from '@hookstream/testkit';
 import { expect, it, onTestFinished } from 'vitest';
-import { Cluster, subscriber } from '../src/index.js';
+import { Cluster, operatorOf, subscriber } from '../src/index.js';
 
 it.runIf(canStartKafka())(
   'a node answers 503 while its broker is away, and then carries on',
@@ -25,7 +25,11 @@ it.runIf(canStartKafka())(
     expect(readiness.status).toBe(503);
     expect(readiness.body.error.message).toContain('the log');
     expect((await node.get('/healthz')).status).toBe(200);
-    const { text: metrics } = await node.get('/metrics');
+    const [{ text: metrics }, status] = await Promise.all([node.get('/metrics'), operatorOf(node).run(['status'])]);
+    expect(status).toMatchObject({
+      code: 3,
+      stdout: expect.stringMatching(/NOT REACHABLE.*\nLag +unknown/),
+    });
     expect(metrics).toMatch(/^hookstream_messages_refused_total 1$.*^hookstream_log_up 0$/ms);
     expect(metrics).not.toContain('hookstream_lag_messages');
 

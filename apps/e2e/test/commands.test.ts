@@ -99,6 +99,24 @@ describe.concurrent('the operator commands', { timeout: 120_000 }, () => {
     expect(tail.stdout.match(/HTTP 500/g)).toHaveLength(2);
   });
 
+  it("stop a bad deploy's messages as the runbook says", async () => {
+    const receiver = await subscriber();
+    await api.eventTypes.define('deployed');
+    await cli.text(['event-types', 'pause', 'deployed']);
+    await api.sendBatch([1, 2].map((id) => ({ eventType: 'deployed', id, webhookUrl: receiver.url, payload: 'bad' })));
+    await until(async () => (await api.messages.list({ eventType: 'deployed' })).data.length === 2);
+    const bad = await cli.json(['messages', 'list', '-t', 'deployed', '--since', '1h', '--all']);
+    const cancelled = await cli.text(['messages', 'cancel', '--yes', '--', ...bad.map(({ webhookId }) => webhookId)]);
+    expect(cancelled.match(/^Cancelled/gm)).toHaveLength(2);
+    await cli.text(['event-types', 'resume', 'deployed']);
+    await cli.text(['send', JSON.stringify({ eventType: 'deployed', webhookUrl: receiver.url, payload: 'good' })]);
+    await receiver.next();
+    await until(
+      async () => (await api.messages.list({ eventType: 'deployed', status: 'cancelled' })).data.length === 2,
+    );
+    expect(receiver.requests.map(({ text }) => text)).toEqual(['"good"']);
+  });
+
   it("keep an event type's other settings when one is changed", async () => {
     await api.eventTypes.define('kept', { retry: { attempts: 2 } });
     const defined = await cli.json(['event-types', 'define', 'kept', '--description', 'Kept']);
