@@ -45,7 +45,7 @@ function printCluster(out: Output, status: StatusView): void {
   const types = [...status.eventTypes, { name: '(ordered)', paused: false, ...status.ordered }];
   const oldestMs = Math.max(...types.map(({ oldestWaitMs }) => oldestWaitMs));
   out.details({
-    Log: `${log.description}${log.reachable ? '' : ', NOT REACHABLE'}`,
+    Log: `${log.description}${log.reachable ? '' : ', NOT REACHABLE: the rest is as it was last read'}`,
     Lag: log.reachable ? waiting(status.lag, 'unread', oldestMs) : 'unknown',
     Backlog: waiting(status.backlog, 'waiting', status.oldestWaitMs),
     'Endpoints down': status.openBreakers || 'none',

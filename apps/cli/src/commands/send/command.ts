@@ -30,13 +30,13 @@ async function readInput(input: Input, fromFlags: Fields): Promise<{ place: stri
     if (bytes.length === 0) return [];
     return [{ place: name, read: () => ({ eventType, ...fromFlags, payloadBase64: bytes.toString('base64') }) }];
   }
-  return jsonValues(argument ?? (await readText(path, encoding, ', or give --encoding')), name).map(
-    ({ bytes, place }) => ({
-      place,
-      read: () =>
-        eventType === undefined ? messageFields(bytes, fromFlags) : { eventType, ...fromFlags, payload: bytes },
-    }),
-  );
+  const json = argument ?? (await readText(path, encoding, ', or give --encoding'));
+  // An array can be a payload, but never a message.
+  return jsonValues(json, name, { spreadArrays: eventType === undefined }).map(({ bytes, place }) => ({
+    place,
+    read: () =>
+      eventType === undefined ? messageFields(bytes, fromFlags) : { eventType, ...fromFlags, payload: bytes },
+  }));
 }
 
 export const sendCommand = () =>
@@ -65,7 +65,7 @@ export const sendCommand = () =>
     },
     async run({ api, out, args, flags: { file, id, encoding, dryRun, ...fields } }) {
       const [eventType, second] =
-        /^\s*\{/.test(args[0] ?? '') || args[0] === STANDARD_INPUT ? [undefined, ...args] : args;
+        /^\s*[{[]/.test(args[0] ?? '') || args[0] === STANDARD_INPUT ? [undefined, ...args] : args;
       if (eventType === undefined && args.length > 1) throw usageError('The event type comes before the payload.');
       if (second !== undefined && file !== undefined) throw usageError('Give the payload or --file, not both.');
       if ((second ?? file) === undefined && process.stdin.isTTY) {
@@ -77,7 +77,7 @@ export const sendCommand = () =>
         { eventType, argument, path, encoding, contentType: fields.contentType },
         given(fields),
       );
-      if (found.length === 0) throw new Failure(`${nameOfFile(path)} is empty. Nothing was sent.`);
+      if (found.length === 0) throw new Failure('The input holds no message. Nothing was sent.');
 
       const runId = id ?? idSource(systemClock)();
       const idAt = (index: number) => (found.length === 1 ? runId : `${runId}:${index + 1}`);

@@ -17,7 +17,7 @@ export function messageFields(bytes: Buffer, fromFlags: Fields): Fields {
   const own = parseJson(bytes, 0);
   if (typeof own !== 'object' || own === null || Array.isArray(own)) {
     const cure = 'To send it as a payload, name the event type: hookstream send <event-type>';
-    throw new HookstreamError('INVALID_REQUEST', `a message must be a JSON object, one to a line. ${cure}`);
+    throw new HookstreamError('INVALID_REQUEST', `a message must be a JSON object. ${cure}`);
   }
   const fields: Fields = { ...own };
   for (const [name, value] of Object.entries(fromFlags)) {

@@ -18,3 +18,12 @@ it.each([
   ['{}\n{},\n{}', 2],
   ['{}\n{"a":', 2],
 ])('names the bad line of %j', (text, line) => expect(() => read(text)).toThrow(`f, line ${line}: `));
+
+it('reads an array of messages, each with its own line', () => {
+  const values = jsonValues('[\n{"a":[1]},\n{}, {}\n]', 'f', { spreadArrays: true });
+  expect(values.map(({ bytes, place }) => `${place} ${bytes}`)).toEqual([
+    'f, line 2 {"a":[1]}',
+    'f, line 3 {}',
+    'f, line 3 {}',
+  ]);
+});
