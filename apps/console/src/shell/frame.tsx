@@ -36,8 +36,15 @@ interface Props {
 export function Frame({ layout, brand, sections, account, children }: Props) {
   const [path] = useLocation();
   const main = useRef<HTMLElement>(null);
+  const nav = useRef<HTMLElement>(null);
   const shownPath = useRef(path);
   const isCurrent = (section: Section) => path === section.path || path.startsWith(`${section.path}/`);
+
+  // On a phone the row of tabs scrolls.
+  useEffect(() => {
+    const current = nav.current?.querySelector<HTMLElement>('[aria-current]');
+    if (current) nav.current?.scrollTo({ left: current.offsetLeft - (innerWidth - current.offsetWidth) / 2 });
+  }, [path]);
 
   // As a page load would: the keyboard and a screen reader start again at the new content.
   useEffect(() => {
@@ -54,7 +61,7 @@ export function Frame({ layout, brand, sections, account, children }: Props) {
           Skip to content
         </button>
         <div className="brand">{brand}</div>
-        <nav aria-label="Sections">
+        <nav ref={nav} aria-label="Sections">
           {sections.map((section) => (
             <Link key={section.path} href={section.path} aria-current={isCurrent(section) ? 'page' : undefined}>
               <section.icon /> {section.name}

@@ -1,5 +1,6 @@
 import { X, type LucideIcon } from 'lucide-react';
 import { useEffect, useId, useRef, useState, type ReactNode } from 'react';
+import { createPortal } from 'react-dom';
 import { Button, IconButton } from './button.js';
 import { Form } from './form.js';
 
@@ -16,12 +17,14 @@ export function Dialog({ title, onClose, children }: Closable & { title: string;
     dialog.current?.showModal();
     return () => void (opener instanceof HTMLElement && opener.focus());
   }, [opener]);
-  return (
+  // Away from its opener, whose table row would lend it styles.
+  return createPortal(
     <dialog ref={dialog} aria-labelledby={id} onClose={onClose}>
       <h2 id={id}>{title}</h2>
       <div className="stack">{children}</div>
       <IconButton icon={X} label="Close" onClick={onClose} />
-    </dialog>
+    </dialog>,
+    document.body,
   );
 }
 

@@ -1,7 +1,6 @@
 import { X } from 'lucide-react';
 import { useId, useState } from 'react';
 import { useCatalog } from '../data/reads.js';
-import { fromLocalInput, toLocalInput } from '../text/format.js';
 import { IconButton } from './button.js';
 import { Options } from './form.js';
 
@@ -67,21 +66,6 @@ export function TextFilter({ label, value = '', onChange, suggestions = [] }: Pr
 
 export function EventTypeFilter(props: Omit<Props, 'label'>) {
   return <TextFilter label="Event type" suggestions={useCatalog().data?.map(({ name }) => name)} {...props} />;
-}
-
-export function TimeFilter({ label, value, onChange }: Props) {
-  return (
-    <label className="time-filter">
-      {label}
-      <input
-        type="datetime-local"
-        key={value}
-        defaultValue={toLocalInput(value)}
-        onKeyDown={({ key, currentTarget }) => key === 'Enter' && currentTarget.blur()}
-        onBlur={({ target }) => target.value !== toLocalInput(value) && onChange(fromLocalInput(target.value) ?? '')}
-      />
-    </label>
-  );
 }
 
 /** A filter that a link from another page has set. */

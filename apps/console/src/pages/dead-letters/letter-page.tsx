@@ -29,7 +29,7 @@ function Details({ letter }: { letter: DeadLetterView }) {
           URL: subscriptionId ? <Link href={`/subscriptions/${subscriptionId}`}>{url ?? subscriptionId}</Link> : url,
           Attempts: attempts,
           'Last answer': attempts > 0 && <StatusCode code={lastStatus} />,
-          'Last error': lastError,
+          'Last error': lastError !== `HTTP ${lastStatus}` && lastError,
           'Given up': <ExactTime at={at} />,
           Message: messageId && <Link href={messagePath({ ...letter, id: messageId })}>{messageId}</Link>,
           Tenant: tenant,

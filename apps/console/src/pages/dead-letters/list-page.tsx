@@ -5,8 +5,9 @@ import { oneOf, useFilters, withQuery } from '../../data/address.js';
 import { REFRESH_MS, useRead } from '../../data/reads.js';
 import { useSession } from '../../session/session.js';
 import { count, plural } from '../../text/format.js';
-import { ChipFilter, EventTypeFilter, Segments, SelectFilter, TextFilter, TimeFilter } from '../../ui/filters.js';
+import { ChipFilter, EventTypeFilter, Segments, SelectFilter, TextFilter } from '../../ui/filters.js';
 import { Card, Page } from '../../ui/page.js';
+import { SpanFilter } from '../../ui/span-filter.js';
 import { Empty, Loaded, NoMatch } from '../../ui/states.js';
 import { Table } from '../../ui/table.js';
 import { Time } from '../../ui/time.js';
@@ -116,8 +117,7 @@ export function DeadLettersPage() {
         <SelectFilter label="Reason" options={REASON_NAMES} {...bind('reason')} />
         <EventTypeFilter {...bind('eventType')} />
         {isOperator && <TextFilter label="Tenant" {...bind('tenant')} />}
-        <TimeFilter label="From" {...bind('since')} />
-        <TimeFilter label="To" {...bind('until')} />
+        <SpanFilter />
         <ChipFilter label="Endpoint" {...bind('endpoint')} />
       </div>
       <Operations where={({ kind }) => kind !== 'backfill'} />

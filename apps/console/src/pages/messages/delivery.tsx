@@ -18,10 +18,12 @@ function Attempt({ attempt, isLast }: { attempt: AttemptView; isLast: boolean })
           <ExactTime at={at} />
         </small>
       </div>
-      {error && <p className="muted">{error}</p>}
+      {error && error !== `HTTP ${statusCode}` && <p className="muted">{error}</p>}
       {response && (
         <details open={isLast}>
-          <summary>Reply</summary>
+          <summary>
+            Reply <code>{response.slice(0, 120)}</code>
+          </summary>
           <Code text={response} />
         </details>
       )}

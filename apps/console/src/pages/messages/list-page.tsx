@@ -6,8 +6,9 @@ import { LIVE_MS, usePages } from '../../data/reads.js';
 import { useSession } from '../../session/session.js';
 import { capitalised } from '../../text/format.js';
 import { Button } from '../../ui/button.js';
-import { ChipFilter, EventTypeFilter, Segments, TextFilter, TimeFilter } from '../../ui/filters.js';
+import { ChipFilter, EventTypeFilter, Segments, TextFilter } from '../../ui/filters.js';
 import { Card, Page } from '../../ui/page.js';
+import { SpanFilter } from '../../ui/span-filter.js';
 import { NoMatch } from '../../ui/states.js';
 import { MessageTable, NoMessages } from './message-table.js';
 
@@ -74,8 +75,7 @@ export function MessagesPage() {
         <Segments label="Status" options={STATUS_NAMES} {...bind('status')} />
         <EventTypeFilter {...bind('eventType')} />
         {isOperator && <TextFilter label="Tenant" {...bind('tenant')} />}
-        <TimeFilter label="From" {...bind('since')} />
-        <TimeFilter label="To" {...bind('until')} />
+        <SpanFilter />
         <ChipFilter label="Subscription" {...bind('subscriptionId')} />
       </div>
       <Card>

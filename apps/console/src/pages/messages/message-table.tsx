@@ -44,23 +44,30 @@ function Outcome({ message: { deliveries, status } }: { message: MessageSummary 
 const keyOf = ({ webhookId, acceptedAt, deliveries }: MessageSummary) =>
   `${webhookId} ${acceptedAt} ${deliveries[0]?.url}`;
 
-export function MessageTable({
-  query,
-  empty,
-  isBrief,
-}: {
+/** A message as one subscription saw it: another's failure is not its own. */
+function narrowed(message: MessageSummary, subscriptionId: string | undefined): MessageSummary {
+  const deliveries = message.deliveries.filter(({ endpoint }) => endpoint === subscriptionId);
+  const status = deliveries.at(-1)?.status;
+  return status ? { ...message, deliveries, status } : message;
+}
+
+interface Props {
   query: UseInfiniteQueryResult<MessageSummary[]>;
   empty: ReactNode;
-  isBrief?: boolean;
-}) {
+  /** Shows fewer columns, and only this subscription's deliveries. */
+  subscriptionId?: string;
+}
+
+export function MessageTable({ query, empty, subscriptionId }: Props) {
   const { isOperator } = useSession();
+  const isBrief = subscriptionId !== undefined;
   return (
     <PagedTable
       query={query}
       keyOf={keyOf}
       empty={empty}
       columns={[
-        { name: 'Status', look: 'narrow', cell: ({ status }) => <Status is={status} /> },
+        { name: 'Status', look: 'narrow', cell: (one) => <Status is={narrowed(one, subscriptionId).status} /> },
         {
           name: 'Event type',
           look: 'main',
@@ -72,7 +79,7 @@ export function MessageTable({
         },
         !isBrief && { name: 'Id', look: 'main minor', cell: ({ id }) => <code className="muted clipped">{id}</code> },
         !isBrief && isOperator && { name: 'Tenant', look: 'minor', cell: ({ tenant }) => tenant },
-        { name: 'Last answer', look: 'minor', cell: (one) => <Outcome message={one} /> },
+        { name: 'Last answer', look: 'minor', cell: (one) => <Outcome message={narrowed(one, subscriptionId)} /> },
         { name: 'Accepted', look: 'end', cell: ({ acceptedAt }) => <ExactTime at={acceptedAt} /> },
       ]}
     />

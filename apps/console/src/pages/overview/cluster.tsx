@@ -61,7 +61,7 @@ function fullest({ buffers }: NodeView) {
   return buffer && <span title={buffer.name}>{percent(buffer.used, buffer.limit)}</span>;
 }
 
-export function Nodes({ nodes }: { nodes: NodeView[] }) {
+export function Nodes({ status: { nodes, log } }: { status: StatusView }) {
   return (
     <Card title="Nodes">
       <Table
@@ -83,6 +83,9 @@ export function Nodes({ nodes }: { nodes: NodeView[] }) {
           { name: 'Started', look: 'end', cell: ({ startedAt }) => <Time at={startedAt} /> },
         ]}
       />
+      <div className="card-foot">
+        <small>On {log.description}</small>
+      </div>
     </Card>
   );
 }

@@ -3,7 +3,7 @@ import { Link } from 'wouter';
 import { RangePicker, Traffic, useStats } from '../../charts/traffic.js';
 import { REFRESH_MS, useRead } from '../../data/reads.js';
 import { useSession } from '../../session/session.js';
-import { count, duration, percent, plural } from '../../text/format.js';
+import { count, duration, percent } from '../../text/format.js';
 import { Card, Figure, Page } from '../../ui/page.js';
 import { Loaded } from '../../ui/states.js';
 import { NoMessages } from '../messages/message-table.js';
@@ -53,11 +53,7 @@ export function OverviewPage() {
   const cluster = status.data ?? undefined;
   const isNew = cluster?.log.reachable && cluster.eventTypes.length === 0;
   return (
-    <Page
-      title="Overview"
-      about={cluster && `${plural(cluster.nodes.length, 'node')} on ${cluster.log.description}`}
-      actions={<RangePicker />}
-    >
+    <Page title="Overview" about="Traffic and health, updated every few seconds." actions={<RangePicker />}>
       {isOperator && <Loaded query={status}>{(now) => now && <Health status={now} />}</Loaded>}
       {isNew ? (
         <Card>
@@ -83,7 +79,7 @@ export function OverviewPage() {
       {cluster?.log.reachable && (
         <div className="columns">
           <Lag status={cluster} />
-          <Nodes nodes={cluster.nodes} />
+          <Nodes status={cluster} />
         </div>
       )}
     </Page>

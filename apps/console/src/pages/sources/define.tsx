@@ -120,7 +120,7 @@ export function SourceDialog({ stored, onClose }: Closable & { stored?: SourceVi
         </div>
       )}
       <div className="fields">
-        <TextField {...field('eventType')} label="Event type" placeholder="Derived from each one" />
+        <TextField {...field('eventType')} label="Event type" placeholder="Derived" />
         <TextField {...field('tenant')} label="Tenant" />
       </div>
       <TextField {...field('description')} label="Description" />

@@ -117,7 +117,7 @@ function Activity({ subscription, health }: { subscription: SubscriptionView; he
           actions={<Link href={withQuery('/messages', { subscriptionId })}>Search them</Link>}
         >
           <MessageTable
-            isBrief
+            subscriptionId={subscriptionId}
             query={messages}
             empty={<Empty title="Nothing has been sent to it yet">A test shows whether it answers.</Empty>}
           />

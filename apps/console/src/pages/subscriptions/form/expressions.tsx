@@ -8,7 +8,7 @@ import { fullTime } from '../../../text/format.js';
 import { Button } from '../../../ui/button.js';
 import { Code } from '../../../ui/code.js';
 import { SelectFilter } from '../../../ui/filters.js';
-import { CodeField, textOf } from '../../../ui/form.js';
+import { CodeField, listOf, textOf } from '../../../ui/form.js';
 import { Loaded, Notice } from '../../../ui/states.js';
 import type { SectionProps } from './sections.js';
 
@@ -65,7 +65,13 @@ function Trial({ draft, recent }: Pick<SectionProps, 'draft'> & { recent: Messag
 }
 
 export function ExpressionFields({ draft, field }: SectionProps) {
-  const recent = useRead(['samples'], (api) => api.messages.list({ limit: 30 }));
+  const tenant = textOf(draft.tenant);
+  const recent = useRead(['samples', tenant], (api) => api.messages.list({ limit: 100, tenant }));
+  const patterns = listOf(draft.eventTypes);
+  const isWanted = ({ eventType }: MessageSummary) =>
+    patterns.some((pattern) =>
+      pattern.endsWith('*') ? eventType.startsWith(pattern.slice(0, -1)) : eventType === pattern,
+    );
   return (
     <>
       <CodeField
@@ -81,7 +87,9 @@ export function ExpressionFields({ draft, field }: SectionProps) {
         placeholder={'{ "text": "New order " & payload.id }'}
         hint="JSONata. Its result is sent in place of the payload."
       />
-      <Loaded query={recent}>{({ data }) => <Trial draft={draft} recent={data} />}</Loaded>
+      <Loaded query={recent}>
+        {({ data }) => <Trial draft={draft} recent={data.some(isWanted) ? data.filter(isWanted) : data} />}
+      </Loaded>
     </>
   );
 }

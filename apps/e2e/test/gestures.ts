@@ -1,0 +1,44 @@
+// What a person does in a page. Each takes a page, a frame or a part of one, and finds things by their visible names.
+import axe from 'axe-core';
+import { expect, onTestFinished } from 'vitest';
+
+/** A fresh tab. The test fails if it throws, breaks its policy, opens an alert or asks another site for anything. */
+export async function newTab(browser, origins) {
+  const page = await browser.newPage();
+  const faults = [];
+  page.setDefaultTimeout(45_000);
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('dialog', (dialog) => faults.push(dialog.message()) && dialog.dismiss());
+  page.on('console', (line) => /Content.Security.Policy/i.test(line.text()) && faults.push(line.text()));
+  page.on('request', (request) => {
+    const isOurs = origins.includes(new URL(request.url()).origin);
+    if (!isOurs || (request.url().split('#')[0] + request.headers().referer).includes('hsp_'))
+      faults.push(request.url());
+  });
+  onTestFinished(async () => {
+    await page.close();
+    expect(faults).toEqual([]);
+  });
+  return page;
+}
+
+export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
+export const confirm = (page, name) => press(page.getByRole('dialog'), name);
+export const follow = (page, name) => page.getByRole('link', { name, exact: true }).first().click();
+export const see = (page, text) => page.getByText(text).first().waitFor();
+export const fill = (page, label, text) => page.getByLabel(label, { exact: true }).fill(text);
+
+export async function enter(page, label, text) {
+  await fill(page, label, text);
+  await page.getByLabel(label, { exact: true }).press('Enter');
+}
+
+/** What axe finds serious or critical, once the page has loaded. */
+export async function seriousFindings(page) {
+  await page.waitForFunction(() => document.querySelector('h1') && !document.querySelector('.loading'));
+  if (!(await page.evaluate(() => 'axe' in window))) await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ['violations'], preload: false }));
+  return violations
+    .filter(({ impact }) => impact === 'serious' || impact === 'critical')
+    .map(({ id, nodes }) => `${page.url()} ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
+}
