@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { ApiError, type AttemptView, type DeadLetterView, type Hookstream } from '@hookstream/client';
 import { remoteCommand } from '../../remote/command.js';
 import { LIST_FLAGS, printList } from '../../remote/lists.js';
@@ -117,13 +118,15 @@ export const exportLetters = () =>
     async run({ api, out, flags }) {
       const { total } = await api.deadLetters.groups(flags);
       const progress = new Progress();
+      // Through a pipe, the letters may well end up on the terminal, among the bar's lines.
+      const isToFile = fstatSync(process.stdout.fd).isFile();
       const ids: string[] = [];
       let done = 0;
       const flush = async () => {
         const letters = await Promise.all(ids.splice(0).map((id) => api.deadLetters.get(id)));
         for (const letter of letters) await out.jsonLine(letter);
         done += letters.length;
-        if (!process.stdout.isTTY) progress.update(done, total);
+        if (isToFile) progress.update(done, total);
       };
       const work = async () => {
         for await (const { id } of api.deadLetters.all(flags)) if (ids.push(id) === READ_AT_ONCE) await flush();
