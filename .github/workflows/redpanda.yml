@@ -1,0 +1,39 @@
+name: Redpanda
+
+on:
+  push: { branches: [main] }
+  pull_request:
+  workflow_dispatch:
+
+permissions: { contents: read }
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  suite:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix: { node: [20, 22] }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: '${{ matrix.node }}', cache: npm }
+      # The tests that start and kill brokers of their own use Apache Kafka.
+      - uses: actions/setup-java@v4
+        with: { distribution: temurin, java-version: 17 }
+      - uses: actions/setup-go@v5
+        with: { go-version: stable, cache: false }
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/hookstream
+          key: tools-${{ hashFiles('.ci/tools', 'libs/testkit/src/brokers/kafka-jars.ts') }}
+      # Where Docker answers, the tests start Redpanda through testcontainers.
+      - name: Run everything
+        shell: bash
+        run: .ci/run 2>&1 | tee "$RUNNER_TEMP/run.log"
+      - name: Fail if the tests fell back to Apache Kafka
+        run: grep 'Broker tests run on redpandadata/redpanda' "$RUNNER_TEMP/run.log"

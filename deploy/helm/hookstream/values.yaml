@@ -1,0 +1,126 @@
+# Secrets are only ever named here, as { name, key }. The chart mounts them as files.
+
+image:
+  # Build it from deploy/Dockerfile, and push it to a registry of yours.
+  repository: hookstream
+  # Default: the chart's appVersion.
+  tag: ''
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+secrets:
+  apiKey: { name: hookstream, key: api-key }
+  masterKey: { name: hookstream, key: master-key }
+  signingSecret: { name: '', key: signing-secret }
+
+kafka:
+  # Required, as host:port.
+  brokers: []
+  topicPrefix: hookstream.
+  tls:
+    enabled: false
+    # For a private authority.
+    ca: { name: '', key: ca.crt }
+    # For mTLS: a Secret with tls.crt and tls.key, or a cert-manager issuer that makes one.
+    clientCertificate:
+      secretName: ''
+      issuerRef: {}
+      # The principal that the ACLs name. Default: the release's full name.
+      commonName: ''
+  sasl:
+    # plain, scram-sha-256 or scram-sha-512.
+    mechanism: ''
+    username: ''
+    password: { name: hookstream, key: kafka-password }
+
+# The API serves HTTPS when given a Secret with tls.crt and tls.key, or a cert-manager issuer that makes one.
+tls:
+  secretName: ''
+  issuerRef: {}
+  # Beside the Services' own names.
+  dnsNames: []
+
+# false: one workload, `all`. true: `ingest`, `worker` and `admin`, each with that role alone.
+splitRoles: false
+
+workloads:
+  all:
+    replicas: 2
+    storage: 10Gi
+    resources: { requests: { cpu: 500m, memory: 512Mi }, limits: { memory: 1536Mi } }
+  ingest:
+    replicas: 2
+    resources: { requests: { cpu: 250m, memory: 256Mi }, limits: { memory: 768Mi } }
+  worker:
+    replicas: 2
+    storage: 10Gi
+    resources: { requests: { cpu: 500m, memory: 512Mi }, limits: { memory: 1536Mi } }
+  admin:
+    replicas: 1
+    storage: 5Gi
+    resources: { requests: { cpu: 250m, memory: 256Mi }, limits: { memory: 1Gi } }
+
+# The volumes hold only indexes. Without them, each new pod reads its indexes back from the brokers.
+persistence:
+  enabled: true
+  storageClass: ''
+
+shutdown:
+  # A stopping pod keeps serving this long, until no Service sends it requests.
+  delaySeconds: 5
+  # HOOKSTREAM_DRAIN_TIMEOUT. Keep it above HOOKSTREAM_TIMEOUT. The pod's grace period follows from these two.
+  drainSeconds: 25
+
+# Any other setting, as NAME: value.
+settings: {}
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
+
+service:
+  type: ClusterIP
+  port: 3333
+  annotations: {}
+
+ingress:
+  enabled: false
+  host: ''
+  className: ''
+  tlsSecretName: ''
+  annotations: {}
+
+disruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+# Both need the Prometheus Operator.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+  # With TLS on the API. Default: trust the ca.crt in the API's own Secret.
+  tlsConfig: {}
+alerts:
+  enabled: false
+  labels: {}
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile: { type: RuntimeDefault }
+securityContext:
+  readOnlyRootFilesystem: true
+  allowPrivilegeEscalation: false
+  capabilities: { drop: [ALL] }
+
+fullnameOverride: ''
+serviceAccountName: ''
+priorityClassName: ''
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
