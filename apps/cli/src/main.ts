@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { remoteCommands } from './commands/index.js';
 import { keygenCommand } from './keygen.js';
 import { listenCommand } from './listen/command.js';
+import { migrateCommand } from './migrate/command.js';
 import { serveCommand } from './serve/command.js';
 import { printable } from './terminal.js';
 import { VERSION } from './version.js';
@@ -14,7 +15,7 @@ const program = new Command('hookstream')
   // A misspelt flag is quoted back, and its value may be a key.
   .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=\n]*)=.*'/s, "$1'")) });
 
-for (const command of [serveCommand(), listenCommand(), keygenCommand(), ...remoteCommands()]) {
+for (const command of [serveCommand(), listenCommand(), keygenCommand(), migrateCommand(), ...remoteCommands()]) {
   program.addCommand(command);
   for (const each of [command, ...command.commands]) each.configureOutput(program.configureOutput());
 }

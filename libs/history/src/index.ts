@@ -1,4 +1,4 @@
-export { startHeartbeat } from './cluster/heartbeats.js';
+export { readNodes, startHeartbeat } from './cluster/heartbeats.js';
 export { History, type HistoryOptions } from './history.js';
 export type { Work } from './operations/operations.js';
 export { serveIndex } from './thread/serve-index.js';

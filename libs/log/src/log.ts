@@ -62,6 +62,8 @@ export interface NewRecord {
   /** `null` is a tombstone; an empty buffer is an empty value. */
   value: Buffer | null;
   headers?: Readonly<Record<string, string>>;
+  /** For the copy of an older record, which is to be found and to expire by that one's time. Default: now. */
+  timeMs?: number | undefined;
 }
 
 export interface LogRecord {

@@ -30,6 +30,18 @@ describe.concurrent.each(testLogKinds())('the %s log', (kind) => {
     expect(await log.endOffset({ topic, partition: 1 })).toBe(2);
   });
 
+  test('keeps the time of a copied record', async (t) => {
+    const log = await openLog(t, kind);
+    const topic = await makeTopic(log, { keep: { retentionMs: 365 * DAY_MS } });
+    const now = Date.now();
+    const times = [now - 59 * DAY_MS, now - 90 * DAY_MS, now - DAY_MS];
+    await log.append(topic, [...times.map((timeMs) => ({ ...record('old'), timeMs })), record('new')]);
+    const read = (await readAll(log, topic)).map(({ timeMs }) => timeMs);
+    expect(read.slice(0, 3)).toEqual(times);
+    expect(read[3]).toBeGreaterThanOrEqual(now);
+    expect(await log.offsetAtTime({ topic, partition: 0 }, now - 2 * DAY_MS)).toBe(2);
+  });
+
   test('tells each of many concurrent appends where its record is', async (t) => {
     const log = await openLog(t, kind);
     const topic = await makeTopic(log);

@@ -29,6 +29,11 @@ export class Keyring {
     this.sealing = { prefix: `v1.${first[0]}.`, key: first[1] };
   }
 
+  /** Seals as this one does, and opens with the other's keys too. */
+  plus(other: Keyring): Keyring {
+    return new Keyring([...this.keys.values(), ...other.keys.values()].map((key) => key.toString('base64')).join());
+  }
+
   seal(text: string): string {
     const iv = randomBytes(IV_BYTES);
     const cipher = createCipheriv(CIPHER, this.sealing.key, iv);

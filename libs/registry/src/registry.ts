@@ -17,6 +17,7 @@ import {
 import { EventTypes } from './event-types.js';
 import type { Keyring } from './keyring.js';
 import { SubscriptionIndex } from './matching.js';
+import { refuseUnfinishedMigration } from './migration.js';
 import type { AuditEntry, Change } from './records.js';
 import { Store } from './store.js';
 import { Table, type TableOptions } from './table.js';
@@ -69,6 +70,7 @@ export class Registry {
     try {
       await store.freshness.catchUp();
       refuseFaults(store);
+      refuseUnfinishedMigration(store);
       const registry = new Registry(store, await joinCluster(store, options.log.identity), { ...options, topics });
       refuseFaults(store);
       await reseal(store, options);
@@ -84,9 +86,10 @@ export class Registry {
     return this.cluster.epoch;
   }
 
-  /** Names what an index was built from. It differs on another log, under another prefix, and in topics made anew. */
+  /** Names what an index was built from. It differs on another log or back from one, under another prefix, and in new topics. */
   get identity(): string {
-    return `${this.options.log.identity}/${this.topics.prefix}/${shortHash(this.cluster.signingRoot, 12)}`;
+    const { logIdentity, epoch, signingRoot } = this.cluster;
+    return `${logIdentity}/${epoch}/${this.topics.prefix}/${shortHash(signingRoot, 12)}`;
   }
 
   /** Opens one more kind of resource. Each kind is opened once. */

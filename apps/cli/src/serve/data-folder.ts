@@ -59,9 +59,28 @@ function nodeIdIn(database: Database.Database): string {
   return String(database.prepare('SELECT id FROM node').pluck().get());
 }
 
+export const keyFileOf = (folder: DataFolder) => join(folder.path, 'master.key');
+const noticeOf = (folder: DataFolder) => join(folder.path, 'MIGRATED');
+
+export function isMigrated(folder: DataFolder): boolean {
+  return existsSync(noticeOf(folder));
+}
+
+export function markMigrated(folder: DataFolder, destination: string): void {
+  writeDurably(folder.path, noticeOf(folder), `"hookstream migrate" has copied log.db to ${destination}.\n`);
+}
+
+/** The broker's nodes deliver what waits in a migrated log, so serving it too would send that twice. */
+export function refuseMigrated(folder: DataFolder): void {
+  if (!isMigrated(folder) || !existsSync(folder.logFile)) return;
+  throw new StartError(
+    `The log in ${folder.path} has been migrated to a broker. Set KAFKA_BROKERS, or delete ${noticeOf(folder)} to go back to it.`,
+  );
+}
+
 /** The master key of an embedded log that was given none: made with the log, and kept beside it. */
 export function embeddedKeyring(folder: DataFolder): Keyring {
-  const file = join(folder.path, 'master.key');
+  const file = keyFileOf(folder);
   if (!existsSync(file) && existsSync(folder.logFile)) {
     throw new StartError(
       `The log in ${folder.path} is sealed under a master key that is not there. Set HOOKSTREAM_MASTER_KEY to it, or restore ${file}.`,

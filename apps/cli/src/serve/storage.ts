@@ -4,7 +4,7 @@ import { StartError, topicsFor } from '@hookstream/model';
 import { Registry } from '@hookstream/registry';
 import type { ServerSettings } from '../settings/server-settings.js';
 import type { Basics, Context } from './context.js';
-import { embeddedKeyring, type DataFolder } from './data-folder.js';
+import { embeddedKeyring, isMigrated, refuseMigrated, type DataFolder } from './data-folder.js';
 
 export function nameOfLog({ brokers }: ServerSettings, folder: DataFolder): string {
   return brokers ? `Kafka at ${brokers.join(',')}` : `the embedded log in ${folder.logFile}`;
@@ -30,10 +30,19 @@ export async function openStorage(basics: Basics, folder: DataFolder): Promise<C
 
 async function openLog({ settings, logger, clock }: Basics, folder: DataFolder): Promise<Log> {
   const { brokers, clientId } = settings;
-  if (!brokers) return openSqliteLog({ file: folder.logFile, logger, clock });
-  const log = await openKafkaLog({ brokers, clientId, nodeId: folder.nodeId, logger });
-  if (existsSync(folder.logFile)) {
-    logger.warn({ file: folder.logFile }, 'The embedded log is not in use: whatever waits in it is not delivered');
+  if (!brokers) {
+    refuseMigrated(folder);
+    return openSqliteLog({ file: folder.logFile, logger, clock });
+  }
+  const onOtherCluster = () => {
+    // With no drain, which would commit the old cluster's offsets to the new one.
+    logger.fatal('Exiting, since the brokers are now those of another cluster. The next start takes it up');
+    process.exit(1);
+  };
+  const log = await openKafkaLog({ brokers, clientId, nodeId: folder.nodeId, logger, onOtherCluster });
+  if (existsSync(folder.logFile) && !isMigrated(folder)) {
+    const cure = 'stop the node and run "hookstream migrate"';
+    logger.warn({ file: folder.logFile, cure }, 'The embedded log is not in use: whatever waits in it is not delivered');
   }
   return log;
 }

@@ -27,7 +27,7 @@ export class Cluster {
   readonly brokers: Brokers;
   readonly logger: Logger;
   readonly trouble: Trouble;
-  /** Emits `refreshed` after each answer. */
+  /** Emits `refreshed` after each answer, and `replaced` when one comes from another cluster than the last. */
   readonly events = new EventEmitter().setMaxListeners(0);
   id = '';
   controllerId = -1;
@@ -116,7 +116,9 @@ export class Cluster {
   private async ask(topics: string[]): Promise<void> {
     const answer = await this.brokers.askAny(metadataOf(topics));
     if (answer.brokers.length === 0) throw new Error('the cluster lists no broker yet');
-    this.id = answer.clusterId ?? '';
+    const id = answer.clusterId ?? '';
+    if (this.id !== '' && id !== '' && id !== this.id) this.events.emit('replaced');
+    this.id = id;
     this.controllerId = answer.controllerId;
     this.brokers.update(answer.brokers);
     for (const topic of answer.topicMetadata) this.update(topic);

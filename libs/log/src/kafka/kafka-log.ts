@@ -24,6 +24,8 @@ export interface KafkaLogOptions extends ConnectionOptions {
   nodeId: string;
   /** Of the topics that it makes. By default 3, or as many as a smaller cluster has brokers. */
   replicationFactor?: number | undefined;
+  /** The addresses now lead to another cluster, where the offsets that the caller holds mean nothing. */
+  onOtherCluster?: () => void;
 }
 
 /** The log on Kafka or Redpanda. Throws a `StartError` when no broker can be used. */
@@ -35,6 +37,8 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
     cluster.close();
     throw error;
   });
+
+  cluster.events.on('replaced', () => options.onOtherCluster?.());
 
   // All groups share one fetcher, so that an event type costs no socket and no poll of its own.
   const fetcher = new Fetcher(cluster);

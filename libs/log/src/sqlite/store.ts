@@ -51,12 +51,13 @@ export class Store {
   async append(name: string, records: readonly NewRecord[]): Promise<number[]> {
     const { maxBytes, tombstoneMs } = this.catalog.topic(name);
     const compacts = tombstoneMs === null ? 0 : 1;
-    const rows = records.map(({ partition, key, headers, value }) => {
+    const rows = records.map(({ partition, key, headers, value, timeMs }) => {
       const row = {
         partition: this.catalog.partition({ topic: name, partition }),
         key: key === null ? null : Buffer.from(key),
         headers: headers ? JSON.stringify(Object.entries(headers)) : null,
         value,
+        timeMs,
       };
       const bytes = (row.key?.length ?? 0) + (row.headers?.length ?? 0) + (value?.length ?? 0);
       if (bytes > maxBytes) throw new LogError('too_large', `${name} takes ${maxBytes} bytes, not ${bytes}`);
@@ -65,9 +66,9 @@ export class Store {
     const offsets: number[] = [];
     await this.write((ends) => {
       const now = this.clock.now();
-      for (const { partition, key, headers, value } of rows) {
+      for (const { partition, key, headers, value, timeMs = now } of rows) {
         const offset = ends.get(partition) ?? partition.end;
-        this.sql.insert.run(partition.id, offset, now, compacts, key, headers, value);
+        this.sql.insert.run(partition.id, offset, timeMs, compacts, key, headers, value);
         ends.set(partition, offset + 1);
         offsets.push(offset);
       }

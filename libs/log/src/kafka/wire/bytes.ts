@@ -89,8 +89,8 @@ export class ByteWriter {
   }
 
   unsignedVarint(value: number): this {
-    const target = this.room(5);
-    for (; value > 127; value >>>= 7) target[this.length++] = (value & 127) | 128;
+    const target = this.room(8);
+    for (; value > 127; value = Math.floor(value / 128)) target[this.length++] = (value & 127) | 128;
     target[this.length++] = value;
     return this;
   }
@@ -129,7 +129,9 @@ export class ByteWriter {
 }
 
 export function sizeOfVarint(value: number): number {
-  return Math.max(1, Math.ceil((32 - Math.clz32(zigzag(value))) / 7));
+  let size = 1;
+  for (let rest = zigzag(value); rest > 127; rest = Math.floor(rest / 128)) size++;
+  return size;
 }
 
 export function sizeOfVarintBytes(value: string | Buffer | null): number {
@@ -138,6 +140,7 @@ export function sizeOfVarintBytes(value: string | Buffer | null): number {
   return sizeOfVarint(byteLength) + byteLength;
 }
 
+/** Without shifts, since the times in one batch can lie more than 32 bits apart. */
 function zigzag(value: number): number {
-  return ((value << 1) ^ (value >> 31)) >>> 0;
+  return value < 0 ? -2 * value - 1 : 2 * value;
 }

@@ -19,17 +19,20 @@ export interface AbortedTransaction {
 }
 
 /** Appends one uncompressed batch. It names no producer, so the broker never drops it as a repeat. */
-export function writeBatch(out: ByteWriter, records: readonly NewRecord[], timeMs: number): void {
+export function writeBatch(out: ByteWriter, records: readonly NewRecord[], now: number): void {
   const start = out.length;
+  const firstMs = records[0]?.timeMs ?? now;
+  const latestMs = records.reduce((latest, { timeMs = now }) => Math.max(latest, timeMs), firstMs);
   out.int64(0).int32(0).int32(NONE).int8(FORMAT).int32(0).int16(0);
   out.int32(records.length - 1);
-  out.int64(timeMs).int64(timeMs).int64(NONE).int16(NONE).int32(NONE).int32(records.length);
-  records.forEach(({ key, value, headers = {} }, index) => {
+  out.int64(firstMs).int64(latestMs).int64(NONE).int16(NONE).int32(NONE).int32(records.length);
+  records.forEach(({ key, value, headers = {}, timeMs = now }, index) => {
     const entries = Object.entries(headers);
-    let size = 2 + sizeOfVarint(index) + sizeOfVarintBytes(key) + sizeOfVarintBytes(value);
+    let size = 1 + sizeOfVarint(timeMs - firstMs) + sizeOfVarint(index);
+    size += sizeOfVarintBytes(key) + sizeOfVarintBytes(value);
     for (const [name, text] of entries) size += sizeOfVarintBytes(name) + sizeOfVarintBytes(text);
     out.varint(size + sizeOfVarint(entries.length));
-    out.int8(0).varint(0).varint(index).varintBytes(key).varintBytes(value).varint(entries.length);
+    out.int8(0).varint(timeMs - firstMs).varint(index).varintBytes(key).varintBytes(value).varint(entries.length);
     for (const [name, text] of entries) out.varintBytes(name).varintBytes(text);
   });
   const batch = out.buffer.subarray(start);
