@@ -10,7 +10,7 @@ FROM node:22-bookworm-slim
 COPY --from=build /src/package.json /src/LICENSE /app/
 COPY --from=build /src/node_modules /app/node_modules
 COPY --from=build /src/dist /app/dist
-RUN ln -s /app/dist/hookstream.js /usr/local/bin/hookstream && install -d -o node -g node -m 700 /data
+RUN ln -s /app/dist/hookstream.js /usr/local/bin/hookstream && install -d -o 1000 -g 1000 -m 700 /data
 
 # The image's "node" user, by number so that Kubernetes can check runAsNonRoot.
 USER 1000:1000

@@ -109,7 +109,10 @@ async function topicCopies({ from, to, registry, writer }: Parts) {
   const shared = { from: from.log, to: to.log, writer, copies: new Copies(from.keyring, to.keyring) };
   const plan = async (kind: TopicKind, pick: (topics: Topics) => TopicSpec, exactly = false) => {
     const { name } = pick(from.topics);
-    return { copy: new TopicCopy(shared, kind, { name, ends: await endsOf(from.log, name) }, pick(to.topics)), exactly };
+    return {
+      copy: new TopicCopy(shared, kind, { name, ends: await endsOf(from.log, name) }, pick(to.topics)),
+      exactly,
+    };
   };
   return Promise.all([
     plan('pending', ({ pending }) => pending, true),

@@ -125,7 +125,7 @@ export class TopicCopy {
 }
 
 async function* batchesOf(log: Log, from: Position, until: number): AsyncGenerator<LogRecord[]> {
-  for (let { offset } = from; offset < until; ) {
+  for (let { offset } = from; offset < until;) {
     const { records, nextOffset } = await log.read({ ...from, offset });
     yield records.filter((record) => record.offset < until);
     offset = nextOffset;

@@ -36,13 +36,16 @@ async function openLog({ settings, logger, clock }: Basics, folder: DataFolder):
   }
   const onOtherCluster = () => {
     // With no drain, which would commit the old cluster's offsets to the new one.
-    logger.fatal('Exiting, since the brokers are now those of another cluster. The next start takes it up');
+    logger.error({}, 'Exiting, since the brokers are now those of another cluster. The next start takes it up');
     process.exit(1);
   };
   const log = await openKafkaLog({ brokers, clientId, nodeId: folder.nodeId, logger, onOtherCluster });
   if (existsSync(folder.logFile) && !isMigrated(folder)) {
     const cure = 'stop the node and run "hookstream migrate"';
-    logger.warn({ file: folder.logFile, cure }, 'The embedded log is not in use: whatever waits in it is not delivered');
+    logger.warn(
+      { file: folder.logFile, cure },
+      'The embedded log is not in use: whatever waits in it is not delivered',
+    );
   }
   return log;
 }

@@ -36,7 +36,7 @@ export function dumpTopics(brokers, prefix) {
 
 async function recordsOf(log, at) {
   const records = [];
-  for (let offset = 0, end = await log.endOffset(at); offset < end; ) {
+  for (let offset = 0, end = await log.endOffset(at); offset < end;) {
     const batch = await log.read({ ...at, offset });
     records.push(...batch.records);
     offset = batch.nextOffset;

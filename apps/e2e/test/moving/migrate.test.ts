@@ -14,7 +14,7 @@ const migrate = (cluster, dataDir, env = {}) =>
   hookstream(['migrate', '--data-dir', dataDir], { env: { ...cluster.env, ...env } }).exited;
 const refusal = (pattern) => ({ code: 1, stderr: expect.stringMatching(pattern) });
 
-describe.concurrent.runIf(testBrokers())('hookstream migrate', { timeout: 150_000 }, () => {
+describe.runIf(testBrokers()).concurrent('hookstream migrate', { timeout: 150_000 }, () => {
   let original, facts;
 
   beforeAll(async () => {

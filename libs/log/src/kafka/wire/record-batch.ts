@@ -32,7 +32,13 @@ export function writeBatch(out: ByteWriter, records: readonly NewRecord[], now: 
     size += sizeOfVarintBytes(key) + sizeOfVarintBytes(value);
     for (const [name, text] of entries) size += sizeOfVarintBytes(name) + sizeOfVarintBytes(text);
     out.varint(size + sizeOfVarint(entries.length));
-    out.int8(0).varint(timeMs - firstMs).varint(index).varintBytes(key).varintBytes(value).varint(entries.length);
+    out
+      .int8(0)
+      .varint(timeMs - firstMs)
+      .varint(index)
+      .varintBytes(key)
+      .varintBytes(value)
+      .varint(entries.length);
     for (const [name, text] of entries) out.varintBytes(name).varintBytes(text);
   });
   const batch = out.buffer.subarray(start);

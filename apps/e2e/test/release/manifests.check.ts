@@ -1,0 +1,100 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { tempDir } from '@hookstream/testkit';
+import { Certificate } from '@kubernetes-models/cert-manager/cert-manager.io/v1/Certificate';
+import { PrometheusRule } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1/PrometheusRule';
+import { ServiceMonitor } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1/ServiceMonitor';
+import { describe, expect, it } from 'vitest';
+import { parse, stringify } from 'yaml';
+import { ROOT } from '../../src/index.js';
+import { CHART, readJson, render, run, start, tempFile } from './tools.js';
+
+const CUSTOM_KINDS = { Certificate, PrometheusRule, ServiceMonitor };
+const EXAMPLES = readdirSync(join(CHART, 'examples')).map((file) => basename(file, '.yaml'));
+
+const ofKind = (manifests, kind) => manifests.filter((manifest) => manifest.kind === kind);
+const workloadsOf = (manifests) => manifests.filter(({ spec }) => spec.template);
+const envOf = ({ spec }) => Object.fromEntries(spec.template.spec.containers[0].env.map((v) => [v.name, v.value]));
+
+function validate(manifests, ...flags) {
+  const file = tempFile('manifests.yaml', manifests.map((manifest) => stringify(manifest)).join('---\n'));
+  return start('kubernetes-validate', ['--strict', '--quiet', ...flags, file]).exited;
+}
+
+function selected(manifests, selector) {
+  const matches = ({ labels }) => Object.entries(selector).every(([name, value]) => labels[name] === value);
+  return workloadsOf(manifests).flatMap(({ metadata, spec }) => (matches(spec.template.metadata) ? metadata.name : []));
+}
+
+describe.concurrent('the chart', () => {
+  it.for(EXAMPLES)("passes helm lint and Kubernetes' schemas with the %s values", async (example) => {
+    await run('helm', ['lint', '--strict', CHART, '-f', join(CHART, `examples/${example}.yaml`)]);
+    const manifests = await render(example);
+    const builtIn = manifests.filter(({ kind }) => !(kind in CUSTOM_KINDS));
+    // A kind that it has no schema for would be a warning.
+    expect(await validate(builtIn)).toMatchObject({ code: 0, stdout: '', stderr: '' });
+    for (const [kind, Model] of Object.entries(CUSTOM_KINDS)) {
+      for (const manifest of ofKind(manifests, kind)) new Model(manifest).validate();
+    }
+  });
+
+  it('is valid with no volumes on the oldest Kubernetes that it names, where a misspelt field is not', async () => {
+    const manifests = await render('minimal', '--set', 'persistence.enabled=false');
+    expect(workloadsOf(manifests).map(({ kind }) => kind)).toEqual(['Deployment']);
+    expect(await validate(manifests, '-k', '1.27')).toMatchObject({ code: 0, stdout: '' });
+    workloadsOf(manifests)[0].spec.replica = 2;
+    expect((await validate(manifests, '-k', '1.27')).code).not.toBe(0);
+  });
+
+  it.for([
+    ['minimal', { '': ['all'], '-admin': ['all'], '-nodes': ['all'] }],
+    ['split', { '': ['ingest'], '-admin': ['admin'], '-nodes': ['admin', 'ingest', 'worker'] }],
+  ])('leads each Service and budget to the right pods with the %s values', async ([example, services]) => {
+    const manifests = await render(example);
+    for (const [suffix, names] of Object.entries(services)) {
+      const { spec } = ofKind(manifests, 'Service').find(({ metadata }) => metadata.name === `hooks-hookstream${suffix}`);
+      expect(selected(manifests, spec.selector).sort()).toEqual(names.map((name) => `hooks-hookstream-${name}`));
+    }
+    const budgets = ofKind(manifests, 'PodDisruptionBudget');
+    expect(budgets).toHaveLength(workloadsOf(manifests).length);
+    for (const { metadata, spec } of budgets) expect(selected(manifests, spec.selector.matchLabels)).toEqual([metadata.name]);
+  });
+
+  it('confines the container, fits the grace period to the drain, and passes settings on', async () => {
+    const values = 'shutdown: { drainSeconds: 100 }\nsettings: { HOOKSTREAM_HISTORY_MAX_SIZE: 2000000000 }';
+    const [workload] = workloadsOf(await render('minimal', '-f', tempFile('values.yaml', values)));
+    expect(envOf(workload)).toMatchObject({ HOOKSTREAM_DRAIN_TIMEOUT: '100s', HOOKSTREAM_HISTORY_MAX_SIZE: '2000000000' });
+    expect(workload.spec.template.spec).toMatchObject({
+      terminationGracePeriodSeconds: 115,
+      securityContext: { runAsNonRoot: true },
+      containers: [{ securityContext: { readOnlyRootFilesystem: true, allowPrivilegeEscalation: false } }],
+    });
+  });
+
+  it.for([
+    ['kafka.brokers=null', /kafka.brokers is required/],
+    ['kafka.broker=a', /broker/],
+    ['secrets.apiKey.name=', /apiKey/],
+    ['settings.HOOKSTREAM_API_KEY=in-the-clear', /is set by the chart/],
+  ])('refuses %s', async ([value, cause]) => {
+    await expect(render('minimal', '--set', value)).rejects.toThrow(cause);
+  });
+
+  it("holds the alert rules and the package's version, also when packaged", async () => {
+    const { version } = readJson(join(ROOT, 'package.json'));
+    expect(parse(readFileSync(join(CHART, 'Chart.yaml'), 'utf8')).appVersion).toBe(version);
+    const folder = tempDir();
+    await run('helm', ['package', CHART, '-d', folder]);
+    const flags = ['-f', join(CHART, 'examples/split.yaml'), '-s', 'templates/monitoring.yaml'];
+    const text = await run('helm', ['template', 'hooks', join(folder, readdirSync(folder)[0]), ...flags]);
+    const [rules] = ofKind(text.split(/^---$/m).flatMap((part) => parse(part) ?? []), 'PrometheusRule');
+    expect(rules.spec).toEqual(parse(readFileSync(join(ROOT, 'deploy/prometheus/alerts.yml'), 'utf8')));
+  });
+});
+
+it.concurrent.for([
+  ['docker-compose.yml', 'vendor.compose-spec'],
+  ['.github/workflows/redpanda.yml', 'vendor.github-workflows'],
+])('%s fits its schema', async ([file, schema]) => {
+  expect(await run('check-jsonschema', ['--builtin-schema', schema, file])).toMatch(/^ok/);
+});

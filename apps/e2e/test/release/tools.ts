@@ -1,0 +1,58 @@
+import { execFileSync } from 'node:child_process';
+import { cpSync, lstatSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { tempDir } from '@hookstream/testkit';
+import { expect } from 'vitest';
+import { parseAllDocuments } from 'yaml';
+import { Program, ROOT } from '../../src/index.js';
+
+export const CHART = join(ROOT, 'deploy/helm/hookstream');
+export const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+
+/** What `npm run` adds would make an npm elsewhere act on this checkout, or find this checkout's commands. */
+const ELSEWHERE = {
+  npm_config_local_prefix: undefined,
+  PATH: [join(ROOT, '.cache/bin'), ...process.env.PATH.split(':').filter((path) => !path.includes('node_modules'))].join(':'),
+};
+
+export function start(command, args, { cwd = ROOT, env = {} } = {}) {
+  return new Program(command, args, { cwd, env: { ...ELSEWHERE, ...env } });
+}
+
+/** Resolves with the output of a command that must succeed. */
+export async function run(command, args, options) {
+  const { code, stdout, stderr } = await start(command, args, options).exited;
+  expect(code, `${command} ${args.join(' ')}\n${stdout}${stderr}`).toBe(0);
+  return stdout;
+}
+
+export function tempFile(name, text) {
+  const file = join(tempDir(), name);
+  writeFileSync(file, text);
+  return file;
+}
+
+/** The manifests that one of the chart's examples gives. */
+export async function render(example, ...flags) {
+  const text = await run('helm', ['template', 'hooks', CHART, '-f', join(CHART, `examples/${example}.yaml`), ...flags]);
+  return parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
+}
+
+/** Copies what a commit of the checkout would hold. */
+export function copySources(to) {
+  const listed = execFileSync('git', ['ls-files', '-coz', '--exclude-standard'], { cwd: ROOT, encoding: 'utf8' });
+  for (const file of listed.split('\0').filter(Boolean)) {
+    const from = join(ROOT, file);
+    if (lstatSync(from, { throwIfNoEntry: false })) cpSync(from, join(to, file), { verbatimSymlinks: true });
+  }
+}
+
+/** Offers the checkout's SQLite to an install as its prebuilt binary, so that every script runs and none compiles. */
+export function installEnvironment() {
+  const [folder, sqlite] = [join(tempDir(), 'prebuilds'), join(ROOT, 'node_modules/better-sqlite3')];
+  const { version } = readJson(join(sqlite, 'package.json'));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`;
+  mkdirSync(folder);
+  execFileSync('tar', ['-czf', join(folder, name), '-C', sqlite, 'build/Release/better_sqlite3.node']);
+  return { npm_config_better_sqlite3_local_prebuilds: folder, npm_config_prefer_offline: 'true' };
+}
