@@ -68,7 +68,10 @@ it.concurrent("delivers the README's message with the environment that compose g
   expect(published).toEqual(['127.0.0.1:3333:3333']);
   const address = await addressFor(environment.HOOKSTREAM_LISTEN, 3333);
   const subscriberAddress = await addressFor(services.external_api.command.at(-1), 3333);
-  const listener = image.start(services.external_api.command.with(-1, subscriberAddress), services.external_api.environment);
+  const listener = image.start(
+    services.external_api.command.with(-1, subscriberAddress),
+    services.external_api.environment,
+  );
   const server = image.start(undefined, {
     ...environment,
     HOOKSTREAM_LISTEN: address,
@@ -126,7 +129,9 @@ it.concurrent.for([
     secrets[spec.secretName] = { 'tls.crt': cert, 'tls.key': key };
   }
   const settings = { HOOKSTREAM_ALLOW_NETWORKS: '127.0.0.1/32' };
-  const starting = manifests.flatMap(({ spec }) => (spec.template ? startPod(spec.template.spec, secrets, settings) : []));
+  const starting = manifests.flatMap(({ spec }) =>
+    spec.template ? startPod(spec.template.spec, secrets, settings) : [],
+  );
   const pods = await Promise.all(starting);
   const urlOf = (role) => pods.find(({ roles }) => roles.includes(role)).url;
 

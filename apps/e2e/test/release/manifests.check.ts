@@ -52,18 +52,24 @@ describe.concurrent('the chart', () => {
   ])('leads each Service and budget to the right pods with the %s values', async ([example, services]) => {
     const manifests = await render(example);
     for (const [suffix, names] of Object.entries(services)) {
-      const { spec } = ofKind(manifests, 'Service').find(({ metadata }) => metadata.name === `hooks-hookstream${suffix}`);
+      const { spec } = ofKind(manifests, 'Service').find(
+        ({ metadata }) => metadata.name === `hooks-hookstream${suffix}`,
+      );
       expect(selected(manifests, spec.selector).sort()).toEqual(names.map((name) => `hooks-hookstream-${name}`));
     }
     const budgets = ofKind(manifests, 'PodDisruptionBudget');
     expect(budgets).toHaveLength(workloadsOf(manifests).length);
-    for (const { metadata, spec } of budgets) expect(selected(manifests, spec.selector.matchLabels)).toEqual([metadata.name]);
+    for (const { metadata, spec } of budgets)
+      expect(selected(manifests, spec.selector.matchLabels)).toEqual([metadata.name]);
   });
 
   it('confines the container, fits the grace period to the drain, and passes settings on', async () => {
     const values = 'shutdown: { drainSeconds: 100 }\nsettings: { HOOKSTREAM_HISTORY_MAX_SIZE: 2000000000 }';
     const [workload] = workloadsOf(await render('minimal', '-f', tempFile('values.yaml', values)));
-    expect(envOf(workload)).toMatchObject({ HOOKSTREAM_DRAIN_TIMEOUT: '100s', HOOKSTREAM_HISTORY_MAX_SIZE: '2000000000' });
+    expect(envOf(workload)).toMatchObject({
+      HOOKSTREAM_DRAIN_TIMEOUT: '100s',
+      HOOKSTREAM_HISTORY_MAX_SIZE: '2000000000',
+    });
     expect(workload.spec.template.spec).toMatchObject({
       terminationGracePeriodSeconds: 115,
       securityContext: { runAsNonRoot: true },
@@ -87,7 +93,10 @@ describe.concurrent('the chart', () => {
     await run('helm', ['package', CHART, '-d', folder]);
     const flags = ['-f', join(CHART, 'examples/split.yaml'), '-s', 'templates/monitoring.yaml'];
     const text = await run('helm', ['template', 'hooks', join(folder, readdirSync(folder)[0]), ...flags]);
-    const [rules] = ofKind(text.split(/^---$/m).flatMap((part) => parse(part) ?? []), 'PrometheusRule');
+    const [rules] = ofKind(
+      text.split(/^---$/m).flatMap((part) => parse(part) ?? []),
+      'PrometheusRule',
+    );
     expect(rules.spec).toEqual(parse(readFileSync(join(ROOT, 'deploy/prometheus/alerts.yml'), 'utf8')));
   });
 });

@@ -12,7 +12,10 @@ export const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 /** What `npm run` adds would make an npm elsewhere act on this checkout, or find this checkout's commands. */
 const ELSEWHERE = {
   npm_config_local_prefix: undefined,
-  PATH: [join(ROOT, '.cache/bin'), ...process.env.PATH.split(':').filter((path) => !path.includes('node_modules'))].join(':'),
+  PATH: [
+    join(ROOT, '.cache/bin'),
+    ...process.env.PATH.split(':').filter((path) => !path.includes('node_modules')),
+  ].join(':'),
 };
 
 export function start(command, args, { cwd = ROOT, env = {} } = {}) {
