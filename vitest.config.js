@@ -1,6 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+/** The slow work on what is shipped stays out of `npm test`: `--mode check` runs the files named NAME.check.ts. */
+const release = (mode) => ({
+  include: [`apps/e2e/test/release/*.${mode}.ts`],
+  testTimeout: 600_000,
+  hookTimeout: 600_000,
+});
+
+export default defineConfig(({ mode }) => ({
   test: {
     include: ['{apps,libs}/*/{src,test}/**/*.test.ts'],
     globalSetup: ['apps/e2e/src/build.ts', 'libs/testkit/src/global-setup.ts'],
@@ -8,5 +15,6 @@ export default defineConfig({
     hookTimeout: 120_000,
     // The tests mostly wait for brokers and timers, so there are more workers than a small machine has cores.
     maxWorkers: 3,
+    ...(mode === 'test' ? {} : release(mode)),
   },
-});
+}));
