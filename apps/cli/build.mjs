@@ -26,10 +26,14 @@ const command = await build({
   define: { PACKAGE_VERSION: JSON.stringify(version) },
 });
 
-// The client shares no chunk with the command, and its build fails if it ever imports a part of Node.
+// What users import shares no chunk with the command, and its build fails if it ever imports a part of Node.
 const client = await build({
   ...common,
-  entryPoints: { client: join(root, 'libs/client/src/index.ts') },
+  entryPoints: {
+    client: join(root, 'libs/client/src/index.ts'),
+    plugin: join(root, 'libs/plugins/src/plugin.ts'),
+    'refuse-secrets': join(root, 'libs/plugins/src/examples/refuse-secrets.ts'),
+  },
   platform: 'neutral',
   target: 'es2022',
 });

@@ -3,6 +3,7 @@ import type { History } from '@hookstream/history';
 import { UploadBudget, type Intake } from '@hookstream/ingest';
 import type { Clock, Logger } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
+import type { Sources } from '@hookstream/sources';
 import { Keys } from './access/keys.js';
 import { createApp } from './http/app.js';
 import type { PagesOptions } from './http/pages.js';
@@ -11,13 +12,15 @@ import type { Route } from './route.js';
 import { historyRoutes } from './routes/history/index.js';
 import { apiKeyRoutes } from './routes/api-keys.js';
 import { auditRoutes } from './routes/audit.js';
-import { eventTypeRoutes } from './routes/event-types.js';
+import { eventTypeRoutes, type SchemaChecks } from './routes/event-types.js';
 import { healthRoutes, type NotReady } from './routes/health.js';
 import { metricsRoute } from './routes/metrics.js';
 import { openApiRoute } from './routes/openapi.js';
 import { portalRoutes } from './routes/portal.js';
 import { sendingRoutes } from './routes/sending.js';
 import { signingSecretRoutes } from './routes/signing-secret.js';
+import { inboundRoute } from './routes/sources/inbound.js';
+import { sourceRoutes } from './routes/sources/resource.js';
 import { subscriptionActionRoutes, type Tester } from './routes/subscriptions/actions.js';
 import type { Checks } from './routes/subscriptions/checks.js';
 import { subscriptionRoutes } from './routes/subscriptions/resource.js';
@@ -25,10 +28,11 @@ import { subscriptionSecretRoutes, type PublicKeys } from './routes/subscription
 import { trialRoutes, type Evaluator } from './routes/subscriptions/trial.js';
 
 /** What the routes under /v1 need besides the registry. */
-export interface AdminParts extends Omit<Checks, 'urlProblem'>, PublicKeys, Tester, Evaluator {}
+export interface AdminParts extends Omit<Checks, 'urlProblem'>, PublicKeys, SchemaChecks, Tester, Evaluator {}
 
 export interface ApiOptions {
   registry: Registry;
+  sources: Sources;
   clock: Clock;
   logger: Logger;
   version: string;
@@ -68,7 +72,8 @@ function adminRoutes(parts: ApiOptions & AdminParts & { keys: Keys }): Route[] {
     ...subscriptionSecretRoutes(parts),
     ...trialRoutes(parts),
     ...portalRoutes(parts),
-    ...eventTypeRoutes(parts.registry),
+    ...eventTypeRoutes(parts.registry, parts),
+    ...sourceRoutes(parts),
     ...apiKeyRoutes(parts),
     ...auditRoutes(parts.registry),
     ...signingSecretRoutes(parts.registry),
@@ -81,7 +86,7 @@ export function createApi(options: ApiOptions): Api {
   const uploads = new UploadBudget();
   // Express tries routes in order, so the busiest come first.
   const routes = [
-    ...(intake ? sendingRoutes({ ...options, intake }) : []),
+    ...(intake ? [...sendingRoutes({ ...options, intake }), inboundRoute({ ...options, intake })] : []),
     ...healthRoutes(() => (http.isClosing ? ['the node is stopping'] : options.notReady())),
     ...(options.scrape ? [metricsRoute(options.scrape)] : []),
     ...(admin ? adminRoutes({ ...options, ...admin, keys }) : []),
@@ -89,7 +94,7 @@ export function createApi(options: ApiOptions): Api {
   ];
   routes.push(openApiRoute(routes, options.version));
   const missingRole = (path: string) => {
-    if (!intake && path.startsWith('/webhook')) return 'ingest';
+    if (!intake && /^\/(webhook|inbound\/)/.test(path)) return 'ingest';
     return !admin && /^\/(v1\/|portal|$)/.test(path) ? 'admin' : undefined;
   };
   const app = createApp({

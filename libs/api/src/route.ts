@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { z } from 'zod';
-import { parseJson } from '@hookstream/ingest';
+import { parseJson, type SignedBody } from '@hookstream/ingest';
 import { validate, type Scope } from '@hookstream/model';
 import type { Caller } from './access/caller.js';
 
@@ -12,12 +12,17 @@ export interface Incoming {
   query: () => unknown;
   /** The body in UTF-8, whatever encoding and compression it came in. It can be read once. */
   text: () => Promise<Buffer>;
+  /** In place of `text`: the body's own bytes. */
+  signedBody: () => Promise<SignedBody>;
   /** Turns the answer of a route that `mayCreate` into a 201. */
   created: () => void;
 }
 
 /** What a handler is given: the request, with each part that the route has a schema for checked. */
-export interface Call<Params, Query, Body> extends Pick<Incoming, 'caller' | 'headers' | 'text' | 'created'> {
+export interface Call<Params, Query, Body> extends Pick<
+  Incoming,
+  'caller' | 'headers' | 'text' | 'signedBody' | 'created'
+> {
   params: Params;
   query: Query;
   body: Body;
@@ -36,6 +41,8 @@ interface Description {
   tenantKeys: boolean;
   /** Whether a portal link may call it, as that tenant's key would. Default: no. */
   portal?: boolean;
+  /** It is open under any `Host` and `Origin` in local mode too, so it must check its callers itself. */
+  anyHost?: boolean;
   params?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType;
@@ -78,7 +85,7 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
   return {
     ...definition,
     async run(incoming) {
-      const { caller, headers, text, created } = incoming;
+      const { caller, headers, text, signedBody, created } = incoming;
       const params = checked<Params>(definition.params, incoming.params);
       const query = checked<Query>(definition.query, definition.query && incoming.query());
       const bytes = definition.body && (await text());
@@ -86,7 +93,7 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
         definition.body,
         bytes && (bytes.length > 0 || definition.bodyRequired) ? parseJson(bytes) : {},
       );
-      return await handle({ caller, headers, text, created, params, query, body });
+      return await handle({ caller, headers, text, signedBody, created, params, query, body });
     },
   };
 }

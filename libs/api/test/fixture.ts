@@ -6,6 +6,7 @@ import { Intake } from '@hookstream/ingest';
 import { openSqliteLog } from '@hookstream/log';
 import { DAY_MS, decodeEvent, silentLogger, systemClock, topicsFor } from '@hookstream/model';
 import { generateMasterKey, Keyring, Registry } from '@hookstream/registry';
+import { Sources } from '@hookstream/sources';
 import { tempDir } from '@hookstream/testkit';
 import { createApi } from '../src/index.js';
 
@@ -25,6 +26,7 @@ export async function startApi({ maxEventTypes = 500, ...overrides } = {}) {
     ...common,
     registry,
     intake,
+    sources: new Sources({ log, registry, ...common, othersReports: async () => [] }),
     version: '1.2.3',
     adminKey: ADMIN_KEY,
     urlProblem: (url) => (url.includes('blocked') ? 'is not a public address' : undefined),
@@ -34,6 +36,7 @@ export async function startApi({ maxEventTypes = 500, ...overrides } = {}) {
     admin: {
       expressionProblem: (source) => (source.includes('((') ? 'is not valid JSONata' : undefined),
       tlsProblem: ({ cert, key }) => (cert && !key ? { field: 'key', message: 'is required with cert' } : undefined),
+      schemaProblem: async () => undefined,
       publicKeyOf: (secret) => `whpk_${secret.length}`,
       testSubscription: async (subscription, message) => {
         tested.push({ subscription, ...message });

@@ -1,4 +1,5 @@
-export { readNodes, startHeartbeat } from './cluster/heartbeats.js';
+export { readHeartbeats, readNodes, startHeartbeat } from './cluster/heartbeats.js';
 export { History, type HistoryOptions } from './history.js';
 export type { Work } from './operations/operations.js';
 export { serveIndex } from './thread/serve-index.js';
+export { bodyViewOf } from './payloads.js';

@@ -16,6 +16,7 @@ import {
   type MessageSecrets,
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
+import type { Screening } from './screening.js';
 
 const WRITE_DEADLINE_MS = 5 * SECOND_MS;
 /** For making topics and then writing. It leaves time to check a key within the 10 s that a caller is promised. */
@@ -39,6 +40,8 @@ export interface NewMessage extends Pick<
   payload: Buffer;
   /** The idempotency key, when the caller chose one. */
   id?: string | undefined;
+  /** Who chose the id, where several may choose the same one for different messages. */
+  idScope?: string | undefined;
   headers?: Record<string, string> | undefined;
 }
 
@@ -47,13 +50,14 @@ export interface IntakeOptions {
   registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring'>;
   clock: Clock;
   logger: Logger;
+  screening?: Pick<Screening, 'checkAll'> | undefined;
   /** Told of each message that the log has acknowledged. */
   onAccepted?: (message: Message) => void;
   /** Told how many messages a failed write held. */
   onRefused?: (count: number) => void;
 }
 
-/** The one way into the event topics. It checks nothing but the number of event types. */
+/** The one way into the event topics. It checks nothing but the number of event types, and what `screening` does. */
 export class Intake {
   /** Its `bytes` and `maxBytes` tell how near this node is to pushing back. */
   readonly writer: Writer;
@@ -69,15 +73,21 @@ export class Intake {
   /**
    * Resolves with the messages' ids once the log has acknowledged them all. Otherwise it rejects within 8 s, with
    * `LIMIT_REACHED` or a `LogError` or `UNAVAILABLE`; after the last two, any of the messages may have been stored.
+   * Screening comes first, with a time and refusals of its own, which in a batch name the message.
    */
-  accept(messages: readonly NewMessage[]): Promise<string[]> {
-    const { eventTypes } = this.options.registry;
-    const isKnown = messages.every(({ eventType }) => eventTypes.get(eventType));
-    return isKnown ? this.write(messages) : this.writeAtFirstUse(messages);
+  accept(messages: readonly NewMessage[], isBatch = false): Promise<string[]> {
+    const screened = this.options.screening?.checkAll(messages, isBatch);
+    return screened ? screened.then(() => this.store(messages)) : this.store(messages);
   }
 
   close(): void {
     this.writer.close();
+  }
+
+  private store(messages: readonly NewMessage[]): Promise<string[]> {
+    const { eventTypes } = this.options.registry;
+    const isKnown = messages.every(({ eventType }) => eventTypes.get(eventType));
+    return isKnown ? this.write(messages) : this.writeAtFirstUse(messages);
   }
 
   private writeAtFirstUse(messages: readonly NewMessage[]): Promise<string[]> {
@@ -124,7 +134,7 @@ export class Intake {
     return {
       recordId,
       id: id ?? recordId,
-      webhookId: id === undefined ? recordId : webhookIdOf(id, tenant, eventType),
+      webhookId: id === undefined ? recordId : webhookIdOf(id, tenant, eventType, draft.idScope),
       eventType,
       tenant,
       source: draft.source,

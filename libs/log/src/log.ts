@@ -9,6 +9,8 @@ export interface Log {
 
   /** Makes the topic unless it exists, and resolves with its real partition count once it can be written. */
   ensureTopic(spec: TopicSpec): Promise<number>;
+  /** Makes nothing, and rejects with `unknown_topic` when there is none. */
+  describeTopic(topic: string): Promise<TopicState>;
   /** Raises a topic's partition count. Running groups pick the new partitions up within seconds. */
   addPartitions(topic: string, total: number): Promise<void>;
 
@@ -18,7 +20,7 @@ export interface Log {
    */
   append(topic: string, records: readonly NewRecord[]): Promise<number[]>;
 
-  /** Joins a group, and stays in it through every failure until stopped. A new group starts at the oldest record. */
+  /** Joins a group, and stays in it through every failure until stopped. A new group starts at `start`. */
   consume(options: GroupOptions): GroupMember;
   /** The next offset that the group will read, by partition. Partitions with no commit are absent. */
   committed(group: string, topic: string): Promise<Map<number, number>>;
@@ -45,6 +47,23 @@ export interface TopicSpec {
   keep: { retentionMs: number } | { tombstoneMs: number };
   /** The largest write that the topic must take. */
   maxBytes: number;
+}
+
+export interface TopicState {
+  /** Tells it from an earlier topic of the same name. Absent on a log that cannot. */
+  id?: string | undefined;
+  partitions: number;
+}
+
+/** An offset for each partition that a topic had at some moment. */
+export interface TopicOffsets {
+  topicId?: string | undefined;
+  offsets: readonly number[];
+}
+
+/** Nothing for a partition that was added since, or in a topic that was made again. */
+export function offsetIn(noted: TopicOffsets | undefined, topicId: string | undefined, partition: number) {
+  return (noted?.topicId ?? topicId) === topicId ? noted?.offsets[partition] : undefined;
 }
 
 export interface Partition {
@@ -96,6 +115,8 @@ export interface GroupOptions {
   topic: string;
   /** The group only shares the partitions out: no record is fetched and nothing is committed. */
   claimOnly?: boolean;
+  /** Where to begin in a partition that has no commit. Default: at the oldest record. */
+  start?: TopicOffsets | undefined;
   /** Called on gaining a partition. A partition that stays through a rebalance keeps its claim and its handler. */
   open(claim: Claim): ClaimHandler;
 }

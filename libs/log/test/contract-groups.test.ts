@@ -30,6 +30,29 @@ describe.concurrent.each(testLogKinds())('a group on the %s log', (kind) => {
     expect(log.logger.loud()).toEqual([]);
   });
 
+  test('starts where it is told, unless it has a commit or the partition is newer than that', async (t) => {
+    const log = await openLog(t, kind);
+    await expect(log.describeTopic(topicSpec().name)).rejects.toMatchObject({ code: 'unknown_topic' });
+    const topic = await makeTopic(log, { partitions: 2 });
+    await log.append(topic, [...records(['a', 'b']), record('c', 1)]);
+    const { id: topicId, partitions } = await log.describeTopic(topic);
+    expect(partitions).toBe(2);
+    const start = { topicId, offsets: [1] };
+    const first = joinGroup(log, topic, { start });
+    const ofAnother = joinGroup(log, topic, {
+      group: `${topic}-2`,
+      start: { topicId: 'an earlier topic', offsets: [1] },
+    });
+    await until(() => first.values().length >= 2 && ofAnother.values().length === 3, 'the records');
+    await first.stop();
+    expect(first.values().sort()).toEqual(['b', 'c']);
+
+    await log.append(topic, records(['d']));
+    const second = joinGroup(log, topic, { start });
+    await until(() => second.values().length, 'the rest');
+    expect(second.values()).toEqual(['d']);
+  });
+
   test('reads apart from other groups of the topic', async (t) => {
     const log = await openLog(t, kind);
     const topic = await makeTopic(log);

@@ -13,6 +13,8 @@ export interface AttemptRequest {
   webhookId: string;
   messageId: string;
   eventType: string;
+  tenant?: string | undefined;
+  subscriptionId?: string | undefined;
   /** From 1. */
   attempt: number;
   traceparent?: string | undefined;

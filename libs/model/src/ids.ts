@@ -24,9 +24,12 @@ export function idSource(clock: Clock): () => string {
   };
 }
 
-/** Subscribers drop an id that they have seen, and two event types or tenants may choose the same one. */
-export function webhookIdOf(chosenId: string, tenant: string | undefined, eventType: string): string {
-  return `${chosenId}_${shortHash(`${eventType}\n${tenant ?? ''}`, 12)}`;
+/**
+ * Subscribers drop an id that they have seen, and two event types or tenants may choose the same one. So may two
+ * senders behind sources, which `scope` tells apart.
+ */
+export function webhookIdOf(chosenId: string, tenant: string | undefined, eventType: string, scope?: string): string {
+  return `${chosenId}_${shortHash(`${eventType}\n${tenant ?? ''}${scope === undefined ? '' : `\n${scope}`}`, 12)}`;
 }
 
 /** FNV-1a with a final mix. Stored data depends on it: a change would part repeats and reorder keys. */

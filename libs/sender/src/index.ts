@@ -1,3 +1,4 @@
+export type { Document, DocumentRequest } from './document.js';
 export { AddressGuard, type GuardOptions } from './network/guard.js';
 export type { ProxyOptions } from './network/proxy.js';
 export { tlsProblem } from './network/tls.js';

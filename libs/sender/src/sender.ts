@@ -2,6 +2,7 @@ import { type AttemptRequest, Cache, LIMITS, maskUrl, type Outcome, type Send, t
 import { credentialsOf } from './auth/credentials.js';
 import { Grant } from './auth/grant.js';
 import { type OAuth2, requestToken } from './auth/token-request.js';
+import { type Document, type DocumentRequest, getDocument } from './document.js';
 import { excerpt } from './excerpt.js';
 import { asFailure, Failure } from './failure.js';
 import { headersOf } from './headers.js';
@@ -18,6 +19,8 @@ export interface SenderOptions extends PoolOptions {
 
 export interface Sender {
   send: Send;
+  /** Reads a document from an address that a user supplied. Rejects when there is no answer. */
+  get: (request: DocumentRequest) => Promise<Document>;
   /** Closes every connection. An attempt still under way ends as a `local` failure, so drain first. */
   close(): Promise<void>;
 }
@@ -77,5 +80,5 @@ export function createSender({ userAgent, ...poolOptions }: SenderOptions): Send
     return outcomeOf(result, durationMs, (text) => excerpt(text, credentialsOf(request, revealed)));
   };
 
-  return { send, close: () => Promise.resolve(pool.close()) };
+  return { send, get: (request) => getDocument(pool, userAgent, request), close: () => Promise.resolve(pool.close()) };
 }

@@ -18,6 +18,7 @@ function printType(out: Output, type: EventTypeView): void {
       'Dead letters': type.deadLetterTopic,
       Partitions: type.partitions,
       Retry: type.retry && JSON.stringify(type.retry),
+      Schema: type.schema === undefined ? undefined : JSON.stringify(type.schema),
       Created: when(type.createdAt),
     }),
   );
@@ -52,10 +53,12 @@ const define = () =>
     flags: {
       description: text('--description <text>', 'what it means'),
       partitions: checked('--partitions <count>', 'how many workers can share it; can only grow', wholeNumber(1, 1000)),
+      schema: text('--schema <path>', 'a JSON Schema that its payloads must fit'),
       file: text('-f, --file <path>', 'any settings, as JSON; - is standard input'),
     },
-    async run({ api, out, arg: name, flags: { file, ...settings } }) {
+    async run({ api, out, arg: name, flags: { file, schema, ...settings } }) {
       const fromFile = file === undefined ? {} : await readJsonObject(file);
+      if (schema !== undefined) Object.assign(fromFile, { schema: await readJsonObject(schema) });
       // The route replaces every setting.
       const stored = await api.eventTypes.get(name).catch((error: unknown) => {
         if (!(error instanceof ApiError && error.code === 'NOT_FOUND')) throw error;

@@ -5,6 +5,7 @@ import { keysCommand } from './keys.js';
 import { messagesCommand } from './messages.js';
 import { operationsCommand } from './operations.js';
 import { sendCommand } from './send/command.js';
+import { sourcesCommand } from './sources.js';
 import { endpointsCommand, statusCommand } from './status.js';
 import { subscriptionsCommand } from './subscriptions/command.js';
 import { tailCommand } from './tail.js';
@@ -21,6 +22,7 @@ export function remoteCommands(): Command[] {
     operationsCommand(),
     subscriptionsCommand(),
     eventTypesCommand(),
+    sourcesCommand(),
     keysCommand(),
   ];
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { History, startHeartbeat } from '@hookstream/history';
 import type { NodeLoad } from '@hookstream/model';
+import type { Sources } from '@hookstream/sources';
 import { VERSION } from '../version.js';
 import type { Context } from './context.js';
 
@@ -43,10 +44,11 @@ export function loadOf({ worker, intake, uploads }: LoadedParts): NodeLoad {
 }
 
 /** Has this node, whatever its roles, listed in /v1/status. */
-export async function announceToCluster(context: Context, parts: LoadedParts): Promise<void> {
+export async function announceToCluster(context: Context, parts: LoadedParts, sources: Sources): Promise<void> {
   const { settings, folder, log, registry, clock, logger, lifecycle } = context;
   const node = { id: folder.nodeId, host: hostname(), version: VERSION, roles: settings.roles };
   const topic = registry.topics.heartbeats;
-  const heartbeat = await startHeartbeat({ log, topic, clock, logger, node, load: () => loadOf(parts) });
+  const load = () => ({ ...loadOf(parts), sources: sources.reports.all() });
+  const heartbeat = await startHeartbeat({ log, topic, clock, logger, node, load });
   lifecycle.add('heartbeat', heartbeat, (part) => part.stop());
 }

@@ -9,8 +9,11 @@ import { openDataFolder } from './data-folder.js';
 import { announceToCluster, loadOf, startHistory } from './history.js';
 import { startIntake, startObserver } from './monitoring.js';
 import { startOutbound } from './outbound.js';
+import { startPlugins } from './plugins.js';
 import { holdPort } from './port.js';
 import { notReady } from './readiness.js';
+import { startScreening } from './screening.js';
+import { openSources, startReaders } from './sources.js';
 import { nameOfLog, openStorage } from './storage.js';
 import { startWorkerRole } from './worker.js';
 
@@ -26,17 +29,20 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
 
   const port = await holdPort(settings.listen);
   const folder = lifecycle.add('data folder', openDataFolder(resolve(settings.dataDir)), (part) => part.close());
-  const outbound = startOutbound(basics);
   announce(nameOfLog(settings, folder), folder.nodeId);
+  const metrics = new Metrics(clock);
+  const plugins = await startPlugins(basics, metrics);
+  const outbound = startOutbound(basics, plugins);
 
   const context = await openStorage(basics, folder);
   const { registry } = context;
-  const metrics = new Metrics(clock);
-  const worker = roles.includes('worker')
-    ? startWorkerRole(context, outbound, startObserver(context, metrics))
-    : undefined;
-  const intake = roles.includes('ingest') ? startIntake(context, metrics) : undefined;
-  const admin = roles.includes('admin') ? adminParts(context, outbound) : undefined;
+  const { schemas, screening } = startScreening(context, plugins);
+  const sources = openSources(context, outbound);
+  const observer = roles.includes('worker') ? startObserver(context, metrics, plugins) : undefined;
+  const worker = observer && startWorkerRole(context, outbound, observer);
+  if (observer) startReaders(context, { sources, screening, observer, metrics, get: outbound.get });
+  const intake = roles.includes('ingest') ? startIntake(context, metrics, screening) : undefined;
+  const admin = roles.includes('admin') ? adminParts(context, outbound, schemas) : undefined;
   const history = admin && startHistory(context);
 
   const api: Api = createApi({
@@ -48,6 +54,7 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
     history,
     pages: admin && { folder: CONSOLE_FOLDER, portalOrigins: settings.portalOrigins },
     publicUrl: settings.publicUrl,
+    sources,
     version: VERSION,
     adminKey: settings.apiKey,
     urlProblem: (url) => outbound.guard.urlProblem(url),
@@ -56,10 +63,11 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
       version: VERSION,
       probeLog: () => registry.catchUp(),
       load: () => loadOf({ worker, intake, uploads: api.uploads }),
+      sources: () => sources.reports.all(),
       status: history && (() => history.status()),
     }),
   });
-  await announceToCluster(context, { worker, intake, uploads: api.uploads });
+  await announceToCluster(context, { worker, intake, uploads: api.uploads }, sources);
   port.handOver(api.server);
   lifecycle.add('API', api, (part) => part.close());
   return port.url;

@@ -1,6 +1,7 @@
 import { createExpressions } from '@hookstream/expressions';
 import type { Expressions, Send } from '@hookstream/model';
-import { AddressGuard, createSender } from '@hookstream/sender';
+import type { Plugins } from '@hookstream/plugins';
+import { AddressGuard, createSender, type Sender } from '@hookstream/sender';
 import { VERSION } from '../version.js';
 import type { Basics } from './context.js';
 
@@ -8,15 +9,16 @@ import type { Basics } from './context.js';
 export interface Outbound {
   guard: AddressGuard;
   send: Send;
+  get: Sender['get'];
   expressions: Expressions;
 }
 
-export function startOutbound({ settings, logger, lifecycle }: Basics): Outbound {
+export function startOutbound({ settings, logger, lifecycle }: Basics, plugins: Plugins): Outbound {
   const { allowNetworks, apiKey, httpsProxy, httpProxy, noProxy } = settings;
   const guard = new AddressGuard({ allowNetworks, allowLoopback: apiKey === undefined });
   const sender = createSender({ guard, proxy: { httpsProxy, httpProxy, noProxy }, userAgent: `Hookstream/${VERSION}` });
   lifecycle.add('sender', sender, (part) => part.close());
   const expressions = createExpressions({ threadUrl: new URL('expressions-thread.js', import.meta.url), logger });
   lifecycle.add('expressions', expressions, (part) => part.close());
-  return { guard, send: sender.send, expressions };
+  return { guard, send: plugins.around(sender.send), get: sender.get, expressions };
 }

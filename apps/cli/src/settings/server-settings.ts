@@ -153,6 +153,26 @@ export const SERVER_SETTINGS = {
     about: 'the sites that may show the portal in a frame',
     schema: value.origins.default([]),
   },
+  plugins: {
+    variables: ['HOOKSTREAM_PLUGINS'],
+    flag: '--plugins <list>',
+    about: 'plug-ins to load, in order: paths or packages, with commas',
+    schema: value.modules.optional(),
+  },
+  pluginSettings: {
+    variables: ['HOOKSTREAM_PLUGIN_SETTINGS'],
+    flag: '--plugin-settings <json>',
+    about: "a JSON object with each plug-in's settings under its name",
+    schema: value.jsonObject.optional(),
+    secret: true,
+  },
+  pluginTimeoutMs: {
+    variables: ['HOOKSTREAM_PLUGIN_TIMEOUT'],
+    flag: '--plugin-timeout <duration>',
+    about: 'the deadline of each call to a plug-in',
+    default: '2s',
+    schema: value.duration('10ms', '1m'),
+  },
   drainTimeoutMs: {
     variables: ['HOOKSTREAM_DRAIN_TIMEOUT'],
     flag: '--drain-timeout <duration>',

@@ -157,3 +157,20 @@ export const pairs = listOf('name=value, or several with commas', (text) => {
   const [, name, content] = /^([a-z]+)=([\x21-\x7e]+)$/i.exec(text) ?? [];
   return name === undefined || content === undefined ? undefined : ([name, content] as const);
 }).transform((entries) => Object.fromEntries(entries));
+
+/** Only commas part them, since a path may hold a space. */
+export const modules = parsed('paths or packages, with commas', (text) => {
+  const names = text
+    .split(',')
+    .map((name) => name.trim())
+    .filter(Boolean);
+  return names.length > 0 ? names : undefined;
+});
+
+export const jsonObject = parsed('a JSON object', (text) => {
+  try {
+    return z.record(z.string(), z.unknown()).parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+});

@@ -41,6 +41,7 @@ function handlerFor(route: Route, { keys, uploads, logger }: AppOptions): Reques
         params: route.params && paramsOf(request),
         query: () => request.query,
         text: async () => toUtf8(await upload.read(request), headers['content-type']),
+        signedBody: () => upload.readSigned(request),
         created: () => (status = 201),
       });
       if (dryRun?.safeParse(result).success) status = 200;
@@ -68,8 +69,10 @@ function noRoute(
 export function createApp(options: AppOptions): Express {
   const { routes, isLocal, missingRole, logger } = options;
   const app = express().disable('x-powered-by');
+  const mount = (route: Route) => app[route.method](route.path, handlerFor(route, options));
+  routes.filter(({ anyHost }) => anyHost).forEach(mount);
   if (isLocal) app.use((request, _response, next) => next(localModeRefusal(request.headers)));
-  for (const route of routes) app[route.method](route.path, handlerFor(route, options));
+  routes.filter(({ anyHost }) => !anyHost).forEach(mount);
   for (const path of new Set(routes.map((route) => route.path))) {
     const methods = routes.filter((route) => route.path === path).map(({ method }) => method.toUpperCase());
     app.all(path, (request, _response, next) => next(noRoute(request, methods, undefined)));

@@ -12,6 +12,7 @@ import {
   validate,
   type EventType,
   type EventTypeView,
+  type PayloadSchema,
 } from '@hookstream/model';
 import type { Change, Registry } from '@hookstream/registry';
 import { actorOf, notFound, type Caller } from '../access/caller.js';
@@ -45,8 +46,16 @@ function auditAs(action: string, caller: Caller) {
   });
 }
 
+export interface SchemaChecks {
+  /** Why a JSON Schema cannot be used. */
+  schemaProblem: (schema: PayloadSchema) => Promise<string | undefined>;
+}
+
 /** The types are one catalogue that all tenants share. */
-export function eventTypeRoutes(registry: Pick<Registry, 'eventTypes' | 'topics' | 'sync'>): Route[] {
+export function eventTypeRoutes(
+  registry: Pick<Registry, 'eventTypes' | 'topics' | 'sync'>,
+  checks: SchemaChecks,
+): Route[] {
   const { eventTypes, topics } = registry;
   const view = ({ name, paused, createdAt, ...settings }: EventType): EventTypeView => ({
     name,
@@ -108,6 +117,8 @@ export function eventTypeRoutes(registry: Pick<Registry, 'eventTypes' | 'topics'
         }
         const { description, partitions, retry, schema } = body;
         const settings = validate(eventTypeSettingsSchema, withoutNulls({ description, partitions, retry, schema }));
+        const problem = settings.schema === undefined ? undefined : await checks.schemaProblem(settings.schema);
+        if (problem !== undefined) throw fieldError('schema', problem);
         if (!stored) created();
         return view(await eventTypes.define(name, settings, auditAs(stored ? 'updated' : 'created', caller)));
       },

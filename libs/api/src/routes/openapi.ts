@@ -19,7 +19,7 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     operationId: row.name,
     summary: row.summary,
     description: accessOf(row),
-    tags: [/^\/v1\/([^/]+)/.exec(row.path)?.[1] ?? (row.scope === 'none' ? 'server' : 'sending')],
+    tags: [/^\/v1\/([^/]+)/.exec(row.path)?.[1] ?? (row.method === 'get' ? 'server' : 'sending')],
     security: row.scope === 'none' ? [] : [{ apiKey: [] }],
     requestParams: { ...(row.params && { path: row.params }), ...(row.query && { query: row.query }) },
     requestBody: body && { required: row.bodyRequired ?? !body.safeParse({}).success, ...contentOf(body) },

@@ -42,7 +42,10 @@ export function sendingRoutes({ intake, clock, urlProblem }: SendingParts): Rout
       rawBody: batchRequestSchema,
       response: batchResponseSchema,
       async handle(call) {
-        return { success: true as const, ids: await intake.accept(parseBatch(await call.text(), contextOf(call))) };
+        return {
+          success: true as const,
+          ids: await intake.accept(parseBatch(await call.text(), contextOf(call)), true),
+        };
       },
     }),
   ];

@@ -49,6 +49,7 @@ export function subscriptionRequest(
 ): AttemptRequest {
   const headers = mergeHeaders(opened.headers, subscription.headers);
   const request = requestOf(message, common, subscription.url, headers, secretsInForce(subscription, common.now));
+  request.subscriptionId = subscription.id;
   request.method = subscription.method ?? request.method;
   request.signature = subscription.signature;
   request.auth = subscription.auth;
@@ -63,7 +64,7 @@ function requestOf(
   headers: AttemptRequest['headers'],
   secrets: string[],
 ): AttemptRequest {
-  const { method = 'POST', webhookId, id: messageId, eventType, traceparent, tracestate } = message;
+  const { method = 'POST', webhookId, id: messageId, eventType, tenant, traceparent, tracestate } = message;
   return {
     url,
     method,
@@ -73,6 +74,7 @@ function requestOf(
     webhookId,
     messageId,
     eventType,
+    tenant,
     attempt,
     traceparent,
     tracestate,

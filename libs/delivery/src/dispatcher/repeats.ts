@@ -97,8 +97,8 @@ export class Repeats {
   private compare(offset: number, message: Message, payload: Buffer): 'first' | 'repeat' | 'conflict' {
     // A generated id comes twice only as the copy of a retried write. That matters only where it would break order.
     if (message.webhookId === message.id && message.orderingKey === undefined) return 'first';
-    const { tenant = '', eventType, id, url = '', acceptedAt, contentType } = message;
-    const key = digest(`${tenant}\n${eventType}\n${id}\n${url}`, 20);
+    const { tenant = '', eventType, webhookId, url = '', acceptedAt, contentType } = message;
+    const key = digest(`${tenant}\n${eventType}\n${webhookId}\n${url}`, 20);
     const content = digest(payload, 12) + (contentType === 'application/json' ? '' : digest(contentType, 8));
     const seen = this.unsaved.get(key) ?? this.options.store.get(this.stream, key);
     if (seen && seen.offset >= offset) return 'first';

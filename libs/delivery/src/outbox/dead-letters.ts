@@ -2,9 +2,8 @@ import type { LogRecord, Partition, Writer } from '@hookstream/log';
 import {
   deadLetterIdOf,
   encodeDeadLetter,
-  KIB,
+  letterOfRecord,
   maskUrl,
-  MIB,
   SECOND_MS,
   UNREADABLE_TYPE,
   type DeadLetter,
@@ -15,9 +14,6 @@ import {
 import type { Given } from '../given.js';
 import type { Tasks } from '../tasks.js';
 
-/** A foreign record can be any size once it is decompressed, and its dead letter must still fit. */
-const MAX_UNREADABLE_BYTES = 3 * MIB;
-const MAX_ORIGIN_LENGTH = 256 * KIB;
 const LINES_PER_SECOND = 10;
 
 /** Writes to the dead-letter topics. */
@@ -40,34 +36,14 @@ export class DeadLetters {
     return this.write({ id, eventType, at, reason, attempts, lastStatus, lastError, url, delivery }, payload);
   }
 
-  async ofUnreadable(
-    record: LogRecord,
-    { topic, partition }: Partition,
-    cause: string,
-    eventType = UNREADABLE_TYPE,
-  ): Promise<void> {
+  async ofUnreadable(record: LogRecord, from: Partition, cause: string, eventType = UNREADABLE_TYPE): Promise<void> {
     const { registry, tasks, clock } = this.parts;
     if (!registry.eventTypes.get(eventType)) {
       await tasks.persist('make a dead-letter topic', () => registry.eventTypes.ensure(eventType));
     }
-    const { offset, timeMs } = record;
-    const value = record.value ?? Buffer.alloc(0);
-    const headers = Object.entries(record.headers).map(
-      ([name, bytes]) => [name, bytes?.toString('base64') ?? ''] as const,
-    );
-    const rest = { key: record.key?.toString('base64'), headers: Object.fromEntries(headers) };
-    const restFits = JSON.stringify(rest).length <= MAX_ORIGIN_LENGTH;
-    const cut = restFits && value.length <= MAX_UNREADABLE_BYTES ? '' : ' It is too large to be kept whole here.';
-    const letter: DeadLetter = {
-      id: deadLetterIdOf(`${topic}/${partition}/${offset}/${timeMs}`),
-      eventType,
-      at: clock.now(),
-      reason: 'unreadable',
-      attempts: 0,
-      lastError: `The record at offset ${offset} of ${topic}/${partition} cannot be read: ${cause}.${cut}`,
-      origin: { topic, partition, offset, ...(restFits ? rest : {}) },
-    };
-    await this.write(letter, value.subarray(0, MAX_UNREADABLE_BYTES));
+    const why = { eventType, at: clock.now(), reason: 'unreadable', cause: `cannot be read: ${cause}` } as const;
+    const { letter, payload } = letterOfRecord(record, from, why);
+    await this.write(letter, payload);
   }
 
   shownUrl({ subscriptionId, message }: Delivery): string | undefined {

@@ -22,7 +22,7 @@ export interface HeartbeatOptions {
   clock: Clock;
   logger: Logger;
   node: Pick<Heartbeat, 'id' | 'host' | 'version' | 'roles'>;
-  load: () => NodeLoad;
+  load: () => NodeLoad & Pick<Heartbeat, 'sources'>;
 }
 
 /** Tells the cluster that this node is alive. It bypasses the writers, whose being full is what it has to report. */
@@ -52,11 +52,10 @@ export async function startHeartbeat({ log, topic, clock, logger, node, load }: 
   };
 }
 
-export async function readNodes(
-  log: Pick<Log, 'offsetAtTime' | 'read'>,
-  topic: string,
-  now: number,
-): Promise<NodeView[]> {
+type Reading = Pick<Log, 'offsetAtTime' | 'read'>;
+
+/** The latest heartbeat of each node that is alive. */
+export async function readHeartbeats(log: Reading, topic: string, now: number): Promise<Heartbeat[]> {
   const latest = new Map<string, Heartbeat>();
   const at = { topic, partition: 0 };
   for (let offset = await log.offsetAtTime(at, now - SILENT_AFTER_MS); ;) {
@@ -68,9 +67,15 @@ export async function readNodes(
     if (nextOffset >= endOffset || nextOffset <= offset) break;
     offset = nextOffset;
   }
-  return [...latest.values()]
-    .flatMap(({ stopped, startedAt, at, ...node }) =>
-      stopped || at < now - SILENT_AFTER_MS ? [] : { ...node, startedAt: timeText(startedAt), seenAt: timeText(at) },
-    )
+  return [...latest.values()].filter(({ stopped, at }) => !stopped && at >= now - SILENT_AFTER_MS);
+}
+
+export async function readNodes(log: Reading, topic: string, now: number): Promise<NodeView[]> {
+  return (await readHeartbeats(log, topic, now))
+    .map(({ stopped, sources, startedAt, at, ...node }) => ({
+      ...node,
+      startedAt: timeText(startedAt),
+      seenAt: timeText(at),
+    }))
     .sort((one, other) => one.id.localeCompare(other.id));
 }

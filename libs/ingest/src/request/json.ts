@@ -26,6 +26,18 @@ class JsonReader {
     return JSON.parse(this.raw().toString());
   }
 
+  members(): Map<string, Buffer> | undefined {
+    const { scanner } = this;
+    if (scanner.peek() !== OPEN_OBJECT) return void this.raw();
+    const members = new Map<string, Buffer>();
+    for (let more = scanner.enter(CLOSE_OBJECT, 0); more; more = scanner.next(CLOSE_OBJECT)) {
+      const name = this.string();
+      scanner.skipColon();
+      members.set(name, this.raw());
+    }
+    return members;
+  }
+
   private object(): Record<string, unknown> {
     const { scanner, path } = this;
     const isMessage = path.length === this.messageDepth;
@@ -94,4 +106,24 @@ export function parseJson(bytes: Buffer, messageDepth?: number): unknown {
   const value = new JsonReader(scanner, messageDepth).value();
   scanner.expectEnd();
   return value;
+}
+
+/** Whether the bytes are one JSON value, within the limit on nesting. Their encoding is not checked. */
+export function isJson(bytes: Buffer): boolean {
+  const scanner = new JsonScanner(bytes);
+  try {
+    scanner.skipValue(0);
+    scanner.expectEnd();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** An object's members, each as the very bytes that were written. Nothing for any other JSON value. */
+export function membersOf(bytes: Buffer): Map<string, Buffer> | undefined {
+  const scanner = new JsonScanner(bytes);
+  const members = new JsonReader(scanner, undefined).members();
+  scanner.expectEnd();
+  return members;
 }

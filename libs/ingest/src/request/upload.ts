@@ -12,6 +12,12 @@ export class UploadBudget {
   constructor(readonly maxBytes = 64 * MIB) {}
 }
 
+/** A sender may have signed either form. */
+export interface SignedBody {
+  sent: Buffer;
+  decoded: Buffer;
+}
+
 function tooLarge(stage = ''): HookstreamError {
   const message = `The request is larger than ${LIMITS.batchBytes / MIB} MiB${stage}`;
   return new HookstreamError('PAYLOAD_TOO_LARGE', message);
@@ -25,9 +31,14 @@ export class Upload {
 
   /** The body with its content encodings undone. */
   async read(request: IncomingMessage): Promise<Buffer> {
-    let body = await this.receive(request);
-    for (const open of decompressors(request.headers['content-encoding'], body)) body = await this.gather(open(body));
-    return body;
+    return await this.decode(await this.receive(request), request.headers['content-encoding']);
+  }
+
+  /** The body as it was sent, and with any content encoding that it declares undone. */
+  async readSigned(request: IncomingMessage): Promise<SignedBody> {
+    const sent = await this.receive(request);
+    const encoding = request.headers['content-encoding'];
+    return { sent, decoded: encoding === undefined ? sent : await this.decode(sent, encoding) };
   }
 
   release(): void {
@@ -54,6 +65,11 @@ export class Upload {
       };
       request.on('data', onData).on('end', onEnd).on('error', cut);
     });
+  }
+
+  private async decode(body: Buffer, encoding: string | undefined): Promise<Buffer> {
+    for (const open of decompressors(encoding, body)) body = await this.gather(open(body));
+    return body;
   }
 
   private async gather(output: AsyncIterable<Buffer>): Promise<Buffer> {

@@ -11,7 +11,7 @@ import { Coordinator } from './group/coordinator.js';
 import { KafkaMember } from './group/member.js';
 import { endOffset, offsetAtTime, read, startOffset } from './read.js';
 import { retrying } from './retrying.js';
-import { addPartitions, ensureTopic } from './topics.js';
+import { addPartitions, describeTopic, ensureTopic } from './topics.js';
 
 /** A join may need a socket of its own, and hundreds opened at once overflow a broker's backlog. */
 const JOIN_SPACING_MS = 3;
@@ -71,6 +71,7 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
     shared: true,
 
     ensureTopic: (spec) => named(`create topic ${spec.name}`, ensureTopic(cluster, spec, options.replicationFactor)),
+    describeTopic: (topic) => named(`describe topic ${topic}`, describeTopic(cluster, topic)),
     addPartitions: (topic, total) => named(`add partitions to topic ${topic}`, addPartitions(cluster, topic, total)),
     append: (topic, records) => named(`write to topic ${topic}`, append(cluster, topic, records)),
 

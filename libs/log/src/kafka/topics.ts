@@ -1,5 +1,5 @@
 import { MINUTE_MS, SECOND_MS } from '@hookstream/model';
-import type { TopicSpec } from '../log.js';
+import type { TopicSpec, TopicState } from '../log.js';
 import { COMPACTION_LAG_MS } from '../timing.js';
 import { QUICK_TIMEOUT_MS } from './brokers.js';
 import type { Cluster } from './cluster.js';
@@ -29,6 +29,12 @@ export function ensureTopic(cluster: Cluster, spec: TopicSpec, replicationFactor
     const made = await change(cluster, createTopics({ topics, timeout: QUICK_TIMEOUT_MS }), CODE.topicExists);
     if (made) cluster.confirmMissing(spec.name);
   });
+}
+
+export async function describeTopic(cluster: Cluster, topic: string): Promise<TopicState> {
+  cluster.doubt(topic);
+  const { id, partitions } = await cluster.topic(topic);
+  return { id, partitions: partitions.length };
 }
 
 export async function addPartitions(cluster: Cluster, topic: string, total: number): Promise<void> {

@@ -1,5 +1,5 @@
 import { messageOf } from '@hookstream/model';
-import type { Claim, ClaimHandler, GroupOptions } from '../log.js';
+import { offsetIn, type Claim, type ClaimHandler, type GroupOptions } from '../log.js';
 import { COMMIT_EVERY_MS } from '../timing.js';
 import { Tail, type TailContext } from './tail.js';
 
@@ -75,7 +75,7 @@ export class SqliteClaim implements Claim {
     const { store, logger } = this.context;
     const { group, topic } = this.options;
     const { start } = store.catalog.partition(this);
-    const committed = store.committed(group, this) ?? start;
+    const committed = store.committed(group, this) ?? offsetIn(this.options.start, undefined, this.partition) ?? start;
     if (committed < start) {
       const fields = { topic, partition: this.partition, records: start - committed };
       logger.error(fields, 'Retention removed records before they were read');

@@ -57,6 +57,12 @@ export function openSqliteLog({ file, logger, clock = systemClock }: SqliteLogOp
         if (!catalog.topics.has(spec.name)) queueMicrotask(() => announce(spec.name));
         return catalog.ensure(spec);
       }),
+    describeTopic: (topic) =>
+      attempt(() => {
+        const partitions = catalog.topics.get(topic)?.partitions.length;
+        if (partitions === undefined) throw new LogError('unknown_topic', `there is no topic ${topic}`);
+        return { partitions };
+      }),
     addPartitions: (topic, total) =>
       attempt(() => {
         catalog.grow(topic, total);

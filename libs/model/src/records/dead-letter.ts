@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { deadReasonSchema, deliverySchema } from '../delivery.js';
 import { shortHash } from '../ids.js';
+import { KIB, MIB } from '../limits.js';
 import { positionSchema, stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable } from './format.js';
 
 export const REPLAY_HEADER = 'hookstream-replay';
@@ -27,6 +28,34 @@ export type DeadLetter = z.infer<typeof deadLetterSchema>;
 /** Derived, so that writing a dead letter twice makes one. */
 export function deadLetterIdOf(deliveryKey: string): string {
   return `dl_${shortHash(deliveryKey, 24)}`;
+}
+
+/** A foreign record can be any size once it is decompressed, and its dead letter must still fit. */
+const MAX_RECORD_BYTES = 3 * MIB;
+const MAX_ORIGIN_LENGTH = 256 * KIB;
+
+/** The dead letter of a record that did not become a message. `cause` follows "The record at …". */
+export function letterOfRecord(
+  record: StoredRecord & { offset: number; timeMs: number },
+  { topic, partition }: { topic: string; partition: number },
+  { cause, ...fields }: Pick<DeadLetter, 'eventType' | 'at' | 'reason'> & { cause: string },
+): { letter: DeadLetter; payload: Buffer } {
+  const { offset, timeMs } = record;
+  const value = record.value ?? Buffer.alloc(0);
+  const headers = Object.entries(record.headers).map(
+    ([name, bytes]) => [name, bytes?.toString('base64') ?? ''] as const,
+  );
+  const rest = { key: record.key?.toString('base64'), headers: Object.fromEntries(headers) };
+  const restFits = JSON.stringify(rest).length <= MAX_ORIGIN_LENGTH;
+  const cut = restFits && value.length <= MAX_RECORD_BYTES ? '' : ' It is too large to be kept whole here.';
+  const letter: DeadLetter = {
+    id: deadLetterIdOf(`${fields.eventType}/${topic}/${partition}/${offset}/${timeMs}`),
+    ...fields,
+    attempts: 0,
+    lastError: `The record at offset ${offset} of ${topic}/${partition} ${cause}.${cut}`,
+    origin: { topic, partition, offset, ...(restFits ? rest : {}) },
+  };
+  return { letter, payload: value.subarray(0, MAX_RECORD_BYTES) };
 }
 
 /** `kcat` and `rpk` print headers raw, and an error may quote a subscriber. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { nodeLoadSchema } from '../api/status.js';
+import { sourceReportSchema } from '../source.js';
 import { stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable } from './format.js';
 
 const heartbeatSchema = z.object({
@@ -10,6 +11,7 @@ const heartbeatSchema = z.object({
   startedAt: z.number(),
   at: z.number(),
   ...nodeLoadSchema.shape,
+  sources: z.array(sourceReportSchema).optional(),
   /** The node's last word, so that it is not listed until its silence is noticed. */
   stopped: z.boolean().optional(),
 });

@@ -1,4 +1,4 @@
-import { SECOND_MS, within, type Clock, type NodeLoad, type StatusView } from '@hookstream/model';
+import { SECOND_MS, within, type Clock, type NodeLoad, type SourceReport, type StatusView } from '@hookstream/model';
 import { Registry } from 'prom-client';
 import { registryOf } from './readings.js';
 import { Traffic } from './traffic.js';
@@ -15,6 +15,7 @@ export interface MetricSources {
   /** Rejects, or hangs, while the log is away. */
   probeLog: () => Promise<unknown>;
   load: () => NodeLoad;
+  sources: () => SourceReport[];
   /** Given on a node with the `admin` role. */
   status: (() => Promise<StatusView>) | undefined;
 }
@@ -45,13 +46,13 @@ export class Metrics {
   }
 
   /** Returns what answers a scrape, in Prometheus's text format. It neither fails nor hangs when the log is away. */
-  scraper({ version, probeLog, load, status }: MetricSources): () => Promise<string> {
+  scraper({ version, probeLog, load, sources, status }: MetricSources): () => Promise<string> {
     const sampleLog = sampler(this.clock, () => probeLog().then(() => true));
     const sampleStatus = status && sampler(this.clock, status);
     return async () => {
       const [log, cluster] = await Promise.all([sampleLog(), sampleStatus?.()]);
       const isLogUp = log.value === true && !log.isLate;
-      const read = registryOf({ version, isLogUp, load: load(), status: cluster?.value });
+      const read = registryOf({ version, isLogUp, load: load(), sources: sources(), status: cluster?.value });
       return Registry.merge([this.counted, read]).metrics();
     };
   }

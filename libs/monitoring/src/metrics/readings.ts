@@ -1,4 +1,4 @@
-import { SECOND_MS, type NodeLoad, type StatusView } from '@hookstream/model';
+import { SECOND_MS, type NodeLoad, type SourceReport, type StatusView } from '@hookstream/model';
 import { Counter, Gauge, Registry } from 'prom-client';
 
 /** No event type can have brackets in its name. */
@@ -11,12 +11,13 @@ export interface Readings {
   version: string;
   isLogUp: boolean;
   load: NodeLoad;
+  sources: SourceReport[];
   /** Absent on a node with no admin role, or when there is no recent one. */
   status: StatusView | undefined;
 }
 
 /** One scrape's gauges. They are made anew, so that what is unknown now is absent, and never a stale value or a 0. */
-export function registryOf({ version, isLogUp, load, status }: Readings): Registry {
+export function registryOf({ version, isLogUp, load, sources, status }: Readings): Registry {
   const registry = new Registry();
   const gauge = (name: string, help: string, reading: number | boolean | Series[]) => {
     const series: Series[] = Array.isArray(reading) ? reading : [[{}, Number(reading)]];
@@ -35,6 +36,8 @@ export function registryOf({ version, isLogUp, load, status }: Readings): Regist
   gauge('pushing_back', 'Whether this node is slowing its intake', load.pushingBack.length > 0);
   const ratios = load.buffers.map(({ name, used, limit }): Series => [{ buffer: name }, used / limit]);
   gauge('buffer_usage_ratio', "How full each of this node's buffers is", ratios);
+  const stuck = sources.map(({ name, stuck }): Series => [{ source: name }, Number(stuck !== undefined)]);
+  gauge('source_stuck', 'Whether this node has a record of the source that it cannot forward', stuck);
   if (!status) return registry;
 
   const { history } = status;

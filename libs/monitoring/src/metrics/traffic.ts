@@ -28,6 +28,7 @@ export class Traffic {
   private readonly tallies = new Map<string, Tally>();
   private readonly refusals: Counter;
   private readonly letters: Counter<'reason'>;
+  private readonly pluginFailures: Counter<'plugin' | 'hook'>;
   private readonly acceptSeconds: Histogram;
   private readonly attemptSeconds: Histogram;
   private readonly deliverySeconds: Histogram;
@@ -60,6 +61,10 @@ export class Traffic {
     this.letters = new Counter({ ...named('dead_letters_total', 'Deliveries given up'), labelNames: ['reason'] });
     // Prometheus sees no increase in a series that starts at 1.
     for (const reason of DEAD_REASONS) this.letters.inc({ reason }, 0);
+    this.pluginFailures = new Counter({
+      ...named('plugin_failures_total', 'Calls to a plug-in that threw or passed their deadline'),
+      labelNames: ['plugin', 'hook'],
+    });
     this.acceptSeconds = new Histogram({
       ...named('accept_duration_seconds', "From a valid message to the log's acknowledgement"),
       buckets: REQUEST_SECONDS,
@@ -94,6 +99,10 @@ export class Traffic {
 
   deadLettered({ reason }: DeadLetter): void {
     this.letters.inc({ reason });
+  }
+
+  pluginFailed(plugin: string, hook: string): void {
+    this.pluginFailures.inc({ plugin, hook });
   }
 
   private tallyOf(eventType: string): Tally {

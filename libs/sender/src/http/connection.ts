@@ -67,13 +67,17 @@ export class Connection {
         // Node keeps one list of timers for each duration, so whole milliseconds are cheaper.
         Math.ceil(at - performance.now()),
       );
-      this.#exchange = new Exchange(this.#origin.host, (result, whole) => {
-        clearTimeout(timer);
-        this.#exchange = undefined;
-        // A reply that came before the request was all sent leaves the rest of it in the way of the next.
-        this.usable &&= whole && this.#socket?.destroyed === false && this.#socket.writableLength === 0;
-        resolve(result);
-      });
+      this.#exchange = new Exchange(
+        this.#origin.host,
+        (result, whole) => {
+          clearTimeout(timer);
+          this.#exchange = undefined;
+          // A reply that came before the request was all sent leaves the rest of it in the way of the next.
+          this.usable &&= whole && this.#socket?.destroyed === false && this.#socket.writableLength === 0;
+          resolve(result);
+        },
+        request.maxReplyBytes,
+      );
       this.reused = true;
       this.#interim.expectReply();
       this.#client.dispatch(request, this.#exchange);

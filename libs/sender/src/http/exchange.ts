@@ -9,6 +9,8 @@ export interface HttpRequest {
   /** Names and values in turn. */
   headers: string[];
   body: Buffer;
+  /** Reading stops past this. Default: 64 KiB. */
+  maxReplyBytes?: number;
 }
 
 export interface Reply {
@@ -41,6 +43,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     private readonly host: string,
     /** Called once. `whole` says that the reply was read to its end, so that the connection can be used again. */
     private readonly done: (result: Reply | Failure, whole: boolean) => void,
+    private readonly maxBytes: number = LIMITS.replyReadBytes,
   ) {}
 
   /** undici tells its two kinds of handler apart by this method. */
@@ -57,7 +60,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (!this.#reply || this.#over) return;
     this.#reply.chunks.push(chunk);
     this.#bytes += chunk.length;
-    if (this.#bytes > LIMITS.replyReadBytes) this.#end(this.#reply, false);
+    if (this.#bytes > this.maxBytes) this.#end(this.#reply, false);
   }
 
   onResponseEnd(): void {

@@ -8,41 +8,50 @@ import { promisify } from 'node:util';
 export const KAFKA_VERSION = '4.4.0';
 const MIN_JAVA_VERSION = 17;
 const CACHE = join(homedir(), '.cache', 'hookstream');
-const JARS = join(CACHE, `kafka-${KAFKA_VERSION}`);
+const BROKER = `kafka-${KAFKA_VERSION}`;
 
-const POM = `<project>
+/** Each artifact is `group:name:version`. */
+function pomOf(artifacts: readonly string[]): string {
+  const dependencies = artifacts.map((artifact) => {
+    const [group, name, version] = artifact.split(':');
+    return `<dependency><groupId>${group}</groupId><artifactId>${name}</artifactId><version>${version}</version></dependency>`;
+  });
+  return `<project>
   <modelVersion>4.0.0</modelVersion>
-  <groupId>hookstream</groupId><artifactId>test-broker</artifactId><version>1</version>
-  <dependencies>
-    <dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>${KAFKA_VERSION}</version></dependency>
-    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version></dependency>
-  </dependencies>
+  <groupId>hookstream</groupId><artifactId>test-jars</artifactId><version>1</version>
+  <dependencies>${dependencies.join('')}</dependencies>
 </project>`;
+}
 
 /** Whether `startKafka` can work here: it needs Java, and Maven the first time. */
 export function canStartKafka(): boolean {
   const java = spawnSync('java', ['-version'], { encoding: 'utf8' });
   if (java.status !== 0 || Number(/version "(\d+)/.exec(java.stderr)?.[1]) < MIN_JAVA_VERSION) return false;
-  return existsSync(JARS) || spawnSync('mvn', ['-version']).status === 0;
+  return existsSync(join(CACHE, BROKER)) || spawnSync('mvn', ['-version']).status === 0;
 }
 
-/** Apache Kafka's class path. The jars are fetched once, and appear in the cache all together or not at all. */
-export async function kafkaClassPath(): Promise<string> {
-  if (!existsSync(JARS)) await fetchJars();
-  return join(JARS, '*');
+export function kafkaClassPath(): Promise<string> {
+  return classPathOf(BROKER, [`org.apache.kafka:kafka_2.13:${KAFKA_VERSION}`]);
 }
 
-async function fetchJars(): Promise<void> {
+/** Jars from Maven, with a logger. They are fetched once, and appear in the cache all together or not at all. */
+export async function classPathOf(name: string, artifacts: readonly string[]): Promise<string> {
+  const jars = join(CACHE, name);
+  if (!existsSync(jars)) await fetchJars(jars, [...artifacts, 'org.slf4j:slf4j-simple:1.7.36']);
+  return join(jars, '*');
+}
+
+async function fetchJars(jars: string, artifacts: readonly string[]): Promise<void> {
   await mkdir(CACHE, { recursive: true });
   const cwd = await mkdtemp(join(CACHE, 'fetching-'));
   try {
-    await writeFile(join(cwd, 'pom.xml'), POM);
+    await writeFile(join(cwd, 'pom.xml'), pomOf(artifacts));
     const args = ['-q', '-B', 'dependency:copy-dependencies', '-DincludeScope=runtime', '-DoutputDirectory=jars'];
     await promisify(execFile)('mvn', args, { cwd });
-    await rename(join(cwd, 'jars'), JARS);
+    await rename(join(cwd, 'jars'), jars);
   } catch (cause) {
     // Another test run may have got there first.
-    if (!existsSync(JARS)) throw new Error(`Maven could not fetch Apache Kafka ${KAFKA_VERSION}`, { cause });
+    if (!existsSync(jars)) throw new Error(`Maven could not fetch ${artifacts.join(', ')}`, { cause });
   } finally {
     await rm(cwd, { recursive: true, force: true });
   }

@@ -1,5 +1,5 @@
 import { SECOND_MS, sleep, systemClock, within } from '@hookstream/model';
-import type { GroupMember, GroupOptions } from '../../log.js';
+import { offsetIn, type GroupMember, type GroupOptions } from '../../log.js';
 import { HANDOVER_MS } from '../../timing.js';
 import type { Cluster } from '../cluster.js';
 import type { Fetcher } from '../fetcher.js';
@@ -150,7 +150,7 @@ export class KafkaMember implements GroupMember {
   }
 
   private async openClaims(): Promise<void> {
-    const { topic, claimOnly } = this.options;
+    const { topic, claimOnly, start } = this.options;
     const { incarnation } = this.context.cluster.view(topic);
     const commits = claimOnly ? undefined : await this.session.coordinator.committed(topic);
     // A handler may take it that a new claim is held.
@@ -158,10 +158,14 @@ export class KafkaMember implements GroupMember {
     if (this.context.cluster.view(topic).incarnation !== incarnation) return;
     for (const partition of this.unopened()) {
       const replaced = this.replaced.delete(partition);
-      const claim = new KafkaClaim(this.claimContext, partition, replaced ? undefined : commits?.get(partition));
+      const committed = commits?.get(partition);
+      const first = committed ?? offsetIn(start, this.context.cluster.view(topic).id, partition);
+      const claim = new KafkaClaim(this.claimContext, partition, replaced ? undefined : first);
       this.claims.set(partition, claim);
       // The old commit must go before the new log grows past it.
       if (replaced) claim.commit(0);
+      // A start that is committed shows in the broker's own tools, and is copied along in a failover.
+      else if (first !== undefined && committed === undefined) claim.commit(first);
     }
   }
 

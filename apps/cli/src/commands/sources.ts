@@ -1,0 +1,179 @@
+import type { SourceDefinition, SourceSample, SourceView } from '@hookstream/client';
+import { INBOUND_SCHEMES, SOURCE_FORMATS, sourceDefinitionSchema, validate } from '@hookstream/model';
+import { z } from 'zod';
+import { commandGroup, remoteCommand } from '../remote/command.js';
+import { confirm, YES_FLAG } from '../remote/confirm.js';
+import { Failure, usageError } from '../remote/failure.js';
+import { readJsonObject, readText } from '../remote/files.js';
+import { checked, repeated, text, toggle, type FlagValues } from '../remote/flags.js';
+import { LIST_FLAGS, printList } from '../remote/lists.js';
+import type { Output } from '../remote/output.js';
+import { relative, span, when } from '../remote/times.js';
+import { oneOf } from '../settings/values.js';
+
+const format = z
+  .string()
+  .transform((given) => SOURCE_FORMATS.find((name) => name.toLowerCase() === given.replace('-', '').toLowerCase()))
+  .pipe(z.enum(SOURCE_FORMATS, `must be one of ${SOURCE_FORMATS.join(', ')}`));
+
+const SETTING_FLAGS = {
+  file: text('-f, --file <path>', 'the settings as JSON, or - for standard input; flags are laid over them'),
+  topics: repeated('--topic <name>', 'a topic to read; repeat it, or use commas'),
+  format: checked('--format <format>', `${SOURCE_FORMATS.join(', ')} (default: raw)`, format),
+  from: checked('--from <where>', 'latest (default) or earliest', oneOf(['latest', 'earliest'])),
+  ordered: toggle('--ordered', "deliver each key's records in order"),
+  registry: text('--registry <url>', 'the Schema Registry; give its login and TLS settings in --file'),
+  scheme: checked('--scheme <scheme>', `an inbound hook's: ${INBOUND_SCHEMES.join(', ')}`, oneOf(INBOUND_SCHEMES)),
+  secretFile: text('--secret-file <path>', "holds the sender's signing secret; - for standard input"),
+  headerName: text('--header-name <name>', "the signature's header"),
+  eventType: text('--event-type <type>', 'one type for every message'),
+  tenant: text('--tenant <name>', 'whose messages they are'),
+  description: text('--description <text>', 'a note for people'),
+};
+
+/** Nothing when no flag gives a setting. */
+async function definitionOf(flags: FlagValues<typeof SETTING_FLAGS>): Promise<SourceDefinition | undefined> {
+  const { file, topics, ordered, registry: url, secretFile, ...same } = flags;
+  const base: { registry?: object } = file === undefined ? {} : await readJsonObject(file);
+  const given = Object.entries({
+    ...same,
+    topics: topics?.flatMap((names) => names.split(',')).map((name) => name.trim()),
+    ordered: ordered || undefined,
+    registry: url && { ...base.registry, url },
+    secret: secretFile && (await readText(secretFile)).trim(),
+  }).filter(([, value]) => value !== undefined);
+  if (file === undefined && given.length === 0) return undefined;
+  const fields = { ...base, ...Object.fromEntries(given) };
+  const kind = 'topics' in fields ? 'topic' : 'scheme' in fields ? 'inbound' : undefined;
+  if (kind === undefined) throw usageError('Give --topic for a topic source, or --scheme for an inbound hook.');
+  try {
+    return validate(sourceDefinitionSchema, { kind, ...fields });
+  } catch (error) {
+    throw error instanceof Error ? usageError(error.message) : error;
+  }
+}
+
+const originOf = (source: SourceView) => (source.kind === 'topic' ? source.topics.join(', ') : source.path);
+const formatOf = (source: SourceView) => (source.kind === 'topic' ? source.format : source.scheme);
+
+function printSource(out: Output, source: SourceView): void {
+  const { counts, lastError } = source;
+  const topic = source.kind === 'topic' ? source : undefined;
+  out.result(source, () => {
+    out.details({
+      Source: source.name,
+      Description: source.description,
+      Status: source.status,
+      Error: source.error,
+      [topic ? 'Topics' : 'Path']: originOf(source),
+      [topic ? 'Format' : 'Scheme']: formatOf(source),
+      From: topic?.from,
+      Ordered: topic?.ordered ? 'yes' : undefined,
+      Registry: topic?.registry?.url,
+      'Event type': source.eventType,
+      Tenant: source.tenant,
+      Accepted: counts.accepted,
+      ...(topic ? { Skipped: counts.skipped, 'Dead letters': counts.deadLettered } : { Refused: counts.refused }),
+      'Last message': when(source.lastMessageAt),
+      'Last error': lastError && `${lastError.message} (${relative(lastError.at)})`,
+    });
+    if (!topic) return;
+    out.line();
+    out.table(topic.feeds, {
+      topic: (feed) => feed.topic,
+      lag: (feed) => feed.lag ?? undefined,
+      oldest: (feed) => (feed.oldestWaitMs ? span(feed.oldestWaitMs) : undefined),
+      group: (feed) => feed.group,
+    });
+  });
+}
+
+const list = () =>
+  remoteCommand({
+    usage: 'list',
+    about: 'list the sources, with their lag and errors',
+    examples: ['sources list'],
+    flags: LIST_FLAGS,
+    run: ({ api, out, flags }) =>
+      printList(out, flags, {
+        rows: (page) => api.sources.all(page),
+        none: 'There are no sources.',
+        columns: {
+          name: (source) => source.name,
+          status: (source) => source.status,
+          reads: originOf,
+          format: formatOf,
+          lag: (source) => (source.kind === 'topic' ? (source.lag ?? undefined) : undefined),
+          'last message': (source) => relative(source.lastMessageAt),
+          error: (source) => source.error,
+        },
+        cut: ['reads', 'error'],
+      }),
+  });
+
+const show = () =>
+  remoteCommand({
+    usage: 'show <name>',
+    about: 'show a source',
+    examples: ['sources show shop'],
+    run: async ({ api, out, arg: name }) => printSource(out, await api.sources.get(name)),
+  });
+
+const set = () =>
+  remoteCommand({
+    usage: 'set <name>',
+    about: 'make a source, or replace all its settings',
+    examples: [
+      'sources set shop --topic shop.public.orders --format debezium --ordered',
+      'sources set github --scheme github --secret-file secret.txt',
+    ],
+    flags: SETTING_FLAGS,
+    async run({ api, out, arg: name, flags }) {
+      const definition = await definitionOf(flags);
+      if (!definition) throw usageError('Give --topic, --scheme or --file.');
+      printSource(out, await api.sources.define(name, definition));
+    },
+  });
+
+const test = () =>
+  remoteCommand({
+    usage: 'test <name>',
+    about: 'decode a few recent records, under the stored settings or these; nothing is saved or sent',
+    examples: ['sources test shop', 'sources test shop --topic shop.public.orders --format debezium'],
+    flags: SETTING_FLAGS,
+    async run({ api, out, arg: name, flags }) {
+      const result = await api.sources.test(name, await definitionOf(flags));
+      out.result(result, () => {
+        if (result.data.length === 0)
+          return result.error === undefined ? out.note('The topics hold no record.') : undefined;
+        const columns = {
+          record: ({ topic, partition, offset }: SourceSample) => `${topic}/${partition}@${offset}`,
+          type: ({ eventType, outcome }: SourceSample) => eventType ?? `(${outcome})`,
+          content: ({ reason, body, bodyBase64 }: SourceSample) => (reason ?? body ?? bodyBase64)?.slice(0, 2000),
+        };
+        out.table(result.data, columns, ['content']);
+      });
+      if (result.error !== undefined) throw new Failure(result.error);
+    },
+  });
+
+const remove = () =>
+  remoteCommand({
+    usage: 'delete <name>',
+    about: 'delete a source; the messages that it has made are still delivered',
+    examples: ['sources delete shop'],
+    flags: YES_FLAG,
+    async run({ api, out, arg: name, flags }) {
+      await confirm(`Delete the source ${name}?`, flags);
+      await api.sources.delete(name);
+      out.result({ name, deleted: true }, () => out.line(`Deleted ${name}.`));
+    },
+  });
+
+export const sourcesCommand = () =>
+  commandGroup(
+    'sources',
+    'turn existing topics and inbound hooks into messages',
+    ['sources set orders --topic orders', 'sources list'],
+    [list(), show(), set(), test(), remove()],
+  );

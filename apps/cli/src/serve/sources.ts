@@ -1,0 +1,34 @@
+import type { DeliveryObserver } from '@hookstream/delivery';
+import { readHeartbeats } from '@hookstream/history';
+import type { Screening } from '@hookstream/ingest';
+import type { Metrics } from '@hookstream/monitoring';
+import { Readers, Sources } from '@hookstream/sources';
+import type { Context } from './context.js';
+import { startIntake } from './monitoring.js';
+import type { Outbound } from './outbound.js';
+
+export function openSources({ folder, log, registry, clock, logger }: Context, { get, guard }: Outbound): Sources {
+  async function othersReports() {
+    const heartbeats = await readHeartbeats(log, registry.topics.heartbeats.name, clock.now());
+    return heartbeats.flatMap(({ id, sources = [] }) => (id === folder.nodeId ? [] : sources));
+  }
+  const urlProblem = (url: string) => guard.urlProblem(url);
+  return new Sources({ log, registry, clock, logger, get, urlProblem, othersReports });
+}
+
+interface ReadingParts extends Pick<Outbound, 'get'> {
+  metrics: Metrics;
+  sources: Sources;
+  screening: Screening;
+  observer: DeliveryObserver;
+}
+
+/** Has a worker read the topic sources. They write through a buffer of their own, so a backlog refuses no post. */
+export function startReaders(context: Context, { sources, observer, metrics, ...parts }: ReadingParts): void {
+  const { log, registry, clock, lifecycle } = context;
+  const intake = startIntake(context, metrics);
+  const onDeadLettered = observer.deadLettered?.bind(observer);
+  const { table, reports } = sources;
+  const readers = new Readers(table, { ...parts, log, registry, clock, intake, reports, onDeadLettered });
+  lifecycle.add('sources', readers, (part) => part.stop());
+}

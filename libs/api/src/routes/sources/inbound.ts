@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import type { Intake } from '@hookstream/ingest';
+import {
+  HookstreamError,
+  messageOf,
+  SECOND_MS,
+  sendResponseSchema,
+  within,
+  type Clock,
+  type InboundSource,
+} from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { inboundMessage, type Sources } from '@hookstream/sources';
+import { notFound } from '../../access/caller.js';
+import { route, type Route } from '../../route.js';
+
+const SYNC_DEADLINE_MS = 2 * SECOND_MS;
+
+export interface InboundParts {
+  sources: Pick<Sources, 'table' | 'reports'>;
+  registry: Pick<Registry, 'sync'>;
+  intake: Pick<Intake, 'accept'>;
+  clock: Clock;
+}
+
+export function inboundRoute({ sources, registry, intake, clock }: InboundParts): Route {
+  /** A source that was just saved, or a secret that was just changed, holds on every node. */
+  async function sourceNamed(name: string): Promise<InboundSource> {
+    await within(clock, SYNC_DEADLINE_MS, registry.sync(), () => {
+      throw new HookstreamError('UNAVAILABLE', 'The log is not available, so the source cannot be looked up');
+    });
+    const source = sources.table.get(name);
+    if (source?.kind !== 'inbound') throw notFound('inbound source');
+    return source;
+  }
+
+  return route({
+    method: 'post',
+    path: '/inbound/:name',
+    name: 'receiveInbound',
+    summary: "Take another sender's signed webhook. The answer comes once the log has it",
+    scope: 'none',
+    tenantKeys: true,
+    anyHost: true,
+    params: z.object({ name: z.string() }),
+    rawBody: z.unknown().meta({ description: 'Any bytes, up to 1 MiB' }),
+    response: sendResponseSchema,
+    async handle({ params, headers, signedBody }) {
+      const source = await sourceNamed(params.name);
+      const report = sources.reports.of(source);
+      try {
+        const message = inboundMessage(source, { ...(await signedBody()), headers, now: clock.now() });
+        const [id = ''] = await intake.accept([message]);
+        report.accepted(1);
+        return { success: true as const, id };
+      } catch (error) {
+        report.refused(messageOf(error));
+        throw error;
+      }
+    },
+  });
+}

@@ -1,0 +1,1 @@
+export { Plugins } from './plugins.js';

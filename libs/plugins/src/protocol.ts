@@ -1,0 +1,21 @@
+import { z } from 'zod';
+
+export const HOOKS = ['onAccept', 'beforeSend', 'onOutcome'] as const;
+export type Hook = (typeof HOOKS)[number];
+
+export interface Origin {
+  /** As the operator wrote it: a path, or a package's name. */
+  module: string;
+  /** What both are resolved from. */
+  folder: string;
+  /** Every plug-in's, by name. */
+  settings: Record<string, unknown>;
+}
+
+export type Request =
+  { call: 'init'; input: Origin } | { call: 'ping' | 'close'; input?: undefined } | { call: Hook; input: object };
+
+export type Reply = { id: number; value: unknown } | { id: number; error: string } | { uncaught: string };
+
+export const loadedSchema = z.object({ name: z.string(), hooks: z.array(z.enum(HOOKS)) });
+export type Loaded = z.infer<typeof loadedSchema>;

@@ -1,0 +1,70 @@
+// https://github.com/cloudevents/spec/blob/v1.0.2/cloudevents/bindings/kafka-protocol-binding.md
+import { payloadOf } from '@hookstream/ingest';
+import type { LogRecord } from '@hookstream/log';
+import { headersSchema, isJsonType } from '@hookstream/model';
+import { eventTypeFrom, validContentType } from '../naming.js';
+import { headerOf, TOMBSTONE, type Content, type Format } from './format.js';
+import { readJson } from './members.js';
+import { contentTypeOf } from './raw.js';
+
+type Data = Pick<Content, 'payload' | 'contentType'>;
+type Attributes = Map<string, string>;
+
+/** Attributes that the body and its content type stand for. */
+const OF_THE_DATA = new Set(['data', 'data_base64', 'datacontenttype']);
+
+/** As the HTTP binding asks: space, quote, percent and all that is not printable ASCII. */
+function percentEncoded(text: string): string {
+  return text.replace(/[^\x21\x23\x24\x26-\x7e]+/g, (run) =>
+    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
+  );
+}
+
+/** The attributes become `ce-` headers, which makes each delivery a CloudEvent in HTTP's binary mode. */
+function eventOf(attributes: Attributes, data: Data): Content {
+  const [, id = '', source = '', type = ''] = ['specversion', 'id', 'source', 'type'].map((name) => {
+    if (!attributes.get(name)) throw new Error(`it has no "${name}", which a CloudEvent must have`);
+    return attributes.get(name);
+  });
+  const sent = [...attributes].filter(([name]) => !OF_THE_DATA.has(name));
+  const headers = Object.fromEntries(sent.map(([name, value]) => [`ce-${name}`, percentEncoded(value)]));
+  const problem = headersSchema.safeParse(headers).error?.issues[0];
+  if (problem)
+    throw new Error(`its attributes cannot be sent as headers: ${[...problem.path, problem.message].join(' ')}`);
+  return { ...data, headers, eventType: eventTypeFrom(type), identity: { id, scope: source } };
+}
+
+function binary(record: LogRecord): Content {
+  const attributes: Attributes = new Map();
+  for (const [name, value] of Object.entries(record.headers)) {
+    if (value && /^ce_/i.test(name)) attributes.set(name.slice(3).toLowerCase(), value.toString());
+  }
+  const declared = validContentType(attributes.get('datacontenttype') ?? headerOf(record, 'content-type'));
+  const payload = record.value;
+  const data = payload?.length
+    ? { payload, contentType: contentTypeOf(payload, declared) }
+    : payloadOf({ contentType: declared });
+  return eventOf(attributes, data);
+}
+
+function structured(value: Buffer): Content {
+  const event = readJson(value).members;
+  if (!event) throw new Error('it has no ce_ headers, and its value is no JSON object');
+  const attributes: Attributes = new Map();
+  for (const name of event.names) {
+    const text = OF_THE_DATA.has(name) ? undefined : (event.text(name) ?? event.json(name)?.toString());
+    if (text !== undefined) attributes.set(name.toLowerCase(), text);
+  }
+  const contentType = validContentType(event.text('datacontenttype'));
+  const payloadBase64 = event.text('data_base64') || undefined;
+  if (payloadBase64 !== undefined) return eventOf(attributes, payloadOf({ payloadBase64, contentType }));
+  const payload = event.json('data');
+  const isJsonText = payload && contentType !== undefined && !isJsonType(contentType) && payload[0] !== 0x22;
+  return eventOf(attributes, isJsonText ? { payload, contentType } : payloadOf({ payload, contentType }));
+}
+
+export const cloudevents: Format = (record) => {
+  const isStructured = /^application\/cloudevents/i.test(headerOf(record, 'content-type') ?? '');
+  if (!isStructured && headerOf(record, 'ce_specversion') !== undefined) return binary(record);
+  return record.value ? structured(record.value) : TOMBSTONE;
+};

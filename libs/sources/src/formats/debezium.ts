@@ -1,0 +1,64 @@
+import { isJson } from '@hookstream/ingest';
+import { eventTypeFrom } from '../naming.js';
+import { frameOf } from '../schema-registry/frame.js';
+import { TOMBSTONE, type Content, type Format, type Skipped } from './format.js';
+import { framed, unframedKey } from './framed.js';
+import { Members, readJson } from './members.js';
+
+const CHANGES = new Map([
+  ['c', '.created'],
+  ['u', '.updated'],
+  ['d', '.deleted'],
+  ['r', '.snapshot'],
+  ['t', '.truncated'],
+]);
+
+/** Kafka Connect's JSON converter puts a schema beside each value unless it is told not to. */
+function isWrapper(members: Members | undefined): members is Members {
+  return members?.names.sort().join() === 'payload,schema';
+}
+
+function keyOf(key: Buffer | null): Buffer | undefined {
+  const members = key && isJson(key) ? Members.of(key) : undefined;
+  return isWrapper(members) ? members.json('payload') : unframedKey(key);
+}
+
+/** Debezium's records that are no change to a row. */
+function noteOf(envelope: Members): Skipped | undefined {
+  const { names } = envelope;
+  if (envelope.text('op') === 'm') return { skipped: 'it is a logical decoding message' };
+  if (names.includes('op')) return undefined;
+  if (names.includes('ts_ms') && names.every((name) => /^ts_[mun]s$/.test(name)))
+    return { skipped: 'it is a heartbeat' };
+  if (names.includes('ddl') || names.includes('tableChanges')) return { skipped: 'it is a schema change' };
+  const isMarker = /^(BEGIN|END)$/.test(envelope.text('status') ?? '') && names.includes('event_count');
+  return isMarker ? { skipped: 'it is a transaction marker' } : undefined;
+}
+
+function changeOf(value: Buffer): Content | Skipped {
+  const { json, members } = readJson(value);
+  const wrapped: boolean = isWrapper(members);
+  const payload = wrapped ? members?.json('payload') : json;
+  if (!payload || (payload.length === 4 && payload.toString() === 'null')) return TOMBSTONE;
+  const envelope = wrapped ? Members.of(payload) : members;
+  const note = envelope && noteOf(envelope);
+  if (note) return note;
+  const [op, source] = [envelope?.text('op'), envelope?.object('source')];
+  if (op === undefined || !source) {
+    throw new Error('it has no "op" and "source", as a Debezium change has: read flattened rows with the format raw');
+  }
+  const suffix = CHANGES.get(op);
+  if (suffix === undefined) throw new Error('its "op" is none of c, u, d, r and t');
+  const table = source.text('table') || source.text('collection');
+  if (!table) throw new Error('its "source" names no table or collection');
+  return { payload, contentType: 'application/json', eventType: eventTypeFrom(table, suffix) };
+}
+
+/** The payload is Debezium's envelope, byte for byte: `before`, `after`, `source`, `op` and the rest. */
+export const debezium: Format = async (record, registry) => {
+  const { key, value } = record;
+  if (!value?.length) return TOMBSTONE;
+  const decoded = frameOf(value) ? await framed(record, registry) : { payload: value };
+  const change = 'skipped' in decoded ? decoded : changeOf(decoded.payload);
+  return 'skipped' in change ? change : { ...change, key: keyOf(key) };
+};

@@ -1,0 +1,34 @@
+import type { LogRecord } from '@hookstream/log';
+import type { SchemaRegistry } from '../schema-registry/schema-registry.js';
+
+/** What a format finds in a record. */
+export interface Content {
+  payload: Buffer;
+  contentType: string;
+  /** Default: the topic's name. */
+  eventType?: string;
+  /** The event's own id, and among what that is unique. Default: the record's place in its topic. */
+  identity?: { id: string; scope: string };
+  headers?: Record<string, string>;
+  /** The part of the record's key that names its subject. Default: all of it. */
+  key?: Buffer | undefined;
+}
+
+/** A record that is no event. */
+export interface Skipped {
+  skipped: string;
+}
+
+export const TOMBSTONE: Skipped = { skipped: 'it is a tombstone' };
+
+/** Throws a `RegistryUnavailable` to be tried again. Any other error makes the record a dead letter. */
+export type Format = (
+  record: LogRecord,
+  registry: SchemaRegistry | undefined,
+) => Content | Skipped | Promise<Content | Skipped>;
+
+/** Producers differ in a header name's letter case. */
+export function headerOf({ headers }: LogRecord, name: string): string | undefined {
+  for (const each in headers) if (each.toLowerCase() === name) return headers[each]?.toString();
+  return undefined;
+}

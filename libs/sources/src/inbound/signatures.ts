@@ -1,0 +1,73 @@
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { SECOND_MS, type InboundScheme, type InboundSource } from '@hookstream/model';
+import { verifySignature } from '@hookstream/sender';
+
+const TOLERANCE_S = 300;
+
+interface Signed {
+  secret: string;
+  signature: string;
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+  now: number;
+}
+
+/** Names what is wrong with a signature, or returns nothing. */
+type Check = (signed: Signed) => string | undefined;
+
+const MISMATCH = 'The signature does not match the body';
+
+export function firstHeader(headers: IncomingHttpHeaders, ...names: string[]): string | undefined {
+  return names.map((name) => headers[name.toLowerCase()]?.toString()).find((value) => value);
+}
+
+/** `given` is in hex or base64. */
+function matches(given: string, expected: Buffer): boolean {
+  if (!/^([0-9a-f]{64}|[\w+/-]{43}=?)$/i.test(given)) return false;
+  return timingSafeEqual(Buffer.from(given, given.length === 64 ? 'hex' : 'base64'), expected);
+}
+
+function timeProblem(seconds: string | undefined, now: number): string | undefined {
+  if (!/^\d+$/.test(seconds ?? '')) return 'The signature has no timestamp';
+  const isRecent = Math.abs(now / SECOND_MS - Number(seconds)) <= TOLERANCE_S;
+  return isRecent ? undefined : "The signature's timestamp is more than five minutes from this server's time";
+}
+
+const hmac: Check = ({ secret, signature, body }) =>
+  matches(signature.replace(/^sha256=/i, ''), createHmac('sha256', secret).update(body).digest())
+    ? undefined
+    : MISMATCH;
+
+const stripe: Check = ({ secret, signature, body, now }) => {
+  const pairs = signature.split(',').map((pair) => pair.trim().split('='));
+  const time = pairs.find(([name]) => name === 't')?.[1];
+  const expected = createHmac('sha256', secret).update(`${time}.`).update(body).digest();
+  const isSigned = pairs.some(([name, value = '']) => name === 'v1' && matches(value, expected));
+  return timeProblem(time, now) ?? (isSigned ? undefined : MISMATCH);
+};
+
+const standard: Check = ({ secret, signature, headers, body, now }) => {
+  const time = firstHeader(headers, 'webhook-timestamp', 'svix-timestamp');
+  const id = firstHeader(headers, 'webhook-id', 'svix-id');
+  const signed = { 'webhook-id': id, 'webhook-timestamp': time, 'webhook-signature': signature };
+  return timeProblem(time, now) ?? (verifySignature({ secret, headers: signed, body }) ? undefined : MISMATCH);
+};
+
+const SCHEMES: Record<InboundScheme, { headerNames: string[]; check: Check }> = {
+  github: { headerNames: ['X-Hub-Signature-256'], check: hmac },
+  hmac: { headerNames: ['X-Hub-Signature'], check: hmac },
+  stripe: { headerNames: ['Stripe-Signature'], check: stripe },
+  standard: { headerNames: ['webhook-signature', 'svix-signature'], check: standard },
+};
+
+/** Why a request cannot be from the holder of the source's secret. */
+export function signatureProblem(
+  { scheme, secret, headerName }: InboundSource,
+  request: Pick<Signed, 'headers' | 'body' | 'now'>,
+): string | undefined {
+  const { check, headerNames } = SCHEMES[scheme];
+  const names = headerName === undefined ? headerNames : [headerName];
+  const signature = firstHeader(request.headers, ...names);
+  return signature === undefined ? `The header ${names[0]} is missing` : check({ ...request, secret, signature });
+}

@@ -1,0 +1,87 @@
+import { SECOND_MS, type Clock, type Logger, type Source, type SourceReport } from '@hookstream/model';
+import type { Table } from '@hookstream/registry';
+
+const WARN_EVERY_MS = 10 * SECOND_MS;
+
+type Named = Pick<Source, 'name' | 'createdAt'>;
+
+interface Parts {
+  clock: Clock;
+  logger: Logger;
+}
+
+/** What this node has seen of one source. */
+export class Report {
+  isReading: (() => boolean) | undefined;
+  private readonly state: SourceReport;
+  private warnedAt = -Infinity;
+
+  constructor(
+    { name, createdAt }: Named,
+    private readonly parts: Parts,
+  ) {
+    this.state = { name, createdAt, counts: { accepted: 0, skipped: 0, deadLettered: 0, refused: 0 } };
+  }
+
+  read(): SourceReport {
+    return { ...this.state, reading: this.isReading?.() };
+  }
+
+  accepted(count: number): void {
+    this.state.counts.accepted += count;
+    if (count > 0) this.state.lastMessageAt = this.parts.clock.now();
+  }
+
+  skipped(count: number): void {
+    this.state.counts.skipped += count;
+  }
+
+  deadLettered(cause: string): void {
+    this.state.counts.deadLettered++;
+    this.fault(cause, "Dead-lettered a source's record");
+  }
+
+  refused(cause: string): void {
+    this.state.counts.refused++;
+    this.fault(cause, 'Refused an inbound request');
+  }
+
+  /** With nothing, it waits no longer. */
+  waitsFor(obstacle: string | undefined): void {
+    this.state.stuck = obstacle;
+    if (obstacle !== undefined) this.fault(obstacle, 'A source is stuck; retrying');
+  }
+
+  private fault(cause: string, line: string): void {
+    const { clock, logger } = this.parts;
+    this.state.lastError = { at: clock.now(), message: cause };
+    if (clock.elapsed() - this.warnedAt < WARN_EVERY_MS) return;
+    this.warnedAt = clock.elapsed();
+    logger.warn({ source: this.state.name, cause }, line);
+  }
+}
+
+const keyOf = ({ name, createdAt }: Named) => `${name}/${createdAt}`;
+
+/** This node's report on each source that it has had to do with. */
+export class Reports {
+  private readonly reports = new Map<string, Report>();
+
+  constructor(
+    private readonly table: Pick<Table<Source>, 'values'>,
+    private readonly parts: Parts,
+  ) {}
+
+  of(source: Named): Report {
+    let report = this.reports.get(keyOf(source));
+    if (!report) this.reports.set(keyOf(source), (report = new Report(source, this.parts)));
+    return report;
+  }
+
+  /** It forgets the sources that are gone. */
+  all(): SourceReport[] {
+    const alive = new Set(Array.from(this.table.values(), keyOf));
+    for (const key of this.reports.keys()) if (!alive.has(key)) this.reports.delete(key);
+    return Array.from(this.reports.values(), (report) => report.read());
+  }
+}

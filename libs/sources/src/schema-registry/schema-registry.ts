@@ -1,0 +1,106 @@
+import { z } from 'zod';
+import { messageOf, MIB, SECOND_MS, type SchemaRegistrySettings } from '@hookstream/model';
+import type { Sender } from '@hookstream/sender';
+import { readJson } from '../formats/members.js';
+import type { Decode, Frame, Schemas } from './frame.js';
+
+const REQUEST = {
+  accept: 'application/vnd.schemaregistry.v1+json, application/json',
+  timeoutMs: 10 * SECOND_MS,
+  maxBytes: 4 * MIB,
+};
+const MAX_DECODERS = 500;
+const MAX_REFERENCES = 500;
+
+const entrySchema = z.object({
+  schema: z.string(),
+  schemaType: z.string().nullish(),
+  references: z.array(z.object({ name: z.string(), subject: z.string(), version: z.int() })).nullish(),
+});
+type Entry = z.infer<typeof entrySchema>;
+
+/** No such subject, version or schema. Any other 404 comes from a wrong URL, which says nothing of the record. */
+const missingSchema = z.object({ error_code: z.literal([40401, 40402, 40403]) });
+
+/** The registry has not said what a schema is. The record is not at fault, so it waits. */
+export class RegistryUnavailable extends Error {}
+
+function jsonIn(body: Buffer): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(body));
+  } catch {
+    return undefined;
+  }
+}
+
+/** A client of Confluent's Schema Registry API, which Redpanda serves too. */
+export class SchemaRegistry {
+  /** An id's schema never changes. */
+  private readonly decoders = new Map<number, Promise<Decode>>();
+
+  constructor(
+    private readonly settings: SchemaRegistrySettings,
+    private readonly get: Sender['get'],
+  ) {}
+
+  async toJson({ schemaId, body }: Frame): Promise<Buffer> {
+    const decode = await this.decoderFor(schemaId);
+    try {
+      return decode(body);
+    } catch (cause) {
+      throw new Error(`its value does not fit schema ${schemaId}: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  private decoderFor(id: number): Promise<Decode> {
+    let decoder = this.decoders.get(id);
+    if (!decoder) {
+      if (this.decoders.size >= MAX_DECODERS) this.decoders.clear();
+      this.decoders.set(id, (decoder = this.load(id)));
+      decoder.catch(() => this.decoders.delete(id));
+    }
+    return decoder;
+  }
+
+  private async load(id: number): Promise<Decode> {
+    const entry = await this.fetch(`/schemas/ids/${id}`, `schema ${id}`);
+    const kind = entry.schemaType ?? 'AVRO';
+    if (kind === 'JSON') return (body) => readJson(body).json;
+    if (kind !== 'AVRO' && kind !== 'PROTOBUF') throw new Error(`schema ${id} is none of Avro, Protobuf and JSON`);
+    const schemas = { schema: entry.schema, references: await this.referencesOf(entry, new Set()) };
+    const { decoderOf } = await (kind === 'AVRO' ? import('./avro.js') : import('./protobuf.js'));
+    try {
+      return decoderOf(schemas);
+    } catch (cause) {
+      throw new Error(`schema ${id} cannot be used: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  private async referencesOf({ references }: Entry, seen: Set<string>): Promise<Schemas['references']> {
+    const found: Schemas['references'] = [];
+    for (const { name, subject, version } of references ?? []) {
+      if (seen.has(name)) continue;
+      if (seen.add(name).size > MAX_REFERENCES) throw new Error(`its schema has over ${MAX_REFERENCES} references`);
+      // Old records still need a version that has since been soft-deleted.
+      const path = `/subjects/${encodeURIComponent(subject)}/versions/${version}?deleted=true`;
+      const entry = await this.fetch(path, `version ${version} of the subject ${subject}`);
+      found.push(...(await this.referencesOf(entry, seen)), { name, schema: entry.schema });
+    }
+    return found;
+  }
+
+  private async fetch(path: string, what: string): Promise<Entry> {
+    const url = this.settings.url.replace(/\/*([?#].*)?$/, '') + path;
+    const { statusCode, body } = await this.get({ ...REQUEST, ...this.settings, url }).catch((cause: unknown) => {
+      throw new RegistryUnavailable(`The Schema Registry cannot be reached. ${messageOf(cause)}`, { cause });
+    });
+    const json = jsonIn(body);
+    const entry = statusCode === 200 ? entrySchema.safeParse(json).data : undefined;
+    if (entry) return entry;
+    if (statusCode === 404 && missingSchema.safeParse(json).success)
+      throw new Error(`the Schema Registry has no ${what}`);
+    let cure = statusCode < 500 && statusCode !== 429 ? ': check registry.url' : '';
+    if (statusCode === 401 || statusCode === 403) cure = ': check registry.username and registry.password';
+    throw new RegistryUnavailable(`The Schema Registry answered ${statusCode} without ${what}${cure}`);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Log } from '@hookstream/log';
+import {
+  HookstreamError,
+  SECOND_MS,
+  sourceSchema,
+  within,
+  type Clock,
+  type Feed,
+  type Logger,
+  type Source,
+  type SourceReport,
+  type SourceSettings,
+  type TopicSource,
+  type TopicSourceSettings,
+} from '@hookstream/model';
+import type { Describe, Registry, Table } from '@hookstream/registry';
+import type { Sender } from '@hookstream/sender';
+import { checkSource } from './checks.js';
+import { progressOf, type Progress } from './condition.js';
+import { Reports } from './reports.js';
+import { endOf } from './topics/feeds.js';
+import { sample, type Samples } from './topics/samples.js';
+import { Translator } from './topics/translator.js';
+
+const ENDS_DEADLINE_MS = 8 * SECOND_MS;
+
+export interface SourcesOptions {
+  log: Log;
+  registry: Pick<Registry, 'table' | 'topics'>;
+  clock: Clock;
+  logger: Logger;
+  get: Sender['get'];
+  urlProblem: (url: string) => string | undefined;
+  /** What the other nodes that are alive last reported. */
+  othersReports: () => Promise<SourceReport[]>;
+}
+
+/** The sources that the registry holds, and what can be asked about them on any node. */
+export class Sources {
+  readonly table: Table<Source>;
+  readonly reports: Reports;
+
+  constructor(private readonly options: SourcesOptions) {
+    this.table = options.registry.table({ kind: 'source', schema: sourceSchema, sealed: true });
+    this.reports = new Reports(this.table, options);
+  }
+
+  /** Makes a source or replaces its settings. A topic that it had keeps its place. */
+  async define(name: string, settings: SourceSettings, describe: Describe<Source>): Promise<Source> {
+    this.check(settings);
+    const now = this.options.clock.now();
+    const fresh = settings.kind === 'topic' ? await this.newFeeds(name, settings, now) : [];
+    const edit = (stored: Source | undefined): Source => {
+      if (stored && stored.kind !== settings.kind) {
+        throw new HookstreamError('CONFLICT', `The source is of the kind ${stored.kind}: delete it to change that`);
+      }
+      const times = { name, createdAt: stored?.createdAt ?? now, updatedAt: now };
+      if (settings.kind === 'inbound') return { ...settings, ...times };
+      // Asking for the earliest records starts over. The reverse does not, or leaving `from` out would drop a backlog.
+      const goesOn = stored?.kind === 'topic' && (stored.from === 'earliest' || settings.from === 'latest');
+      const feeds = fresh.map((feed) => (goesOn && stored.feeds.find(({ topic }) => topic === feed.topic)) || feed);
+      return { ...settings, ...times, feeds };
+    };
+    return this.table.update(name, edit, describe);
+  }
+
+  sample(name: string, settings: TopicSourceSettings): Promise<Samples> {
+    this.check(settings);
+    return sample(this.options.log, settings.topics, new Translator({ ...settings, name }, this.options.get));
+  }
+
+  async clusterReports(): Promise<SourceReport[]> {
+    return [...(await this.options.othersReports()), ...this.reports.all()];
+  }
+
+  progressOf(source: TopicSource): Promise<Progress> {
+    return progressOf(source, this.options.log, this.options.clock);
+  }
+
+  private check(settings: SourceSettings): void {
+    const { log, registry, urlProblem } = this.options;
+    checkSource(settings, { isShared: log.shared, prefix: registry.topics.prefix, urlProblem });
+  }
+
+  /** `latest` is fixed here, so that nothing falls between saving a source and a worker's joining its group. */
+  private newFeeds(name: string, { topics, from }: TopicSourceSettings, now: number): Promise<Feed[]> {
+    const { log, registry, clock } = this.options;
+    const feeds = topics.map(async (topic) => ({
+      topic,
+      // With the time in it, a source that is made again does not inherit the commits of the one before.
+      group: `${registry.topics.prefix}source.${name}.${topic}.${now.toString(36)}`,
+      start: from === 'latest' ? await endOf(log, topic) : undefined,
+    }));
+    return within(clock, ENDS_DEADLINE_MS, Promise.all(feeds), () => {
+      throw new HookstreamError('UNAVAILABLE', 'The log has not said where the topics end; try again');
+    });
+  }
+}

@@ -1,0 +1,58 @@
+import type { Log, LogRecord, Partition } from '@hookstream/log';
+import { messageOf } from '@hookstream/model';
+import { partitionsOf, problemWith } from './feeds.js';
+import type { Translation, Translator } from './translator.js';
+
+const SAMPLES = 10;
+
+interface Found {
+  from: Partition;
+  record: LogRecord;
+}
+
+export interface Samples {
+  samples: (Found & { translation: Translation })[];
+  /** What a source with these settings would be stuck on. */
+  error?: string | undefined;
+}
+
+function newest(found: Found[]): Found[] {
+  return found
+    .sort((one, other) => other.record.timeMs - one.record.timeMs || other.record.offset - one.record.offset)
+    .slice(0, SAMPLES);
+}
+
+async function lastOf(log: Log, from: Partition): Promise<Found[]> {
+  const end = await log.endOffset(from);
+  const found: Found[] = [];
+  // Twice as many offsets, since a transaction's marker takes one.
+  for (let offset = Math.max(0, end - 2 * SAMPLES); offset < end;) {
+    const { records, nextOffset } = await log.read({ ...from, offset });
+    found.push(...records.slice(-SAMPLES).map((record) => ({ from, record })));
+    offset = nextOffset > offset ? nextOffset : end;
+  }
+  return found;
+}
+
+/** The newest records of some topics, as a source would read them. It joins no group, and writes nothing. */
+export async function sample(log: Log, topics: readonly string[], translator: Translator): Promise<Samples> {
+  const result: Samples = { samples: [] };
+  let found: Found[] = [];
+  for (const topic of topics) {
+    try {
+      for (const from of partitionsOf(topic, await log.describeTopic(topic))) {
+        found = newest([...found, ...(await lastOf(log, from))]);
+      }
+    } catch (error) {
+      result.error ??= problemWith(topic, error);
+    }
+  }
+  try {
+    for (const { from, record } of found) {
+      result.samples.push({ from, record, translation: await translator.translate(record, from) });
+    }
+  } catch (error) {
+    result.error ??= messageOf(error);
+  }
+  return result;
+}
