@@ -83,7 +83,7 @@ describe.runIf(testBrokers())('a topic source', () => {
     const stuck = await shows('typed', ({ status, lag }) => status === 'stuck' && lag === 4);
     expect(stuck).toMatchObject({ error: expect.stringContaining('answered 503'), registry: { password: '***' } });
 
-    expect((await worker.get('/metrics')).text).toContain('hookstream_source_stuck{source="typed"} 1');
+    expect((await worker.get('/metrics')).text).toContain('hookstream_stuck_sources 1');
 
     const other = await subscribe('later');
     expect((await define('later', { topics: [later] })).body.error).toContain(`${later} does not exist`);

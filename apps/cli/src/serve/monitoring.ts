@@ -5,7 +5,11 @@ import type { Plugins } from '@hookstream/plugins';
 import type { Context } from './context.js';
 
 /** A way into the log, whose messages are counted. */
-export function startIntake({ log, registry, clock, logger, lifecycle }: Context, { traffic }: Metrics, screening?: Screening): Intake {
+export function startIntake(
+  { log, registry, clock, logger, lifecycle }: Context,
+  { traffic }: Metrics,
+  screening?: Screening,
+): Intake {
   const intake = new Intake({
     log,
     registry,

@@ -3,7 +3,10 @@ import type { Metrics } from '@hookstream/monitoring';
 import { Plugins } from '@hookstream/plugins';
 import type { Basics } from './context.js';
 
-export async function startPlugins({ settings, clock, logger, lifecycle }: Basics, { traffic }: Metrics): Promise<Plugins> {
+export async function startPlugins(
+  { settings, clock, logger, lifecycle }: Basics,
+  { traffic }: Metrics,
+): Promise<Plugins> {
   const plugins = new Plugins({
     modules: settings.plugins ?? [],
     settings: settings.pluginSettings ?? {},

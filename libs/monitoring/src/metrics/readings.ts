@@ -36,8 +36,8 @@ export function registryOf({ version, isLogUp, load, sources, status }: Readings
   gauge('pushing_back', 'Whether this node is slowing its intake', load.pushingBack.length > 0);
   const ratios = load.buffers.map(({ name, used, limit }): Series => [{ buffer: name }, used / limit]);
   gauge('buffer_usage_ratio', "How full each of this node's buffers is", ratios);
-  const stuck = sources.map(({ name, stuck }): Series => [{ source: name }, Number(stuck !== undefined)]);
-  gauge('source_stuck', 'Whether this node has a record of the source that it cannot forward', stuck);
+  const stuck = sources.filter((source) => source.stuck !== undefined).length;
+  gauge('stuck_sources', 'Sources with a record that this node cannot forward now', stuck);
   if (!status) return registry;
 
   const { history } = status;

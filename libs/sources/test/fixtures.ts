@@ -1,0 +1,53 @@
+import { AddressGuard, createSender } from '@hookstream/sender';
+import { startReceiver } from '@hookstream/testkit';
+import { onTestFinished } from 'vitest';
+import { Translator } from '../src/topics/translator.js';
+
+const bytesOf = (value) => (value === null || Buffer.isBuffer(value) ? value : Buffer.from(value));
+
+/** A function from a record to what a source with these settings makes of it. */
+export function reader(settings, { allowLoopback = true } = {}) {
+  const guard = new AddressGuard({ allowNetworks: [], allowLoopback });
+  const sender = createSender({ guard, proxy: {}, userAgent: 'test' });
+  onTestFinished(sender.close);
+  const translator = new Translator({ name: 'shop', kind: 'topic', ...settings }, sender.get);
+  return async (value, { key = null, headers = {}, offset = 0, timeMs = 1, topic = 'orders' } = {}) => {
+    const given = Object.entries(headers).flatMap(([name, text]) =>
+      text === undefined ? [] : [[name, bytesOf(text)]],
+    );
+    const record = { offset, timeMs, key: bytesOf(key), value: bytesOf(value), headers: Object.fromEntries(given) };
+    const { message, ...other } = await translator.translate(record, { topic, partition: 0 });
+    return message ? { ...message, text: message.payload.toString() } : other;
+  };
+}
+
+/** Answers as a Schema Registry does, under a path and a login. Ids count from 1, and a subject has one version. */
+export async function schemaRegistry(schemas, subjects = {}) {
+  const server = await startReceiver({
+    answer({ url, headers }) {
+      if (headers.authorization !== `Basic ${btoa('user:p@ss')}`) return 401;
+      const [, id, subject] = /^\/api\/(?:schemas\/ids\/(\d+)$|subjects\/([^/]+)\/versions\/1\b)/.exec(url) ?? [];
+      if (!id && !subject) return { status: 404, body: '{"error_code":404}' };
+      const entry = id ? schemas[id - 1] : subjects[decodeURIComponent(subject)];
+      if (!entry) return { status: 404, body: '{"error_code":40403}' };
+      const schema = typeof entry.schema === 'string' ? entry.schema : JSON.stringify(entry.schema);
+      const references = entry.references?.map((name) => ({ name, subject: name, version: 1 }));
+      return { body: JSON.stringify({ ...entry, schema, references }) };
+    },
+  });
+  onTestFinished(() => server.close());
+  return { server, registry: { url: `${server.url}/api/`, username: 'user', password: 'p@ss' } };
+}
+
+/** Each part is bytes, text, or an array of bytes. */
+export const frame = (id, ...parts) => Buffer.concat([[0, 0, 0, 0, id], ...parts].map((part) => Buffer.from(part)));
+
+/** Avro's long, written out here so that no test of exactness rests on the library that decodes. */
+export function zigzag(value) {
+  const bytes = [];
+  let rest = (BigInt(value) << 1n) ^ (BigInt(value) >> 63n);
+  for (; rest > 127n; rest >>= 7n) bytes.push(Number(rest & 127n) | 128);
+  return [...bytes, Number(rest)];
+}
+
+export const avroText = (text) => [...zigzag(Buffer.byteLength(text)), ...Buffer.from(text)];
