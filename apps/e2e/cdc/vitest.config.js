@@ -1,7 +1,10 @@
 import { defineConfig } from 'vitest/config';
-import base from '../../../vitest.config.js';
 
 export default defineConfig({
-  // The first run fetches Kafka Connect and Debezium, and may install PostgreSQL.
-  test: { ...base.test, include: ['apps/e2e/cdc/*.test.ts'], testTimeout: 600_000 },
+  test: {
+    include: ['apps/e2e/cdc/*.test.ts'],
+    globalSetup: ['apps/e2e/src/build.ts', 'libs/testkit/src/global-setup.ts'],
+    // The first run fetches Kafka Connect and Debezium, and may install PostgreSQL.
+    testTimeout: 600_000,
+  },
 });

@@ -191,6 +191,13 @@ describe('a plug-in', () => {
     },
   );
 
+  it('is told of a retry and of a dead letter', async () => {
+    await node.send({ id: 'doomed', eventType: 'plain', webhookUrl: (await subscriber(500, 410)).url });
+    await node.logged(/^outcome doomed dead$/);
+    const told = node.logs.map(({ msg }) => msg).filter((line) => line.startsWith('outcome doomed'));
+    expect(told).toEqual(['outcome doomed retrying', 'outcome doomed dead']);
+  });
+
   it('outlives an error outside any call', async () => {
     expect((await post('plain', { accept: 'stray' })).status).toBe(200);
     await until(() => node.logs.find(({ hook }) => hook === 'uncaught'), 'the error to be logged');

@@ -49,6 +49,23 @@ describe('Avro', () => {
     );
   });
 
+  it('takes any type as the branch of a union', async () => {
+    const amount = { type: 'fixed', name: 'Amount', size: 2, logicalType: 'decimal', precision: 4, scale: 1 };
+    const fields = {
+      fixed: ['null', amount],
+      again: ['string', 'bytes', 'Amount'],
+      number: ['int', 'long', 'double'],
+      list: ['null', { type: 'array', items: { type: 'enum', name: 'State', symbols: ['A', 'B'] } }],
+      kind: [record('One', { unwrap: 'int' }), record('Two', { b: 'boolean' })],
+    };
+    const read = await readerOf([{ schema: record('All', fields) }, { schema: '"string"' }]);
+    const value = frame(1, [2, 0, 15], [4, 255, 255], [2], zigzag(2n ** 60n), [2, 2, 2, 0], [0, 6]);
+    expect(await read(value)).toMatchObject({
+      text: '{"fixed":1.5,"again":-0.1,"number":1152921504606846976,"list":["B"],"kind":{"unwrap":3}}',
+    });
+    expect((await read(frame(2, avroText('a')))).text).toBe('"a"');
+  });
+
   it('dead-letters corrupt bytes, whatever lengths they claim', async () => {
     const fields = {
       list: { type: 'array', items: 'null' },
