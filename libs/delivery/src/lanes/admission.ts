@@ -11,8 +11,10 @@ export const MAX_IN_FLIGHT: InFlight = { count: 8192, bytes: 256 * MIB };
 const SHARED: InFlight = { count: 2048, bytes: 64 * MIB };
 /** What a lane gets however crowded the worker is, so that a healthy endpoint can show that it is one. */
 const FLOOR: InFlight = { count: 4, bytes: 256 * KIB };
-/** No number of hanging endpoints takes the last quarter. */
+/** From here on, an endpoint not known to answer quickly gets only a trial. */
 const RESERVED_FROM = 0.75;
+/** No number of hanging endpoints takes the last eighth. */
+const TRIALS_UNTIL = 0.875;
 
 /** Whether a lane may start one more attempt. Hanging endpoints must not be able to use up the worker. */
 export function admits(worker: InFlight, lane: InFlight, cap: number, answersQuickly: boolean): boolean {
@@ -21,6 +23,11 @@ export function admits(worker: InFlight, lane: InFlight, cap: number, answersQui
   if (answersQuickly) return lane.bytes < FLOOR.bytes || worker.bytes < 2 * SHARED.bytes;
   if (used >= RESERVED_FROM) return false;
   return shareOf(lane, FLOOR) < 1 || lane.count < cap * 2 * (1 - shareOf(worker, SHARED));
+}
+
+/** One small request may use the reserve, or a few hanging endpoints with large payloads would shut out each new one. */
+export function admitsTrial(worker: InFlight, lane: InFlight, nextBytes: () => number): boolean {
+  return lane.count === 0 && shareOf(worker, MAX_IN_FLIGHT) < TRIALS_UNTIL && nextBytes() <= FLOOR.bytes;
 }
 
 export function shareOf(used: InFlight, limit: InFlight): number {

@@ -1,5 +1,5 @@
 import { every, MIB, SECOND_MS, sleep, type Clock } from '@hookstream/model';
-import { admits, shareOf, type InFlight } from './admission.js';
+import { admits, admitsTrial, shareOf, type InFlight } from './admission.js';
 
 export const MAX_QUEUED: InFlight = { count: 2048, bytes: 16 * MIB };
 const QUICK_MS = SECOND_MS;
@@ -21,6 +21,7 @@ export interface QueuedJob extends Job {
 /** The scheduler's deliveries for an endpoint. They stay on disk until a slot is free. */
 export interface Supply {
   next(): Job | undefined;
+  nextBytes(): number;
 }
 
 interface Lane {
@@ -111,7 +112,10 @@ export class Lanes {
       const now = clock.elapsed();
       if (lane.inFlight.count === 0) lane.movedAt = now;
       const answersQuickly = lane.lastWasQuick && now - lane.movedAt < QUICK_MS;
-      if (!admits(this.inFlight, lane.inFlight, this.options.capOf(lane.endpoint), answersQuickly)) {
+      if (
+        !admits(this.inFlight, lane.inFlight, this.options.capOf(lane.endpoint), answersQuickly) &&
+        !admitsTrial(this.inFlight, lane.inFlight, () => nextBytes(lane))
+      ) {
         if (lane.inFlight.count === 0) this.starved.add(lane);
         return;
       }
@@ -167,6 +171,10 @@ export class Lanes {
       if (inFlight.count === 0 && queue.size === 0 && !supply && movedAt < before) this.lanes.delete(endpoint);
     }
   }
+}
+
+function nextBytes({ queue: [job], supply }: Lane): number {
+  return Math.max(job?.bytes ?? 0, supply?.nextBytes() ?? 0);
 }
 
 function add(sign: 1 | -1, job: Job, lane: InFlight, worker: InFlight): void {

@@ -77,6 +77,11 @@ export class Backlog implements Supply {
     });
   }
 
+  nextBytes(): number {
+    const [id] = this.toSend;
+    return id === undefined || this.stopped ? 0 : (this.guarded(() => this.parts.picker.bytesOf(id)) ?? 0);
+  }
+
   private refill(): void {
     const { picker, mirror, lanes, clock } = this.parts;
     this.timer = undefined;

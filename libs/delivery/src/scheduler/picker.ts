@@ -55,6 +55,7 @@ export class Picker {
       load: db.prepare<[number], { delivery: string; payload: Buffer; progress: string }>(
         'SELECT delivery, payload, progress FROM waiting JOIN bodies USING (id) WHERE id = ?',
       ),
+      bytes: db.prepare<[number], number>('SELECT length(payload) FROM bodies WHERE id = ?').pluck(),
       markKeys: db.prepare<[string], string>('SELECT record_key FROM marks WHERE delivery_key = ?').pluck(),
     };
   }
@@ -88,6 +89,10 @@ export class Picker {
 
   hasAny(at: At): boolean {
     return this.sql.exists.get(at) !== undefined;
+  }
+
+  bytesOf(id: number): number | undefined {
+    return this.sql.bytes.get(id);
   }
 
   /** Nothing, when it has been removed since it was taken. */

@@ -1,0 +1,31 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { KIB, MIB, systemClock } from '@hookstream/model';
+import { MAX_IN_FLIGHT } from './admission.js';
+import { Lanes } from './lanes.js';
+
+const hanging = (bytes: number) => ({ bytes, start: () => new Promise<void>(() => {}), overflow() {} });
+const supplyOf = (jobs) => ({ next: () => jobs.shift(), nextBytes: () => jobs[0]?.bytes ?? 0 });
+
+function crowdedLanes() {
+  const lanes = new Lanes({ clock: systemClock, capOf: () => 64, watchLoad: () => () => false });
+  onTestFinished(lanes.stop);
+  for (let index = 0; index < 400; index++) lanes.offer(`bad${index % 200}`, hanging(MIB));
+  return lanes;
+}
+
+test.each([
+  ['new', (lanes, job) => lanes.offer('good', job)],
+  ['waiting', (lanes, job) => lanes.serve('good', supplyOf([job]))],
+])('two hundred endpoints that hang on large payloads do not hold back a %s delivery to another', (_name, give) => {
+  const lanes = crowdedLanes();
+  let started = false;
+  give(lanes, { ...hanging(KIB), start: () => void (started = true) });
+  expect(started).toBe(true);
+});
+
+test('any number of hanging endpoints leaves room for those that answer', () => {
+  const lanes = crowdedLanes();
+  for (let index = 0; index < 10_000; index++) lanes.offer(`more${index}`, hanging(index < 2000 ? 60 * KIB : 1));
+  expect(lanes.inFlight.bytes).toBeLessThan(0.9 * MAX_IN_FLIGHT.bytes);
+  expect(lanes.inFlight.count).toBeLessThan(0.9 * MAX_IN_FLIGHT.count);
+});
