@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest';
 import { DAY_MS, encodeBody, encodeNote, HOUR_MS, MINUTE_MS, subscriptionDelivery } from '@hookstream/model';
+import { Node } from './simulation/node.js';
 import { peakConcurrency } from './simulation/subscribers.js';
 import { World, type Posted } from './simulation/world.js';
 
@@ -46,6 +47,18 @@ describe('retries', () => {
     await world.time.run(MINUTE_MS);
     expect(world.subscribers.arrivals).toHaveLength(1);
     expect(world.broker.liveKeys('pending')).toEqual([]);
+  });
+
+  test('a clean stop during a slow transform sends nothing twice', async () => {
+    world = await World.start({ nodes: 1, timeoutMs: 2000 });
+    await subscribe('s', { transform: 'changed 10000', maxConcurrency: 1 });
+    await post({ id: 'm' });
+    await world.time.run(3500);
+    const stopped = world.nodes[0].stop();
+    world.nodes.push(new Node(world, 'next'));
+    await world.time.finish(Promise.all([stopped, world.nodes[1].start()]));
+    await world.time.run(MINUTE_MS);
+    expect([world.subscribers.arrivals.length, world.broker.liveKeys('pending')]).toEqual([1, []]);
   });
 
   test('Retry-After holds all of a subscription on every node, and spends no attempts', async () => {

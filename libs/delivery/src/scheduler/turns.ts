@@ -1,6 +1,6 @@
 import type { Claim } from '@hookstream/log';
 import { MIB, SECOND_MS, sleep, type Progress } from '@hookstream/model';
-import type { Attempts } from '../attempt/attempts.js';
+import { OUTCOME_GRACE_MS, type Attempts } from '../attempt/attempts.js';
 import type { Result } from '../attempt/result.js';
 import type { Given } from '../given.js';
 import type { Outbox } from '../outbox/outbox.js';
@@ -16,9 +16,14 @@ export type TurnParts = Pick<Given, 'clock'> & { attempts: Attempts; outbox: Out
 /** Called once the log has a turn's result: with the progress to put the delivery back with, unless it is removed. */
 export type OnWritten = (progress: Progress | undefined) => void;
 
+interface Sending {
+  lostAt: number;
+  cancelRenewal?: () => void;
+}
+
 /** The turns of one partition's deliveries: the attempt, then its record, and only then the change in `pending`. */
 export class Turns {
-  private readonly sending = new Map<Waiting, { lostAt: number }>();
+  private readonly sending = new Map<Waiting, Sending>();
   private readonly concluding = { count: 0, bytes: 0 };
   private handedOver = false;
 
@@ -38,6 +43,7 @@ export class Turns {
     const made = attempts.make(waiting.delivery, waiting.payload, waiting.progress);
     tasks.run(
       made.then((result) => {
+        this.sending.get(waiting)?.cancelRenewal?.();
         this.sending.delete(waiting);
         this.conclude(waiting, result, onWritten);
       }),
@@ -58,12 +64,10 @@ export class Turns {
 
   /** Lets quick attempts finish, and makes the next owner wait for the slow ones. Their results then go as notes. */
   async handOver(): Promise<void> {
-    const { clock, outbox } = this.parts;
+    const { clock } = this.parts;
     const giveUpAt = clock.elapsed() + HAND_OVER_AFTER_MS;
     while (this.sending.size > 0 && clock.elapsed() < giveUpAt) await sleep(clock, HAND_OVER_POLL_MS);
-    const postponed = [...this.sending].map(([{ delivery, progress }, { lostAt }]) =>
-      outbox.note(delivery, { ...progress, dueAt: lostAt }),
-    );
+    const postponed = [...this.sending].map(([waiting, sending]) => this.postpone(waiting, sending));
     // They fail only when the node has given up draining.
     await Promise.allSettled(postponed);
     while (this.concluding.count > 0 && !this.handedOver) await sleep(clock, HAND_OVER_POLL_MS);
@@ -72,6 +76,17 @@ export class Turns {
 
   abandon(): void {
     this.handedOver = true;
+  }
+
+  /** A slow transform comes before the deadline starts, so a turn can outlast it, and is then postponed again. */
+  private postpone(waiting: Waiting, sending: Sending): Promise<unknown> {
+    const { attempts, outbox, tasks, clock } = this.parts;
+    const { delivery, progress } = waiting;
+    const dueAt = Math.max(sending.lostAt, attempts.lostAt(delivery));
+    sending.cancelRenewal = clock.after(dueAt - OUTCOME_GRACE_MS / 2 - clock.now(), () =>
+      tasks.run(this.postpone(waiting, sending)),
+    );
+    return outbox.note(delivery, { ...progress, dueAt });
   }
 
   private isOwner(): boolean {
