@@ -73,6 +73,32 @@ describe('a bulk replay', () => {
     expect([refusals, (await idsIn(cluster)).length]).toEqual([2, 5]);
   });
 
+  it('keeps a scheduled message waiting for its time', async () => {
+    const cluster = await withLetters(0);
+    const deliverAt = Date.now() + DAY_MS;
+    await cluster.kill([deliveryOf(cluster.message(1, { deliverAt }))], { reason: 'rejected', attempts: 0 });
+    const { operations, finished } = await cluster.node();
+    await finished((await operations.start(replayAll, { actor })).id);
+    expect(await cluster.pending()).toMatchObject([{ progress: { dueAt: deliverAt } }]);
+  });
+
+  it('is not held up by an earlier operation whose topic cannot be read', async () => {
+    const cluster = await withLetters(3);
+    const subscription = await cluster.subscribe('sub_new');
+    await cluster.deliver([cluster.message(9)]);
+    let isGone = true;
+    const read = (from, maxBytes) =>
+      isGone && from.topic === cluster.events.name
+        ? Promise.reject(new LogError('unknown_topic', 'it was deleted'))
+        : cluster.log.read(from, maxBytes);
+    const { operations, finished } = await cluster.node({ log: { ...cluster.log, read } });
+    const stuck = await operations.start({ kind: 'backfill', subscription, since: 0 }, { actor });
+    const { id } = await operations.start(replayAll, { actor });
+    expect(await finished(id)).toMatchObject({ status: 'completed', done: 3 });
+    isGone = false;
+    expect(await finished(stuck.id)).toMatchObject({ status: 'completed', done: 1 });
+  });
+
   it('stops when cancelled, and is forgotten a week later', async () => {
     const cluster = await withLetters(5);
     const node = await cluster.node();

@@ -19,6 +19,8 @@ interface Run {
   operation: Operation;
   dueAt: number;
   savedAt: number;
+  /** Its last page failed, perhaps half written, so it has to be resumed. */
+  isHeldUp?: boolean;
 }
 
 function willPass(error: unknown): boolean {
@@ -76,11 +78,13 @@ export class Runner implements ClaimHandler {
     const { clock } = this.context;
     for (const operation of [...this.table.values()]) {
       if (this.stopped || !this.claim.isHeld()) return RETRY_MS;
+      const known = this.runs.get(operation.id);
+      if (known?.isHeldUp && known.dueAt <= clock.elapsed()) this.runs.delete(operation.id);
       const run = this.runs.get(operation.id) ?? (operation.status === 'running' && (await this.resume(operation.id)));
       if (!run) continue;
       if (this.table.get(operation.id)?.status !== 'running' || run.operation.status !== 'running')
         await this.finish(run);
-      else if (run.dueAt <= clock.elapsed()) await this.advance(run);
+      else if (!run.isHeldUp && run.dueAt <= clock.elapsed()) await this.advance(run);
     }
     await this.prune();
     return Math.min(IDLE_MS, ...[...this.runs.values()].map(({ dueAt }) => dueAt - clock.elapsed()));
@@ -112,16 +116,22 @@ export class Runner implements ClaimHandler {
     try {
       await this.step(run);
     } catch (error) {
-      if (willPass(error)) {
-        await this.save(run).catch(() => undefined);
-        this.runs.delete(run.operation.id);
-        throw error;
-      }
+      if (willPass(error)) return this.holdUp(run, error);
       logger.warn({ operationId: run.operation.id, cause: messageOf(error) }, 'An operation failed');
       run.operation = { ...run.operation, status: 'failed', error: messageOf(error) };
     }
     if (run.operation.status !== 'running') await this.finish(run);
     else if (Math.max(clock.elapsed(), run.dueAt) - run.savedAt >= CHECKPOINT_EVERY_MS) await this.save(run);
+  }
+
+  /** The cause may be one topic that only this operation reads, so the others go on. */
+  private async holdUp(run: Run, error: unknown): Promise<void> {
+    const { clock, logger } = this.context;
+    await this.save(run).catch(() => undefined);
+    run.isHeldUp = true;
+    run.dueAt = clock.elapsed() + RETRY_MS;
+    if (this.stopped) return;
+    logger.warn({ operationId: run.operation.id, cause: messageOf(error) }, 'An operation is held up; retrying');
   }
 
   private async step(run: Run): Promise<void> {

@@ -40,7 +40,7 @@ export async function replayLetter(row: LetterRow, replaying: Replaying): Promis
     subscriptionId === undefined
       ? routeAnew(registry, { message, payload, sequence }, runId)
       : [{ ...subscriptionDelivery(message, subscriptionId, runId), sequence, unfiltered }];
-  for (const delivery of deliveries) outbox.park(delivery, payload);
+  for (const delivery of deliveries) outbox.park(delivery, payload, { dueAt: message.deliverAt });
   return deliveries.length === 0 ? 'no subscription matches its message' : undefined;
 }
 
