@@ -40,7 +40,7 @@ if (!parsed.success) {
 const { runs, seconds, only } = parsed.data;
 
 const scratch = (process.env[SCRATCH_VARIABLE] = tempDir());
-process.once('SIGINT', () => process.exit(130));
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
 process.once('exit', () => {
   void killAllPrograms();
   rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
