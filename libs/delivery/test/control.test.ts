@@ -319,6 +319,17 @@ describe('pausing and ending', () => {
     expect(world.subscribers.arrivals.map(({ id }) => id)).toEqual(['first', 'later']);
   });
 
+  test('a 410 from a URL that has been corrected meanwhile disables nothing', async () => {
+    world = await World.start();
+    await subscribe('s');
+    answer('s', () => ({ status: 410, afterMs: 5000 }));
+    await post({ id: 'm' });
+    await world.time.run(1000);
+    await subscribe('s', { url: 'http://moved/' });
+    await world.time.run(10_000);
+    expect([reasons(), world.registry.subscriptions.get('s').status]).toEqual([['gone'], 'active']);
+  });
+
   test('deleting a paused subscription cancels all that waits, within a second', async () => {
     world = await World.start();
     await subscribe('s', { status: 'paused' });

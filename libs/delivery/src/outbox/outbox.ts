@@ -69,7 +69,7 @@ export class Outbox {
     return all(
       journaled,
       this.deadLetters.ofDelivery(delivery, payload, reason, progress),
-      gone && this.disable(subscriptionId, delivery),
+      gone && this.disable(subscriptionId, delivery, attempt?.at ?? at),
     );
   }
 
@@ -118,7 +118,8 @@ export class Outbox {
     );
   }
 
-  private async disable(id: string, cause: Delivery): Promise<void> {
+  /** Not one that was edited after the attempt began: the 410 may be from a URL that it no longer has. */
+  private async disable(id: string, cause: Delivery, triedAt: number): Promise<void> {
     const { registry, tasks, clock, logger, observer } = this.parts;
     const tenant = registry.subscriptions.get(id)?.tenant;
     let changed = false;
@@ -126,7 +127,7 @@ export class Outbox {
       registry.subscriptions.update(
         id,
         (now) => {
-          changed = now !== undefined && now.status !== 'disabled';
+          changed = now !== undefined && now.status !== 'disabled' && now.updatedAt <= triedAt;
           return now && changed ? { ...now, status: 'disabled' as const, updatedAt: clock.now() } : now;
         },
         { actor: 'hookstream', action: 'subscription.disabled', resourceId: id, tenant },
