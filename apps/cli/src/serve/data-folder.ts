@@ -7,6 +7,7 @@ import {
   openSync,
   readFileSync,
   renameSync,
+  rmSync,
   writeFileSync,
 } from 'node:fs';
 import { hostname } from 'node:os';
@@ -72,7 +73,9 @@ export function markMigrated(folder: DataFolder, destination: string): void {
 
 /** The broker's nodes deliver what waits in a migrated log, so serving it too would send that twice. */
 export function refuseMigrated(folder: DataFolder): void {
-  if (!isMigrated(folder) || !existsSync(folder.logFile)) return;
+  // Once the migrated log is deleted, a new one may take its place.
+  if (!existsSync(folder.logFile)) rmSync(noticeOf(folder), { force: true });
+  if (!isMigrated(folder)) return;
   throw new StartError(
     `The log in ${folder.path} has been migrated to a broker. Set KAFKA_BROKERS, or delete ${noticeOf(folder)} to go back to it.`,
   );

@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import { Hookstream } from '@hookstream/client';
 import { until } from '@hookstream/testkit';
 import { expect } from 'vitest';
@@ -8,6 +9,7 @@ export const SERVER = { HOOKSTREAM_API_KEY: 'the-admin-key-of-these-tests', HOOK
 export const FINISHED_IN_ORDER = 10;
 
 const DIRECT_URL = 'https://subscriber.example/hook';
+const INBOUND_SECRET = 'the secret of an inbound hook';
 const headers = { 'x-sealed': 'only under the master key' };
 
 export const clientOf = ({ url }, apiKey = SERVER.HOOKSTREAM_API_KEY) => new Hookstream({ url, apiKey });
@@ -31,6 +33,7 @@ export async function fill(cluster, node) {
     retry: { attempts: 100, initialMs: 1000, factor: 1 },
   });
   await api.subscriptions.delete((await api.subscriptions.create({ url: gone.url })).id);
+  await api.sources.define('shop', { kind: 'inbound', scheme: 'hmac', secret: INBOUND_SECRET, eventType: 'unheard' });
   const { key: readKey } = await api.apiKeys.create({ name: 'reader', scope: 'read' });
 
   await api.send(delivered);
@@ -72,6 +75,8 @@ export async function expectHoldings(cluster, node, facts) {
   expect(await node.secretFor(DIRECT_URL)).toBe(facts.directSecret);
   expect((await api.audit.list()).data.map(({ id }) => id)).toEqual(expect.arrayContaining(facts.audit));
   expect((await api.deadLetters.list({ state: 'all' })).data).toMatchObject(facts.deadLetters);
+  const signed = { 'x-hub-signature': createHmac('sha256', INBOUND_SECRET).update('{}').digest('hex') };
+  expect(await node.post('/inbound/shop', '{}', { key: null, headers: signed })).toMatchObject({ status: 200 });
 
   const replay = await api.deadLetters.replayAll({ webhookUrl: mended.url });
   expect(await api.operations.wait(replay.id)).toMatchObject({ status: 'completed', total: 1, done: 1 });

@@ -26,7 +26,7 @@ it.concurrent.for([
   ['api-path-removed', (_, paths) => delete paths['/v1/audit']],
   ['request-property-removed', ({ NewMessage }) => delete NewMessage.properties.tenant],
   ['request-property-became-required', ({ NewMessage }) => NewMessage.required.push('tenant')],
-  ['request-property-max-length-decreased', ({ NewMessage }) => (NewMessage.properties.tenant.maxLength = 2)],
+  ['request-property-max-length-set', ({ NewMessage }) => (NewMessage.properties.tenant.maxLength = 2)],
   ['response-optional-property-removed', ({ DeadLetterSummary }) => delete DeadLetterSummary.properties.tenant],
   ['response-property-type-changed', ({ DeadLetterSummary }) => (DeadLetterSummary.properties.id.type = 'integer')],
 ])('%s fails', async ([rule, edit]) => {
