@@ -53,6 +53,16 @@ export function Notice({ tone, children }: { tone: keyof typeof NOTICE_ICONS; ch
   );
 }
 
+function Stale({ error }: { error: Error }) {
+  return (
+    <div className="stale">
+      <Notice tone="bad">
+        <strong>This page may be out of date.</strong> {error.message}
+      </Notice>
+    </div>
+  );
+}
+
 interface Props<T> {
   query: Pick<UseQueryResult<T>, 'data' | 'error'> & { refetch: () => unknown };
   children: (data: T) => ReactNode;
@@ -63,7 +73,7 @@ export function Loaded<T>({ query: { data, error, refetch }, children }: Props<T
   if (data === undefined) return error ? <Failure error={error} retry={refetch} /> : <Loading />;
   return (
     <>
-      {error && <Notice tone="warn">This may be out of date. {error.message}</Notice>}
+      {error && <Stale error={error} />}
       {children(data)}
     </>
   );

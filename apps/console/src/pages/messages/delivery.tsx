@@ -75,7 +75,7 @@ export function DeliveryCard({ delivery, actions }: { delivery: DeliveryView; ac
   return (
     <Card
       padded
-      title={subscriptionId ? <Link href={`/subscriptions/${subscriptionId}`}>{name}</Link> : <code>{name}</code>}
+      title={subscriptionId ? <Link href={`/subscriptions/${subscriptionId}`}>{name}</Link> : name}
       actions={
         <>
           {redelivery && <small>Sent again</small>}

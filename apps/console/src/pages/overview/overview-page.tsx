@@ -54,7 +54,7 @@ export function OverviewPage() {
   const isNew = cluster?.log.reachable && cluster.eventTypes.length === 0;
   return (
     <Page title="Overview" about="Traffic and health, updated every few seconds." actions={<RangePicker />}>
-      {isOperator && <Loaded query={status}>{(now) => now && <Health status={now} />}</Loaded>}
+      {isOperator && <Loaded query={status}>{(now) => now && !status.error && <Health status={now} />}</Loaded>}
       {isNew ? (
         <Card>
           <NoMessages>
