@@ -214,6 +214,23 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 180_000 }, () => {
     await page.getByText('In cents', { exact: true }).waitFor();
   });
 
+  it('adds a source, shows its errors, and deletes it', async () => {
+    const page = await open('/sources', { signIn: true });
+    await press(page, 'Add source');
+    await fill(page, 'Name', 'github');
+    await enter(page, 'Topics', 'orders');
+    await see(page.getByRole('dialog'), 'embedded log');
+    await page.getByLabel('Kind').selectOption('inbound');
+    await enter(page, 'Secret', 'shared');
+    await follow(page, 'github');
+    expect((await node.post('/inbound/github', {})).status).toBe(403);
+    await see(page, 'Last error');
+    expect(await seriousFindings(page)).toEqual([]);
+    await press(page, 'Delete');
+    await confirm(page, 'Delete');
+    await see(page, 'No sources yet');
+  });
+
   it('says that a link has expired, and opens a new one in the same tab', async () => {
     const { url, expiresAt } = await linkFor('acme', 1000);
     await until(() => Date.now() > Date.parse(expiresAt));
@@ -276,5 +293,7 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 180_000 }, () => {
         findings.push(`/${path} is too wide`);
     }
     expect(findings).toEqual([]);
+    await page.evaluate(() => history.pushState(null, '', '/reference'));
+    await page.waitForFunction(() => document.querySelector('nav').scrollLeft > 0);
   });
 });
