@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { StartError } from '@hookstream/model';
 import { Command } from 'commander';
+import { brokerCommands } from './broker/commands.js';
 import { remoteCommands } from './commands/index.js';
 import { keygenCommand } from './keygen.js';
 import { listenCommand } from './listen/command.js';
@@ -15,7 +16,8 @@ const program = new Command('hookstream')
   // A misspelt flag is quoted back, and its value may be a key.
   .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=\n]*)=.*'/s, "$1'")) });
 
-for (const command of [serveCommand(), listenCommand(), keygenCommand(), migrateCommand(), ...remoteCommands()]) {
+const local = [serveCommand(), listenCommand(), keygenCommand(), migrateCommand(), ...brokerCommands()];
+for (const command of [...local, ...remoteCommands()]) {
   program.addCommand(command);
   for (const each of [command, ...command.commands]) each.configureOutput(program.configureOutput());
 }

@@ -4,3 +4,7 @@ export * from './index-file.js';
 export * from './sqlite/sqlite-log.js';
 export * from './kafka/kafka-log.js';
 export { UNDECODABLE_HEADER } from './kafka/wire/record-batch.js';
+export type { KafkaAdmin, TopicLayout } from './kafka/admin.js';
+export type { Login, TokenSource } from './kafka/login.js';
+export type { Permission } from './kafka/permissions.js';
+export { SAFE_REPLICAS, topicConfigOf } from './kafka/topics.js';

@@ -155,6 +155,8 @@ export type LogErrorCode =
   /** Worth retrying: no connection, no leader, a time-out, a full disk. */
   | 'unavailable'
   | 'unknown_topic'
+  /** The topic is missing, and this log may make none. */
+  | 'not_made'
   | 'too_large'
   /** The login failed, or a permission is missing. The message names the operation and the resource. */
   | 'denied'

@@ -3,14 +3,11 @@ import { describe, expect, test } from 'vitest';
 import { UNDECODABLE_HEADER } from '../src/index.js';
 import { API, gate, startProxy } from './broker-proxy.js';
 import { followAll, joinGroup, makeTopic, openLog, range, readAll, records, topicSpec, valuesOf } from './fixtures.js';
-import { hasKcat, kcat, otherClient } from './other-clients.js';
+import { codecIn, hasKcat, kcat, otherClient } from './other-clients.js';
 
 const CODECS = ['gzip', 'snappy', 'lz4', 'zstd'];
 // Enough to fill several blocks of each codec.
 const LINES = range(300).map((n) => `${n} é注文 ${'compressible '.repeat(60)}`);
-
-/** The codec in the attributes of the first batch of a fetch's answer. */
-const codecIn = (frame, topic) => frame[frame.indexOf(topic) + topic.length + 42 + 22] & 7;
 
 describe.runIf(testBrokers())('reading from Kafka', { concurrent: true }, () => {
   test.runIf(hasKcat).for(CODECS)('reads the %s batches of kcat', async (codec, t) => {

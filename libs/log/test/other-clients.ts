@@ -29,3 +29,6 @@ export async function settingsOf(admin, topic) {
   const { resources } = await admin.describeConfigs({ resources: [{ type: 2, name: topic }], includeSynonyms: false });
   return Object.fromEntries(resources[0].configEntries.map((entry) => [entry.configName, entry.configValue]));
 }
+
+/** The codec in the attributes of the first batch of a fetch's answer. */
+export const codecIn = (frame, topic) => frame[frame.indexOf(topic) + topic.length + 42 + 22] & 7;

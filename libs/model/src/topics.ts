@@ -26,22 +26,31 @@ export function topicNameOf(eventType: string): string {
 export interface TopicOptions {
   prefix: string;
   idempotencyWindowMs: number;
+  eventPartitions?: number;
+  eventRetentionMs?: number;
+  deadLetterRetentionMs?: number;
 }
 
 /** Every topic's name and settings. A topic's consumer group has the topic's name. */
-export function topicsFor({ prefix, idempotencyWindowMs }: TopicOptions) {
+export function topicsFor(options: TopicOptions) {
+  const { prefix, idempotencyWindowMs, eventPartitions = 3 } = options;
+  const { eventRetentionMs = RETENTION_MS.events, deadLetterRetentionMs = RETENTION_MS.deadLetters } = options;
   // Repeats are found by reading messages back, so they are kept for the whole window.
-  const messages = { keep: { retentionMs: Math.max(RETENTION_MS.events, idempotencyWindowMs) }, maxBytes: 2 * MIB };
+  const messages = { keep: { retentionMs: Math.max(eventRetentionMs, idempotencyWindowMs) }, maxBytes: 2 * MIB };
   // Larger than a message's topic, so that whatever fitted there fits here with its history.
   const maxBytes = 4 * MIB;
   const compacted = { keep: { tombstoneMs: RETENTION_MS.tombstones }, maxBytes };
   return {
     prefix,
-    events: (eventType: string) => ({ name: `${prefix}events.${topicNameOf(eventType)}`, partitions: 3, ...messages }),
+    events: (eventType: string) => ({
+      name: `${prefix}events.${topicNameOf(eventType)}`,
+      partitions: eventPartitions,
+      ...messages,
+    }),
     deadLetters: (eventType: string) => ({
       name: `${prefix}dlt.${topicNameOf(eventType)}`,
       partitions: 1,
-      keep: { retentionMs: RETENTION_MS.deadLetters },
+      keep: { retentionMs: deadLetterRetentionMs },
       maxBytes,
     }),
     ordered: { name: `${prefix}ordered`, partitions: 6, ...messages },
@@ -50,7 +59,7 @@ export function topicsFor({ prefix, idempotencyWindowMs }: TopicOptions) {
     resolutions: {
       name: `${prefix}resolutions`,
       partitions: 1,
-      keep: { retentionMs: RETENTION_MS.resolutions },
+      keep: { retentionMs: RETENTION_MS.resolutions + Math.max(0, deadLetterRetentionMs - RETENTION_MS.deadLetters) },
       maxBytes,
     },
     heartbeats: {

@@ -1,4 +1,4 @@
-import type { Log, TopicSpec } from '@hookstream/log';
+import { LogError, type Log, type TopicSpec } from '@hookstream/log';
 import {
   eventTypeRecordSchema,
   fieldError,
@@ -33,7 +33,7 @@ export class EventTypes extends Table<EventType> {
     return { ...this.context.topics.events(name), partitions };
   }
 
-  /** Makes the type at its first use. Rejects with `LIMIT_REACHED` when there are too many. */
+  /** Makes the type at its first use. Rejects with `LIMIT_REACHED` when there are too many, or its topics may not be made. */
   async ensure(name: string, partitions?: number): Promise<EventType> {
     const known = this.get(name) ?? this.making.get(name);
     if (known) return known;
@@ -66,7 +66,15 @@ export class EventTypes extends Table<EventType> {
     const [partitions] = await Promise.all([
       log.ensureTopic({ ...events, partitions: wanted ?? events.partitions }),
       log.ensureTopic(topics.deadLetters(name)),
-    ]);
+    ]).catch((error: unknown) => {
+      if (!(error instanceof LogError && error.code === 'not_made')) throw error;
+      const cure = `have them made, as "hookstream topics ${name}" shows`;
+      throw fieldError(
+        'eventType',
+        `"${name}" has no topics, and KAFKA_CREATE_TOPICS is false: ${cure}`,
+        'LIMIT_REACHED',
+      );
+    });
     return this.update(name, (type) => type ?? { name, partitions, createdAt: clock.now() });
   }
 

@@ -4,3 +4,4 @@ export { RegistryMigration } from './migration.js';
 export { auditEntrySchema, type AuditEntry, type Change } from './records.js';
 export { Registry, type RegistryOptions } from './registry.js';
 export type { Describe, Table, TableOptions } from './table.js';
+export { inspectRegistry, type RegistryContents } from './inspect.js';

@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { LogError, openKafkaLog, openSqliteLog, type Log } from '@hookstream/log';
-import { DEFAULT_PREFIX, StartError, systemClock, topicsFor, type Logger, type Topics } from '@hookstream/model';
+import { DEFAULT_PREFIX, StartError, systemClock, type Logger, type Topics } from '@hookstream/model';
 import type { Keyring } from '@hookstream/registry';
+import { kafkaOptions } from '../broker/access.js';
+import { topicsOf } from '../broker/needs.js';
 import { embeddedKeyring, keyFileOf, openDataFolder, type DataFolder } from '../serve/data-folder.js';
 import type { MigrateSettings } from './command.js';
 
@@ -32,12 +34,12 @@ export function openEmbedded(folder: DataFolder, logger: Logger): Log {
   return openSqliteLog({ file: folder.logFile, logger, clock: { ...systemClock, now: () => 0 } });
 }
 
-export function openBroker(settings: MigrateSettings, brokers: string[], nodeId: string, logger: Logger): Promise<Log> {
-  return openKafkaLog({ brokers, clientId: settings.clientId, nodeId, logger });
+export function openBroker(settings: MigrateSettings, nodeId: string, logger: Logger): Promise<Log> {
+  return openKafkaLog({ ...kafkaOptions(settings, logger), nodeId });
 }
 
-export function topicsUnder(prefix: string, { idempotencyWindowMs }: MigrateSettings): Topics {
-  return topicsFor({ prefix, idempotencyWindowMs });
+export function topicsUnder(topicPrefix: string, settings: MigrateSettings): Topics {
+  return topicsOf({ ...settings, topicPrefix });
 }
 
 export async function embeddedTopics(log: Log, settings: MigrateSettings): Promise<Topics> {

@@ -41,7 +41,7 @@ export async function migrate(settings: MigrateSettings): Promise<string> {
     const keyrings = keyringsOf(settings, folder);
     const embedded = own(openEmbedded(folder, logger));
     const from = { log: embedded, topics: await embeddedTopics(embedded, settings), keyring: keyrings.from };
-    const log = own(await openBroker(settings, brokers, folder.nodeId, logger));
+    const log = own(await openBroker(settings, folder.nodeId, logger));
     const to = { log, topics: topicsUnder(settings.topicPrefix, settings), keyring: keyrings.to };
     const storeOf = (end: End) => ({ ...end, topic: end.topics.registry, clock, logger });
     const registry = own(await RegistryMigration.open(storeOf(from), storeOf(to)));

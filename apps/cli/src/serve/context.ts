@@ -1,4 +1,4 @@
-import type { Log } from '@hookstream/log';
+import type { KafkaAdmin, Log } from '@hookstream/log';
 import type { Clock, Logger } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import type { ServerSettings } from '../settings/server-settings.js';
@@ -17,5 +17,7 @@ export interface Basics {
 export interface Context extends Basics {
   folder: DataFolder;
   log: Log;
+  /** Absent on the embedded log. */
+  kafka: KafkaAdmin | undefined;
   registry: Registry;
 }

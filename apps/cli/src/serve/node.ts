@@ -7,6 +7,7 @@ import { adminParts } from './admin.js';
 import type { Basics } from './context.js';
 import { openDataFolder } from './data-folder.js';
 import { announceToCluster, loadOf, startHistory } from './history.js';
+import { apiTlsFiles } from './https.js';
 import { startIntake, startObserver } from './monitoring.js';
 import { startOutbound } from './outbound.js';
 import { startPlugins } from './plugins.js';
@@ -27,7 +28,7 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
   const { settings, lifecycle, logger, clock } = basics;
   const { roles } = settings;
 
-  const port = await holdPort(settings.listen);
+  const port = await holdPort(settings.listen, apiTlsFiles(settings, logger));
   const folder = lifecycle.add('data folder', openDataFolder(resolve(settings.dataDir)), (part) => part.close());
   announce(nameOfLog(settings, folder), folder.nodeId);
   const metrics = new Metrics(clock);

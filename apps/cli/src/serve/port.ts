@@ -3,6 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { SECOND_MS } from '@hookstream/model';
 import { bind } from '../bind.js';
 import { formatAddress, type Address } from '../settings/values.js';
+import type { TlsFiles } from '../tls-files.js';
+import { serveTls } from './https.js';
 
 /** A request that comes just before the node is up is served, not refused. */
 const HOLD_MS = 2 * SECOND_MS;
@@ -16,7 +18,7 @@ export interface Port {
 }
 
 /** Takes the port before anything else starts, and answers the probes until the API is there. */
-export async function holdPort(address: Address): Promise<Port> {
+export async function holdPort(address: Address, tls: TlsFiles | undefined): Promise<Port> {
   let announce: (api: Server) => void;
   const started = new Promise<Server>((resolve) => (announce = resolve));
   const holder = createServer((request, response) => {
@@ -27,8 +29,15 @@ export async function holdPort(address: Address): Promise<Port> {
       api ? api.emit('request', request, response) : answer(response, 503, STARTING),
     );
   });
+  if (tls) serveTls(holder, tls);
   const bound = await bind(holder, address, 'HOOKSTREAM_LISTEN');
-  return { url: `http://${formatAddress(bound)}`, handOver: (api) => announce(api.listen(holder)) };
+  return {
+    url: `${tls ? 'https' : 'http'}://${formatAddress(bound)}`,
+    handOver(api) {
+      if (tls) serveTls(api, tls);
+      announce(api.listen(holder));
+    },
+  };
 }
 
 function answer(response: ServerResponse, status: number, body: object): void {

@@ -1,17 +1,19 @@
 import type { Worker } from '@hookstream/delivery';
 import type { Intake } from '@hookstream/ingest';
 import { messageOf, SECOND_MS, within } from '@hookstream/model';
+import { permissionsText } from '../broker/needs.js';
 import type { Context } from './context.js';
 
 const PROBE_MS = 2 * SECOND_MS;
 
 /** Names what keeps this node from doing its roles now. The log is asked each time, so the answer is never stale. */
 export async function notReady(
-  { registry, clock }: Context,
+  { registry, kafka, clock }: Context,
   { intake, worker }: { intake: Intake | undefined; worker: Worker | undefined },
 ): Promise<string[]> {
-  const probe = registry.catchUp().then(
-    () => [],
+  // A source's own topic is left out: one that is denied is no reason to turn all callers away.
+  const probe = Promise.all([kafka?.stillDenied(registry.topics.prefix), registry.catchUp()]).then(
+    ([denied = []]) => (denied.length > 0 ? [`the brokers deny ${permissionsText(denied)}`] : []),
     (error: unknown) => [`the log cannot be read (${messageOf(error)})`],
   );
   return [

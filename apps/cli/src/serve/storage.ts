@@ -1,7 +1,10 @@
 import { existsSync } from 'node:fs';
-import { LogError, openKafkaLog, openSqliteLog, type Log } from '@hookstream/log';
-import { StartError, topicsFor } from '@hookstream/model';
+import { LogError, openKafkaLog, openSqliteLog, type KafkaAdmin, type Log } from '@hookstream/log';
+import { StartError } from '@hookstream/model';
 import { Registry } from '@hookstream/registry';
+import { kafkaOptions } from '../broker/access.js';
+import { topicsOf } from '../broker/needs.js';
+import { preflight } from '../broker/preflight.js';
 import type { ServerSettings } from '../settings/server-settings.js';
 import type { Basics, Context } from './context.js';
 import { embeddedKeyring, isMigrated, refuseMigrated, type DataFolder } from './data-folder.js';
@@ -13,14 +16,15 @@ export function nameOfLog({ brokers }: ServerSettings, folder: DataFolder): stri
 /** Opens the log and reads the registry from it. */
 export async function openStorage(basics: Basics, folder: DataFolder): Promise<Context> {
   const { settings, logger, clock, lifecycle } = basics;
-  const { topicPrefix: prefix, idempotencyWindowMs, maxEventTypes, signingSecret } = settings;
+  const { maxEventTypes, signingSecret } = settings;
   const keyring = settings.keyring ?? embeddedKeyring(folder);
   try {
     const log = lifecycle.add('log', await lifecycle.unlessStopped(openLog(basics, folder)), (part) => part.close());
-    const topics = topicsFor({ prefix, idempotencyWindowMs });
+    if (log.admin) await lifecycle.unlessStopped(preflight(log.admin, settings));
+    const topics = topicsOf(settings);
     const opening = Registry.open({ log, topics, keyring, clock, logger, maxEventTypes, signingSecret });
     const registry = lifecycle.add('registry', await lifecycle.unlessStopped(opening), (part) => part.close());
-    return { ...basics, folder, log, registry };
+    return { ...basics, folder, log, kafka: log.admin, registry };
   } catch (cause) {
     if (!(cause instanceof LogError)) throw cause;
     const cure = settings.brokers ? "the brokers' health and permissions" : "the data folder's disk";
@@ -28,9 +32,8 @@ export async function openStorage(basics: Basics, folder: DataFolder): Promise<C
   }
 }
 
-async function openLog({ settings, logger, clock }: Basics, folder: DataFolder): Promise<Log> {
-  const { brokers, clientId } = settings;
-  if (!brokers) {
+async function openLog({ settings, logger, clock }: Basics, folder: DataFolder): Promise<Log & { admin?: KafkaAdmin }> {
+  if (!settings.brokers) {
     refuseMigrated(folder);
     return openSqliteLog({ file: folder.logFile, logger, clock });
   }
@@ -39,7 +42,7 @@ async function openLog({ settings, logger, clock }: Basics, folder: DataFolder):
     logger.error({}, 'Exiting, since the brokers are now those of another cluster. The next start takes it up');
     process.exit(1);
   };
-  const log = await openKafkaLog({ brokers, clientId, nodeId: folder.nodeId, logger, onOtherCluster });
+  const log = await openKafkaLog({ ...kafkaOptions(settings, logger), nodeId: folder.nodeId, onOtherCluster });
   if (existsSync(folder.logFile) && !isMigrated(folder)) {
     const cure = 'stop the node and run "hookstream migrate"';
     logger.warn(

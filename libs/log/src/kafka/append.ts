@@ -4,7 +4,9 @@ import { QUICK_TIMEOUT_MS } from './brokers.js';
 import type { Cluster } from './cluster.js';
 import type { Address } from './connection-options.js';
 import { errorOfCode } from './errors.js';
+import type { Compressor } from './wire/compressors.js';
 import { produce } from './wire/produce.js';
+import { compressedBatch } from './wire/record-batch.js';
 
 /**
  * When a replica dies, every write waits until the cluster has fenced it, which takes some 11 s. A write that gave up
@@ -15,7 +17,12 @@ const REPLICATION_TIMEOUT_MS = 25 * SECOND_MS;
 type Batches = Map<number, NewRecord[]>;
 
 /** Sends each leader its share once, and succeeds only if every partition sent is acknowledged by name. */
-export async function append(cluster: Cluster, topic: string, records: readonly NewRecord[]): Promise<number[]> {
+export async function append(
+  cluster: Cluster,
+  topic: string,
+  records: readonly NewRecord[],
+  compressor?: Compressor,
+): Promise<number[]> {
   try {
     await cluster.topic(topic);
     const shares = shareOut(cluster, topic, records);
@@ -23,7 +30,9 @@ export async function append(cluster: Cluster, topic: string, records: readonly 
     if (shares.size > 1) await Promise.all([...shares.keys()].map((leader) => cluster.brokers.writes.reach(leader)));
 
     const nextOffsets = new Map<number, number>();
-    const sends = [...shares].map(([leader, batches]) => send(cluster, leader, topic, batches, nextOffsets));
+    const sends = [...shares].map(async ([leader, batches]) =>
+      send(cluster, leader, topic, compressor ? await compress(batches, compressor) : batches, nextOffsets),
+    );
     // All must end before a failure is told, or the retry could overtake a share that is still on its way.
     for (const result of await Promise.allSettled(sends)) if (result.status === 'rejected') throw result.reason;
 
@@ -52,7 +61,20 @@ function shareOut(cluster: Cluster, topic: string, records: readonly NewRecord[]
   return shares;
 }
 
-async function send(cluster: Cluster, leader: Address, topic: string, batches: Batches, offsets: Map<number, number>) {
+async function compress(batches: Batches, compressor: Compressor): Promise<Map<number, Buffer>> {
+  const encoding = [...batches].map(
+    async ([partition, records]) => [partition, await compressedBatch(records, Date.now(), compressor)] as const,
+  );
+  return new Map(await Promise.all(encoding));
+}
+
+async function send(
+  cluster: Cluster,
+  leader: Address,
+  topic: string,
+  batches: Batches | Map<number, Buffer>,
+  offsets: Map<number, number>,
+) {
   const call = produce(topic, batches, REPLICATION_TIMEOUT_MS);
   const { partitions } = await cluster.brokers.writes.send(leader, call, REPLICATION_TIMEOUT_MS + QUICK_TIMEOUT_MS);
   for (const { partition, errorCode, firstOffset } of partitions) {

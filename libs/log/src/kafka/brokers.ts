@@ -1,7 +1,8 @@
 import { SECOND_MS } from '@hookstream/model';
 import { nameOf, type Address, type ConnectionOptions } from './connection-options.js';
 import { codeOf } from './errors.js';
-import { Pool } from './pool.js';
+import { Pool, type Refusals } from './pool.js';
+import { Refusal } from './refusal.js';
 import type { Call } from './wire/exchange.js';
 import type { MetadataAnswer } from './wire/metadata.js';
 
@@ -24,6 +25,7 @@ export class Brokers {
   private byId = new Map<number, Address>();
   private readonly pools = new Set<Pool>();
   private readonly failedAt = new Map<string, number>();
+  private readonly refusals: Refusals = new Map();
   private turn = 0;
 
   constructor(
@@ -47,7 +49,7 @@ export class Brokers {
   }
 
   openPool(maxPerBroker: number): Pool {
-    const pool = new Pool(this.options, maxPerBroker);
+    const pool = new Pool(this.options, maxPerBroker, this.refusals);
     this.pools.add(pool);
     return pool;
   }
@@ -74,7 +76,8 @@ export class Brokers {
     try {
       return await Promise.any(addresses.map((address) => this.control.reach(address).then(() => address)));
     } catch (error) {
-      throw error instanceof AggregateError ? error.errors[0] : error;
+      if (!(error instanceof AggregateError)) throw error;
+      throw error.errors.find((each) => each instanceof Refusal) ?? error.errors[0];
     }
   }
 

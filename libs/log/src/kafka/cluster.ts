@@ -4,6 +4,7 @@ import type { Partition } from '../log.js';
 import { Brokers } from './brokers.js';
 import type { Address, ConnectionOptions } from './connection-options.js';
 import { CODE, errorOfCode } from './errors.js';
+import { Denials } from './permissions.js';
 import { Trouble } from './trouble.js';
 import { metadataOf, type TopicAnswer } from './wire/metadata.js';
 
@@ -27,6 +28,7 @@ export class Cluster {
   readonly brokers: Brokers;
   readonly logger: Logger;
   readonly trouble: Trouble;
+  readonly denials = new Denials();
   /** Emits `refreshed` after each answer, and `replaced` when one comes from another cluster than the last. */
   readonly events = new EventEmitter().setMaxListeners(0);
   id = '';
@@ -77,6 +79,13 @@ export class Cluster {
 
   doubt(topic: string): void {
     this.stale.add(topic);
+  }
+
+  /** Stops watching a topic that has never been seen. Callers can name any number of those. */
+  forgetUnseen(topic: string): void {
+    if (this.topics.get(topic)?.partitions.length !== 0) return;
+    this.topics.delete(topic);
+    this.stale.delete(topic);
   }
 
   /** The controller has let the topic be made, so it really was not there. */

@@ -1,5 +1,7 @@
-import { connect, type Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls, type SecureContext } from 'node:tls';
 import { SECOND_MS, StartError, type Logger } from '@hookstream/model';
+import type { Login } from './login.js';
 
 const DEFAULT_PORT = 9092;
 const KEEP_ALIVE_MS = 30 * SECOND_MS;
@@ -10,6 +12,9 @@ export const CONNECT_TIMEOUT_MS = 5 * SECOND_MS;
 export interface ConnectionOptions {
   clientId: string;
   logger: Logger;
+  /** Called often. When it gives another context, the connections that were made with the last are replaced. */
+  tls?: (() => SecureContext) | undefined;
+  login?: Login | undefined;
 }
 
 export interface Address {
@@ -32,7 +37,12 @@ export function parseAddress(text: string): Address {
 }
 
 /** The arguments of a kafkajs `Connection`. `onSocket` gets the socket, which kafkajs never destroys. */
-export function kafkajsOptions(options: ConnectionOptions, address: Address, onSocket: (socket: Socket) => void) {
+export function kafkajsOptions(
+  options: ConnectionOptions,
+  address: Address,
+  secureContext: SecureContext | undefined,
+  onSocket: (socket: Socket) => void,
+) {
   const { host, port } = address;
   return {
     host,
@@ -42,9 +52,13 @@ export function kafkajsOptions(options: ConnectionOptions, address: Address, onS
     connectionTimeout: CONNECT_TIMEOUT_MS,
     // Its own check wakes ten times a second on each connection, and leaves a late request's socket open.
     enforceRequestTimeout: false,
+    // It must never log in again on an open connection: `Connection` retires one before its session ends.
+    reauthenticationThreshold: Number.MIN_SAFE_INTEGER,
     socketFactory({ onConnect }: { onConnect: () => void }): Socket {
-      const socket = connect({ host, port, noDelay: true }, onConnect).setKeepAlive(true, KEEP_ALIVE_MS);
-      onSocket(socket);
+      const socket = secureContext
+        ? connectTls({ host, port, secureContext, ...(isIP(host) === 0 && { servername: host }) }, onConnect)
+        : connect({ host, port }, onConnect);
+      onSocket(socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS));
       return socket;
     },
   };

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { messageOf } from '@hookstream/model';
+import type { SecureContext } from 'node:tls';
+import { messageOf, SECOND_MS } from '@hookstream/model';
 import type { ApiVersions } from 'kafkajs';
 import KafkajsConnection from 'kafkajs/src/network/connection.js';
 import {
@@ -9,8 +10,15 @@ import {
   type Address,
   type ConnectionOptions,
 } from './connection-options.js';
+import { saslOptions } from './login.js';
+import { loginRefusal, Refusal, tlsRefusal } from './refusal.js';
 import type { Call } from './wire/exchange.js';
 import { apiVersions } from './wire/requests.js';
+
+/** Above the time that a token source allows itself, so that its own error is the one told. */
+const TOKEN_TIMEOUT_MS = 15 * SECOND_MS;
+/** How a TLS alert starts. As the length of one of Kafka's answers, it would be 336 MiB. */
+const TLS_ALERT = Buffer.of(0x15, 0x03);
 
 /** One socket to one broker. Everything on it has a deadline, and once closed it is never used again. */
 export class Connection {
@@ -21,16 +29,29 @@ export class Connection {
   private readonly waiting = new Set<(error: Error) => void>();
   private socket: Socket | undefined;
   private closedBy: Error | undefined;
+  private readonly secureContext: SecureContext | undefined;
+  private retireAt = Infinity;
+  /** What a broker that hangs up now may mean by it. It gives no reason. */
+  private hangUpHint = '';
 
   constructor(
-    options: ConnectionOptions,
+    private readonly options: ConnectionOptions,
     private readonly address: Address,
     private readonly onClosed: () => void,
   ) {
-    this.inner = new KafkajsConnection(kafkajsOptions(options, address, (socket) => this.watch(socket)));
+    this.secureContext = options.tls?.();
+    this.inner = new KafkajsConnection(
+      kafkajsOptions(options, address, this.secureContext, (socket) => this.watch(socket)),
+    );
     this.mend();
-    this.ready = this.within(CONNECT_TIMEOUT_MS, this.open());
+    const open = (sasl: object | null) => this.within(CONNECT_TIMEOUT_MS, this.open(sasl));
+    this.ready = options.login ? this.within(TOKEN_TIMEOUT_MS, saslOptions(options.login)).then(open) : open(null);
     this.ready.catch((error: Error) => this.close(error));
+  }
+
+  /** Its login is half spent, or its certificates have been renewed. What is in flight on it still gets its answer. */
+  get isRetired(): boolean {
+    return performance.now() > this.retireAt || this.options.tls?.() !== this.secureContext;
   }
 
   async send<Answer>(call: Call<Answer>, timeoutMs: number): Promise<Answer> {
@@ -38,7 +59,9 @@ export class Connection {
     try {
       const versions = await this.ready;
       if (this.closedBy) throw this.closedBy;
-      return await this.within(timeoutMs, this.inner.send(typeof call === 'function' ? call(versions) : call));
+      const answer = await this.within(timeoutMs, this.inner.send(typeof call === 'function' ? call(versions) : call));
+      this.hangUpHint = '';
+      return answer;
     } finally {
       this.inFlight--;
       this.usedAt = performance.now();
@@ -56,14 +79,28 @@ export class Connection {
     this.socket?.destroy(reason);
   }
 
-  private async open(): Promise<ApiVersions> {
+  private async open(sasl: object | null): Promise<ApiVersions> {
+    if (this.closedBy) throw this.closedBy;
+    this.inner.sasl = sasl;
     await this.inner.connect();
+    this.hangUpHint = '';
     const answer = await this.inner.send(apiVersions({}));
     const versions = Object.fromEntries(answer.apiVersions.map(({ apiKey, ...range }) => [apiKey, range]));
     this.inner.setVersions(versions);
     this.inner.setSupportAuthenticationProtocol(true);
-    await this.inner.authenticate();
+    if (this.options.login) await this.logIn(this.options.login.mechanism);
+    else this.hangUpHint = '; if the listener wants a login, set KAFKA_SASL_MECHANISM';
     return versions;
+  }
+
+  private async logIn(mechanism: string): Promise<void> {
+    const startedAt = performance.now();
+    await this.inner.authenticate().catch((error: unknown) => {
+      throw loginRefusal(nameOf(this.address), mechanism, error);
+    });
+    // A broker hangs up on a request that it reads after the session's end, and one may wait long behind another.
+    const lifetimeMs = this.inner.sessionLifetime.toNumber();
+    if (lifetimeMs > 0) this.retireAt = startedAt + lifetimeMs / 2;
   }
 
   /** A broker answers in order, so after one late answer the socket is of no more use. */
@@ -82,9 +119,19 @@ export class Connection {
 
   private watch(socket: Socket): void {
     this.socket = socket;
-    // A name with several addresses fails with an AggregateError, whose own message is empty.
-    socket.on('error', (error: NodeJS.ErrnoException) => this.fail(error.message || String(error.code)));
-    socket.on('end', () => this.fail('it closed the connection'));
+    if (this.secureContext)
+      socket.once('connect', () => (this.hangUpHint = '; if the listener has no TLS, unset KAFKA_TLS'));
+    socket.on('error', (error: NodeJS.ErrnoException) => {
+      const refusal = tlsRefusal(nameOf(this.address), error);
+      if (refusal) return this.close(refusal);
+      // A name with several addresses fails with an AggregateError, whose own message is empty.
+      this.fail((error.message || String(error.code)) + (error.code === 'ECONNRESET' ? this.hangUpHint : ''));
+    });
+    socket.on('end', () => this.fail(`it closed the connection${this.hangUpHint}`));
+    socket.once('data', (first: Buffer) => {
+      if (!first.subarray(0, TLS_ALERT.length).equals(TLS_ALERT)) return;
+      this.close(new Refusal(`broker ${nameOf(this.address)} speaks TLS`, 'Set KAFKA_TLS=true'));
+    });
   }
 
   private fail(cause: string): void {

@@ -3,6 +3,7 @@ import type { Batch, Position } from '../log.js';
 import { REDELIVER_MS } from '../timing.js';
 import type { Cluster } from './cluster.js';
 import { CODE } from './errors.js';
+import { retryWaitMs } from './permissions.js';
 import { endOffset, startOffset } from './read.js';
 import { toBatch, type FetchedPartition } from './wire/fetch.js';
 
@@ -129,8 +130,9 @@ export class Cursor implements Position {
 
   private async backOff(error: unknown): Promise<void> {
     if (this.closed) return;
-    this.cluster.trouble.note(this, { topic: this.topic }, 'Cannot read a topic', error);
-    await sleep(systemClock, RETRY_MS);
+    const cause = this.cluster.denials.named(error, { operation: 'READ', topic: this.topic });
+    this.cluster.trouble.note(this, { topic: this.topic }, 'Cannot read a topic', cause);
+    await sleep(systemClock, retryWaitMs(cause, RETRY_MS));
     if (!this.closed) this.cluster.refreshSoon([this.topic]);
   }
 }

@@ -16,11 +16,9 @@ export const CODE = {
   topicDenied: 29,
   groupDenied: 30,
   clusterDenied: 31,
-  unsupportedSaslMechanism: 33,
   topicExists: 36,
   invalidPartitions: 37,
   policyViolation: 44,
-  loginFailed: 58,
   memberIdRequired: 79,
 } as const;
 
@@ -32,9 +30,7 @@ const LOG_CODES: Record<number, LogErrorCode> = {
   [CODE.topicDenied]: 'denied',
   [CODE.groupDenied]: 'denied',
   [CODE.clusterDenied]: 'denied',
-  [CODE.unsupportedSaslMechanism]: 'denied',
   [CODE.policyViolation]: 'denied',
-  [CODE.loginFailed]: 'denied',
 };
 
 /** `detail` is the broker's own explanation, where its answer has one. */
@@ -50,7 +46,6 @@ export function codeOf(error: unknown): number | undefined {
 
 export function logCodeOf(error: unknown): LogErrorCode {
   if (error instanceof LogError) return error.code;
-  if (error instanceof Error && error.name === 'KafkaJSSASLAuthenticationError') return 'denied';
   return LOG_CODES[codeOf(error) ?? 0] ?? 'unavailable';
 }
 

@@ -1,7 +1,7 @@
 import { messageOf, SECOND_MS, StartError } from '@hookstream/model';
 import type { Cluster } from './cluster.js';
 import { nameOf, type Address } from './connection-options.js';
-import { logCodeOf } from './errors.js';
+import { Refusal } from './refusal.js';
 import { retrying } from './retrying.js';
 
 /** For a broker that is starting beside us. With one last attempt, the wait stays near ten seconds. */
@@ -22,7 +22,7 @@ export async function makeFirstContact(cluster: Cluster, seeds: Address[]): Prom
 
 function explain(given: string, advertised: string, error: unknown): string {
   const cause = messageOf(error);
-  if (logCodeOf(error) === 'denied') return `Kafka at ${given} refused the login (${cause}). Check the credentials.`;
+  if (error instanceof Refusal) return `Cannot use Kafka at ${given} (${cause}). ${error.cure}.`;
   if (advertised === '') {
     return `Cannot reach Kafka at ${given} (${cause}). Start the broker or correct KAFKA_BROKERS; unset it to use the embedded log.`;
   }

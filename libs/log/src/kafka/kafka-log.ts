@@ -1,5 +1,6 @@
-import { SECOND_MS, sleep, StartError, systemClock } from '@hookstream/model';
+import { messageOf, SECOND_MS, sleep, StartError, systemClock } from '@hookstream/model';
 import type { Follower, Log, Partition } from '../log.js';
+import { KafkaAdmin } from './admin.js';
 import { append } from './append.js';
 import { Cluster } from './cluster.js';
 import { nameOf, parseAddress, type ConnectionOptions } from './connection-options.js';
@@ -9,29 +10,38 @@ import { makeFirstContact } from './first-contact.js';
 import { KafkaFollower } from './follower.js';
 import { Coordinator } from './group/coordinator.js';
 import { KafkaMember } from './group/member.js';
+import type { Use } from './permissions.js';
 import { endOffset, offsetAtTime, read, startOffset } from './read.js';
 import { retrying } from './retrying.js';
-import { addPartitions, describeTopic, ensureTopic } from './topics.js';
+import { addPartitions, describeTopic, ensureTopic, type TopicPolicy } from './topics.js';
+import { compressorFor, type Compression } from './wire/compressors.js';
 
 /** A join may need a socket of its own, and hundreds opened at once overflow a broker's backlog. */
 const JOIN_SPACING_MS = 3;
 /** A new cluster makes the topic that holds commits when it is first asked for one. */
 const FIND_COMMITS_MS = 10 * SECOND_MS;
 
-export interface KafkaLogOptions extends ConnectionOptions {
+export interface KafkaLogOptions extends ConnectionOptions, TopicPolicy {
   brokers: readonly string[];
   /** Stays the same across restarts, so that a node gets back the partitions that it has an index of. */
   nodeId: string;
-  /** Of the topics that it makes. By default 3, or as many as a smaller cluster has brokers. */
-  replicationFactor?: number | undefined;
   /** The addresses now lead to another cluster, where the offsets that the caller holds mean nothing. */
   onOtherCluster?: () => void;
+  /** For writing. Every codec is read. */
+  compression?: Compression | undefined;
+}
+
+export interface KafkaLog extends Log {
+  readonly admin: KafkaAdmin;
 }
 
 /** The log on Kafka or Redpanda. Throws a `StartError` when no broker can be used. */
-export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
+export async function openKafkaLog(options: KafkaLogOptions): Promise<KafkaLog> {
   const seeds = options.brokers.map(parseAddress);
   if (seeds.length === 0) throw new StartError('KAFKA_BROKERS names no broker. Write it as host:port,host:port.');
+  const compressor = await compressorFor(options.compression ?? 'none').catch((cause: unknown) => {
+    throw new StartError(`Cannot load ${options.compression} (${messageOf(cause)}). Choose another KAFKA_COMPRESSION.`);
+  });
   const cluster = new Cluster(options, seeds);
   await makeFirstContact(cluster, seeds).catch((error: unknown) => {
     cluster.close();
@@ -59,6 +69,14 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
     }
   }
 
+  function named<T>(action: string, use: Use, work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => Promise.reject(toLogError(cluster.denials.named(error, use), action)));
+  }
+
+  function reading<T>({ topic }: Partition, work: Promise<T>): Promise<T> {
+    return named(`read topic ${topic}`, { operation: 'READ', topic }, work);
+  }
+
   async function close(): Promise<void> {
     fetcher.stop();
     await Promise.all([...[...followers].map((one) => one.stop()), ...[...members].map((one) => one.abandon())]);
@@ -69,11 +87,20 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
     description: `Kafka at ${seeds.map(nameOf).join(',')}`,
     identity: cluster.id,
     shared: true,
+    admin: new KafkaAdmin(cluster),
 
-    ensureTopic: (spec) => named(`create topic ${spec.name}`, ensureTopic(cluster, spec, options.replicationFactor)),
-    describeTopic: (topic) => named(`describe topic ${topic}`, describeTopic(cluster, topic)),
-    addPartitions: (topic, total) => named(`add partitions to topic ${topic}`, addPartitions(cluster, topic, total)),
-    append: (topic, records) => named(`write to topic ${topic}`, append(cluster, topic, records)),
+    ensureTopic: (spec) =>
+      named(
+        `set up topic ${spec.name}`,
+        { operation: 'DESCRIBE', topic: spec.name },
+        ensureTopic(cluster, spec, options),
+      ),
+    describeTopic: (topic) =>
+      named(`describe topic ${topic}`, { operation: 'DESCRIBE', topic }, describeTopic(cluster, topic)),
+    addPartitions: (topic, total) =>
+      named(`add partitions to topic ${topic}`, { operation: 'ALTER', topic }, addPartitions(cluster, topic, total)),
+    append: (topic, records) =>
+      named(`write to topic ${topic}`, { operation: 'WRITE', topic }, append(cluster, topic, records, compressor)),
 
     consume(groupOptions) {
       if (closed) return { isJoined: () => false, stop: () => Promise.resolve() };
@@ -81,7 +108,8 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
       members.add(member);
       return member;
     },
-    committed: (group, topic) => named(`read the offsets of group ${group}`, committed(group, topic)),
+    committed: (group, topic) =>
+      named(`read the offsets of group ${group}`, { operation: 'READ', topic, group }, committed(group, topic)),
 
     read: (from, maxBytes) => reading(from, read(cluster, from, maxBytes)),
     follow(onBatch) {
@@ -97,14 +125,6 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<Log> {
 
     close: () => (closed ??= close()),
   };
-}
-
-function named<T>(action: string, work: Promise<T>): Promise<T> {
-  return work.catch((error: unknown) => Promise.reject(toLogError(error, action)));
-}
-
-function reading<T>({ topic }: Partition, work: Promise<T>): Promise<T> {
-  return named(`read topic ${topic}`, work);
 }
 
 function spacedBy(spacingMs: number): () => Promise<void> {

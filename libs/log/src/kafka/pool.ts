@@ -2,9 +2,14 @@ import { SECOND_MS } from '@hookstream/model';
 import { LogError } from '../log.js';
 import { nameOf, type Address, type ConnectionOptions } from './connection-options.js';
 import { Connection } from './connection.js';
+import { DENIED_RETRY_MS } from './permissions.js';
+import { Refusal } from './refusal.js';
 import type { Call } from './wire/exchange.js';
 
 const IDLE_MS = 20 * SECOND_MS;
+
+/** Each broker's last refusal. All pools share them, so that hundreds of groups do not each try a wrong password. */
+export type Refusals = Map<string, { refusal: Refusal; at: number }>;
 
 /**
  * The connections for one kind of request. A broker works on one request of a connection at a time, so each request
@@ -17,6 +22,7 @@ export class Pool {
   constructor(
     private readonly options: ConnectionOptions,
     private readonly maxPerBroker: number,
+    private readonly refusals: Refusals,
   ) {}
 
   async send<Answer>(address: Address, call: Call<Answer>, timeoutMs: number): Promise<Answer> {
@@ -36,7 +42,7 @@ export class Pool {
 
   closeIdle(): void {
     for (const connection of this.all()) {
-      if (connection.inFlight === 0 && performance.now() - connection.usedAt > IDLE_MS) {
+      if (connection.inFlight === 0 && (connection.isRetired || performance.now() - connection.usedAt > IDLE_MS)) {
         connection.close(new Error('the connection was idle'));
       }
     }
@@ -56,12 +62,20 @@ export class Pool {
     const name = nameOf(address);
     const connections = this.byBroker.get(name) ?? new Set();
     let leastBusy: Connection | undefined;
+    let usable = 0;
     for (const connection of connections) {
+      if (connection.isRetired) continue;
       if (connection.inFlight === 0) return connection;
       if (!leastBusy || connection.inFlight < leastBusy.inFlight) leastBusy = connection;
+      usable++;
     }
-    if (leastBusy && connections.size >= this.maxPerBroker) return leastBusy;
+    if (leastBusy && usable >= this.maxPerBroker) return leastBusy;
+    const last = this.refusals.get(name);
+    if (last && performance.now() - last.at < DENIED_RETRY_MS) throw last.refusal;
     const connection: Connection = new Connection(this.options, address, () => connections.delete(connection));
+    connection.ready.catch((refusal: unknown) => {
+      if (refusal instanceof Refusal) this.refusals.set(name, { refusal, at: performance.now() });
+    });
     this.byBroker.set(name, connections.add(connection));
     return connection;
   }

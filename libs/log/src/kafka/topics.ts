@@ -1,9 +1,9 @@
 import { MINUTE_MS, SECOND_MS } from '@hookstream/model';
-import type { TopicSpec, TopicState } from '../log.js';
+import { LogError, type TopicSpec, type TopicState } from '../log.js';
 import { COMPACTION_LAG_MS } from '../timing.js';
 import { QUICK_TIMEOUT_MS } from './brokers.js';
 import type { Cluster } from './cluster.js';
-import { CODE, codeOf, errorOfCode } from './errors.js';
+import { CODE, codeOf, errorOfCode, logCodeOf } from './errors.js';
 import { endOffset } from './read.js';
 import { retrying } from './retrying.js';
 import { unchecked, type Exchange } from './wire/exchange.js';
@@ -12,22 +12,39 @@ import { createPartitions, createTopics, type TopicErrors } from './wire/request
 const READY_WITHIN_MS = 15 * SECOND_MS;
 /** The segment being written is never compacted. Redpanda rolls none sooner than this. */
 const COMPACTED_SEGMENT_MS = 10 * MINUTE_MS;
-const SAFE_REPLICAS = 3;
+export const SAFE_REPLICAS = 3;
+
+export interface TopicPolicy {
+  /** When false, a topic that is missing is not made. */
+  createTopics?: boolean | undefined;
+  /** Of the topics that it makes. By default 3, or as many as a smaller cluster has brokers. */
+  replicationFactor?: number | undefined;
+}
 
 /** A topic that exists is left as it is, and needs no permission to create. */
-export function ensureTopic(cluster: Cluster, spec: TopicSpec, replicationFactor?: number): Promise<number> {
-  return untilWritable(cluster, spec.name, async () => {
+export function ensureTopic(cluster: Cluster, spec: TopicSpec, policy: TopicPolicy): Promise<number> {
+  const writable = untilWritable(cluster, spec.name, async () => {
     if (cluster.view(spec.name).errorCode !== CODE.unknownTopic) return;
+    if (policy.createTopics === false)
+      throw new LogError('not_made', 'it does not exist, and KAFKA_CREATE_TOPICS is false');
     // A broker that is down is not listed, and a topic made meanwhile must not get fewer replicas for good.
     const replicas =
-      replicationFactor ?? Math.min(SAFE_REPLICAS, Math.max(cluster.brokers.mostSeen, cluster.mostReplicas));
-    const configEntries = Object.entries(settingsOf(spec, replicas)).map(([name, value]) => ({
+      policy.replicationFactor ?? Math.min(SAFE_REPLICAS, Math.max(cluster.brokers.mostSeen, cluster.mostReplicas));
+    const configEntries = Object.entries(topicConfigOf(spec, replicas)).map(([name, value]) => ({
       name,
       value: `${value}`,
     }));
     const topics = [{ topic: spec.name, numPartitions: spec.partitions, replicationFactor: replicas, configEntries }];
-    const made = await change(cluster, createTopics({ topics, timeout: QUICK_TIMEOUT_MS }), CODE.topicExists);
+    const made = await change(cluster, createTopics({ topics, timeout: QUICK_TIMEOUT_MS }), CODE.topicExists).catch(
+      (error: unknown) => {
+        throw cluster.denials.named(error, { operation: 'CREATE', topic: spec.name });
+      },
+    );
     if (made) cluster.confirmMissing(spec.name);
+  });
+  return writable.catch((error: unknown) => {
+    if (['not_made', 'denied'].includes(logCodeOf(error))) cluster.forgetUnseen(spec.name);
+    throw error;
   });
 }
 
@@ -48,7 +65,8 @@ export async function addPartitions(cluster: Cluster, topic: string, total: numb
   });
 }
 
-function settingsOf({ keep, maxBytes }: TopicSpec, replicas: number): Record<string, string | number> {
+/** The settings that a topic is made with, under the brokers' names for them. */
+export function topicConfigOf({ keep, maxBytes }: TopicSpec, replicas: number): Record<string, string | number> {
   const common = { 'max.message.bytes': maxBytes, 'min.insync.replicas': replicas >= SAFE_REPLICAS ? 2 : 1 };
   if ('retentionMs' in keep) return { ...common, 'cleanup.policy': 'delete', 'retention.ms': keep.retentionMs };
   return {

@@ -2,7 +2,7 @@ import { execFile, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 
 export const KAFKA_VERSION = '4.4.0';
@@ -34,6 +34,14 @@ export function kafkaClassPath(): Promise<string> {
   return classPathOf(BROKER, [`org.apache.kafka:kafka_2.13:${KAFKA_VERSION}`]);
 }
 
+/** The same, with the classes behind `kafka-acls` and `kafka-topics`. */
+export async function kafkaToolsClassPath(): Promise<string> {
+  const tools = join(CACHE, `kafka-tools-${KAFKA_VERSION}`);
+  if (!existsSync(tools))
+    await fetchJars(tools, [`org.apache.kafka:kafka-tools:${KAFKA_VERSION}`], '-DexcludeTransitive');
+  return [await kafkaClassPath(), join(tools, '*')].join(delimiter);
+}
+
 /** Jars from Maven, with a logger. They are fetched once, and appear in the cache all together or not at all. */
 export async function classPathOf(name: string, artifacts: readonly string[]): Promise<string> {
   const jars = join(CACHE, name);
@@ -41,13 +49,13 @@ export async function classPathOf(name: string, artifacts: readonly string[]): P
   return join(jars, '*');
 }
 
-async function fetchJars(jars: string, artifacts: readonly string[]): Promise<void> {
+async function fetchJars(jars: string, artifacts: readonly string[], ...flags: string[]): Promise<void> {
   await mkdir(CACHE, { recursive: true });
   const cwd = await mkdtemp(join(CACHE, 'fetching-'));
   try {
     await writeFile(join(cwd, 'pom.xml'), pomOf(artifacts));
     const args = ['-q', '-B', 'dependency:copy-dependencies', '-DincludeScope=runtime', '-DoutputDirectory=jars'];
-    await promisify(execFile)('mvn', args, { cwd });
+    await promisify(execFile)('mvn', [...args, ...flags], { cwd });
     await rename(join(cwd, 'jars'), jars);
   } catch (cause) {
     // Another test run may have got there first.

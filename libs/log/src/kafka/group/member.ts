@@ -3,6 +3,7 @@ import { offsetIn, type GroupMember, type GroupOptions } from '../../log.js';
 import { HANDOVER_MS } from '../../timing.js';
 import type { Cluster } from '../cluster.js';
 import type { Fetcher } from '../fetcher.js';
+import { retryWaitMs } from '../permissions.js';
 import { Alarm } from './alarm.js';
 import type { Share } from './assignment.js';
 import { KafkaClaim, type ClaimContext } from './claim.js';
@@ -94,7 +95,7 @@ export class KafkaMember implements GroupMember {
       } catch (error) {
         if (this.ended) return;
         this.noteFailure(error);
-        await this.work.sleep(RETRY_MS);
+        await this.work.sleep(retryWaitMs(error, RETRY_MS));
       }
     }
   }
@@ -176,7 +177,8 @@ export class KafkaMember implements GroupMember {
       trouble.over(this.claimContext);
       return true;
     } catch (error) {
-      trouble.note(this.claimContext, { group: this.options.group }, 'Cannot commit offsets', error);
+      trouble.note(this.claimContext, { group: this.options.group }, 'Cannot commit offsets', this.named(error));
+      await sleep(systemClock, retryWaitMs(error, 0));
       return false;
     }
   }
@@ -207,6 +209,16 @@ export class KafkaMember implements GroupMember {
   }
 
   private noteFailure(error: unknown): void {
-    this.context.cluster.trouble.note(this, { group: this.options.group }, 'Cannot take part in a group', error);
+    this.context.cluster.trouble.note(
+      this,
+      { group: this.options.group },
+      'Cannot take part in a group',
+      this.named(error),
+    );
+  }
+
+  private named(error: unknown): unknown {
+    const { group, topic } = this.options;
+    return this.context.cluster.denials.named(error, { operation: 'READ', topic, group });
   }
 }

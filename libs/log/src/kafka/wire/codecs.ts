@@ -9,7 +9,7 @@ const MAX_INFLATED_BYTES = 256 * MIB;
 const SNAPPY_BLOCKS_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 const SNAPPY_BLOCKS_HEADER_BYTES = 16;
 
-/** By the number in a batch's attributes. Each is loaded at first use: Hookstream's own topics need none. */
+/** By the number in a batch's attributes. Each is loaded at first use. */
 const LOADERS: Record<number, () => Promise<Decompress>> = {
   1: () => Promise.resolve((bytes) => promisify(gunzip)(bytes, { maxOutputLength: MAX_INFLATED_BYTES })),
   2: async () => {

@@ -14,16 +14,23 @@ export interface Produced {
   clientSideThrottleTime: number;
 }
 
-export function produce(topic: string, batches: Map<number, NewRecord[]>, timeoutMs: number): Exchange<Produced> {
+/** Each partition has its records, or a batch that is already encoded. */
+export function produce(
+  topic: string,
+  batches: ReadonlyMap<number, NewRecord[] | Buffer>,
+  timeoutMs: number,
+): Exchange<Produced> {
   let expectedBytes = EXPECTED_OVERHEAD_BYTES;
   for (const records of batches.values()) {
-    for (const { value } of records) expectedBytes += EXPECTED_OVERHEAD_BYTES + (value?.length ?? 0);
+    if (Buffer.isBuffer(records)) expectedBytes += records.length;
+    else for (const { value } of records) expectedBytes += EXPECTED_OVERHEAD_BYTES + (value?.length ?? 0);
   }
   const out = new ByteWriter(expectedBytes).int16(NO_TRANSACTION).int16(ALL_REPLICAS).int32(timeoutMs);
   out.int32(1).string(topic).int32(batches.size);
   for (const [partition, records] of batches) {
     const start = out.int32(partition).int32(0).length;
-    writeBatch(out, records, Date.now());
+    if (Buffer.isBuffer(records)) out.raw(records);
+    else writeBatch(out, records, Date.now());
     out.buffer.writeInt32BE(out.length - start, start - 4);
   }
   return exchange(API, out, decode);

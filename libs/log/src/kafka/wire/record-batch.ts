@@ -4,6 +4,7 @@ import crc32C from 'kafkajs/src/protocol/recordBatch/crc32C/crc32C.js';
 import type { LogRecord, NewRecord } from '../../log.js';
 import { ByteReader, ByteWriter, sizeOfVarint, sizeOfVarintBytes } from './bytes.js';
 import { decompressorFor } from './codecs.js';
+import type { Compressor } from './compressors.js';
 
 /** Marks a record that stands for a whole batch which could not be decoded. It holds the cause; the value, the batch. */
 export const UNDECODABLE_HEADER = 'hookstream-undecodable';
@@ -41,7 +42,26 @@ export function writeBatch(out: ByteWriter, records: readonly NewRecord[], now: 
       .varint(entries.length);
     for (const [name, text] of entries) out.varintBytes(name).varintBytes(text);
   });
-  const batch = out.buffer.subarray(start);
+  seal(out.buffer.subarray(start));
+}
+
+/** A batch that compression would only make larger is left plain, so that a record at the size limit still fits. */
+export async function compressedBatch(
+  records: readonly NewRecord[],
+  timeMs: number,
+  compressor: Compressor,
+): Promise<Buffer> {
+  const plain = new ByteWriter();
+  writeBatch(plain, records, timeMs);
+  const body = await compressor.compress(plain.buffer.subarray(AT.records));
+  if (AT.records + body.length >= plain.length) return plain.buffer;
+  const batch = Buffer.concat([plain.buffer.subarray(0, AT.records), body]);
+  batch.writeInt16BE(compressor.codec, AT.attributes);
+  seal(batch);
+  return batch;
+}
+
+function seal(batch: Buffer): void {
   batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length);
   batch.writeUInt32BE(crc32C(batch.subarray(AT.attributes)), AT.crc);
 }

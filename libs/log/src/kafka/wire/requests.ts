@@ -30,12 +30,26 @@ interface NewTopic {
   configEntries: { name: string; value: string }[];
 }
 
-export const createTopics = request<{ topics: NewTopic[]; timeout: number }, TopicErrors>('CreateTopics', 3);
+export const createTopics = request<{ topics: NewTopic[]; timeout: number; validateOnly?: boolean }, TopicErrors>(
+  'CreateTopics',
+  3,
+);
 
 export const createPartitions = request<
   { topicPartitions: { topic: string; count: number }[]; timeout: number },
   TopicErrors
 >('CreatePartitions', 1);
+
+export const describeConfigs = request<
+  { resources: { type: number; name: string }[] },
+  {
+    resources: {
+      errorCode: number;
+      resourceName: string;
+      configEntries: { configName: string; configValue: string | null }[];
+    }[];
+  }
+>('DescribeConfigs', 1);
 
 export const findCoordinator = request<
   { groupId: string; coordinatorType: 0 },

@@ -11,6 +11,9 @@ declare module 'kafkajs/src/network/connection.js' {
   export default class Connection {
     constructor(options: object);
     requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
+    sasl: object | null;
+    /** In milliseconds. Zero when the login does not expire. */
+    sessionLifetime: { toNumber(): number };
     connect(): Promise<unknown>;
     authenticate(): Promise<void>;
     setVersions(versions: ApiVersions): void;
@@ -25,7 +28,7 @@ declare module 'kafkajs/src/network/connection.js' {
 declare module 'kafkajs/src/protocol/requests/index.js' {
   import type { Exchange } from 'kafkajs/src/network/connection.js';
 
-  type Api = 'ApiVersions' | 'Metadata' | 'ListOffsets' | 'CreateTopics' | 'CreatePartitions';
+  type Api = 'ApiVersions' | 'Metadata' | 'ListOffsets' | 'CreateTopics' | 'CreatePartitions' | 'DescribeConfigs';
   type GroupApi = 'GroupCoordinator' | 'JoinGroup' | 'SyncGroup' | 'Heartbeat' | 'LeaveGroup';
   type OffsetApi = 'OffsetCommit' | 'OffsetFetch';
 
@@ -57,6 +60,11 @@ declare module 'kafkajs/src/protocol/recordBatch/crc32C/crc32C.js' {
 }
 
 declare module 'snappyjs' {
-  const snappy: { uncompress(bytes: Buffer, maxBytes: number): Buffer };
+  const snappy: { compress(bytes: Buffer): Buffer; uncompress(bytes: Buffer, maxBytes: number): Buffer };
   export default snappy;
+}
+
+declare module '@bokuweb/zstd-wasm' {
+  export function init(): Promise<void>;
+  export function compress(bytes: Uint8Array): Uint8Array;
 }

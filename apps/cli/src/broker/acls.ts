@@ -1,0 +1,73 @@
+import { silentLogger, StartError } from '@hookstream/model';
+import type { ClusterSettings } from '../settings/cluster-settings.js';
+import { brokerTlsFiles } from './access.js';
+import { script, type Tool } from './script.js';
+
+export interface AclOptions {
+  principal?: string;
+  sourceTopic?: string[];
+  optional?: boolean;
+  tool?: Tool;
+}
+
+interface Grant {
+  /** As kafka-acls spells them. */
+  operations: string[];
+  resource: 'topic' | 'group';
+  names: string[];
+  pattern: 'prefixed' | 'literal';
+}
+
+export function aclScript(settings: ClusterSettings, options: AclOptions): string {
+  const principal = principalOf(settings, options.principal);
+  const grants = grantsFor(settings, options);
+  // rpk reads each list as a line of CSV, and a certificate's subject has commas.
+  const forRpk = /[",]/.test(principal) ? `"${principal.replaceAll('"', '""')}"` : principal;
+  const on = ({ resource, names, pattern }: Grant) => [
+    ...names.flatMap((name) => [`--${resource}`, name]),
+    '--resource-pattern-type',
+    pattern,
+  ];
+  const rpk = grants.map((grant) => {
+    const operations = grant.operations
+      .join(',')
+      .replace(/(?<=[a-z])(?=[A-Z])/g, '_')
+      .toLowerCase();
+    return ['rpk', 'security', 'acl', 'create', '--allow-principal', forRpk, '--operation', operations, ...on(grant)];
+  });
+  const kafka = grants.map((grant) => {
+    const operations = grant.operations.flatMap((operation) => ['--operation', operation]);
+    return ['kafka-acls', '--add', '--allow-principal', principal, ...operations, ...on(grant)];
+  });
+  return script({ rpk, kafka }, settings.brokers, options.tool);
+}
+
+function grantsFor(
+  { topicPrefix, createTopics }: ClusterSettings,
+  { sourceTopic = [], optional }: AclOptions,
+): Grant[] {
+  const operations = [
+    'Read',
+    'Write',
+    ...(createTopics ? ['Create'] : []),
+    ...(optional ? ['DescribeConfigs', 'Alter'] : []),
+  ];
+  const sources = sourceTopic.flatMap((list) => list.split(',')).map((name) => name.trim());
+  const wrong = sources.find((name) => !/^[\w.-]{1,249}$/.test(name));
+  if (wrong !== undefined) throw new StartError(`--source-topic must be a topic's name, not ${JSON.stringify(wrong)}.`);
+  const grants: Grant[] = [
+    { operations, resource: 'topic', names: [topicPrefix], pattern: 'prefixed' },
+    { operations: ['Read'], resource: 'group', names: [topicPrefix], pattern: 'prefixed' },
+    { operations: ['Read'], resource: 'topic', names: sources, pattern: 'literal' },
+  ];
+  return grants.filter(({ names }) => names.length > 0);
+}
+
+/** As a broker names its client by default: by the login, or else by the certificate's subject in RFC 2253's order. */
+function principalOf(settings: ClusterSettings, given: string | undefined): string {
+  const subject = () => brokerTlsFiles(settings, silentLogger)?.certificate?.subject.split('\n').reverse().join(',');
+  const name = given ?? (settings.saslMechanism === 'oauthbearer' ? undefined : (settings.saslUsername ?? subject()));
+  if (!name || /\p{Cc}/u.test(name))
+    throw new StartError('The settings do not tell who Hookstream logs in as. Name the user with --principal.');
+  return given !== undefined && /^(User|Group|RedpandaRole):/.test(given) ? given : `User:${name}`;
+}

@@ -1,0 +1,104 @@
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DAY_MS, silentLogger } from '@hookstream/model';
+import { createAuthority, tempDir } from '@hookstream/testkit';
+import { describe, expect, it, vi } from 'vitest';
+import { topicRisks } from '../doctor/topic-risks.js';
+import { readSettings } from '../settings/read-settings.js';
+import { SERVER_SETTINGS } from '../settings/server-settings.js';
+import { kafkaOptions } from './access.js';
+import { aclScript } from './acls.js';
+import { topicsOf } from './needs.js';
+import { sharedTokens } from './tokens.js';
+
+const read = (environment = {}) => readSettings(SERVER_SETTINGS, { flags: {}, envFile: {}, environment });
+
+function fileOf(content) {
+  const path = join(tempDir(), 'file');
+  writeFileSync(path, content);
+  return path;
+}
+
+describe('a secret in a file', () => {
+  it.each(['s3 é\n', '\ufeffs3 é\r\n', Buffer.from('\ufeffs3 é\r\n', 'utf16le')])('is read from %j', (content) => {
+    expect(read({ KAFKA_SASL_PASSWORD_FILE: fileOf(content) }).saslPassword).toBe('s3 é');
+  });
+
+  it.each([
+    [{ HOOKSTREAM_API_KEY_FILE: fileOf('\n') }, /^HOOKSTREAM_API_KEY_FILE names an empty file/],
+    [{ HOOKSTREAM_API_KEY_FILE: 'hunter2' }, /^HOOKSTREAM_API_KEY_FILE names a file that cannot be read(?!.*hunter2)/],
+    [{ HOOKSTREAM_API_KEY_FILE: fileOf('a'), HOOKSTREAM_API_KEY: 'b' }, /both set/],
+    [{ HOOKSTREAM_MASTER_KEY_FILE: fileOf('hunter2') }, /^HOOKSTREAM_MASTER_KEY_FILE must be 32 bytes(?!.*hunter2)/],
+  ])('is refused in case %#', (environment, message) => expect(() => read(environment)).toThrow(message));
+});
+
+it.each([
+  [{ KAFKA_SASL_USERNAME: 'a', KAFKA_SASL_PASSWORD: 'b' }, /KAFKA_SASL_MECHANISM is required/],
+  [{ KAFKA_SASL_MECHANISM: 'PLAIN', KAFKA_SASL_USERNAME: 'a' }, /needs.*KAFKA_SASL_PASSWORD/],
+  [{ KAFKA_SASL_MECHANISM: 'OAUTHBEARER' }, /one source of tokens/],
+  [{ KAFKA_TLS: 'false', KAFKA_TLS_CA_FILE: 'ca.pem' }, /KAFKA_TLS is false/],
+  [{ KAFKA_TLS_KEY_FILE: 'key.pem' }, /without KAFKA_TLS_CERT_FILE/],
+])('the broker settings %j are refused', (environment, message) => {
+  expect(() => kafkaOptions(read(environment), silentLogger)).toThrow(message);
+});
+
+it('an encrypted key opens with its password alone', () => {
+  const { cert, key } = createAuthority().issue('app');
+  const encrypted = execFileSync('openssl', ['pkey', '-aes256', '-passout', 'pass:right'], { input: key });
+  const open = (password) =>
+    kafkaOptions(
+      read({ KAFKA_TLS_CERT_FILE: fileOf(cert + encrypted), KAFKA_TLS_KEY_PASSWORD: password }),
+      silentLogger,
+    );
+  expect(open('right').tls).toBeTypeOf('function');
+  expect(() => open('wrong')).toThrow(/Check KAFKA_TLS_KEY_PASSWORD/);
+});
+
+it('a token is shared, outlasts its source, and is dropped once refused', async () => {
+  const fetch = vi.fn().mockResolvedValueOnce({ value: 'a', renewAt: 0 }).mockRejectedValue(new Error('down'));
+  const tokens = sharedTokens(fetch);
+  expect(await Promise.all([tokens.token(), tokens.token()])).toEqual(['a', 'a']);
+  expect([await tokens.token(), await tokens.token()]).toEqual(['a', 'a']);
+  expect(fetch).toHaveBeenCalledTimes(2);
+  tokens.refused('a');
+  await expect(tokens.token()).rejects.toThrow('down');
+});
+
+describe('the printed ACLs', () => {
+  it('keep a principal one word, and leave out CREATE when no topic is made', () => {
+    const script = aclScript(read({ KAFKA_CREATE_TOPICS: 'false' }), {
+      principal: "CN=a $b,O=it's",
+      sourceTopic: ['x'],
+      tool: 'rpk',
+    });
+    const words = execFileSync('sh', ['-c', `rpk() { printf '%s|' "$@"; echo; }\n${script}`], { encoding: 'utf8' });
+    const start = `security|acl|create|--allow-principal|"User:CN=a $b,O=it's"|--operation`;
+    expect(words.trim().split('\n')).toEqual([
+      `${start}|read,write|--topic|hookstream.|--resource-pattern-type|prefixed|`,
+      `${start}|read|--group|hookstream.|--resource-pattern-type|prefixed|`,
+      `${start}|read|--topic|x|--resource-pattern-type|literal|`,
+    ]);
+  });
+
+  it("are for the certificate's subject when there is no login", () => {
+    const { cert, key } = createAuthority().issue('app');
+    expect(aclScript(read({ KAFKA_TLS_CERT_FILE: fileOf(cert + key) }), {})).toContain(
+      '--allow-principal User:CN=app ',
+    );
+    expect(() => aclScript(read(), {})).toThrow(/--principal/);
+  });
+});
+
+it.each([
+  [3, {}, []],
+  [3, { 'retention.ms': '-1', 'retention.bytes': '-1' }, []],
+  [1, {}, ['fail the replication factor']],
+  [3, { 'min.insync.replicas': '1' }, ['warn min.insync.replicas']],
+  [3, { 'unclean.leader.election.enable': 'true' }, ['fail unclean.leader.election.enable']],
+  [3, { 'retention.bytes': '1000', 'retention.ms': `${4 * DAY_MS}` }, ['warn retention.bytes', 'warn retention.ms']],
+])('on three brokers, a topic of %i replicas with %j has the risks %j', (replicas, config, expected) => {
+  const facts = { spec: topicsOf(read()).ordered, layout: { partitions: 6, replicas }, config, brokers: 3 };
+  const risks = topicRisks({ ...facts, mustOutlast: { 'the retry span': 3 * DAY_MS } });
+  expect(risks.map(({ level, finding }) => `${level} ${finding.split(' is ')[0]}`)).toEqual(expected);
+});

@@ -1,0 +1,47 @@
+import type { Permission, TopicSpec } from '@hookstream/log';
+import { ALERT_TYPES, topicsFor, UNREADABLE_TYPE, type Topics } from '@hookstream/model';
+import type { TopicSettings } from '../settings/topic-settings.js';
+
+/** The event types that Hookstream itself sends or dead-letters under. */
+export const OWN_TYPES = [UNREADABLE_TYPE, ...Object.values(ALERT_TYPES)];
+
+export function topicsOf(settings: TopicSettings): Topics {
+  return topicsFor({ ...settings, prefix: settings.topicPrefix });
+}
+
+export function internalTopics({ registry, pending, ordered, journal, resolutions, heartbeats }: Topics): TopicSpec[] {
+  return [registry, pending, ordered, journal, resolutions, heartbeats];
+}
+
+export function typeTopics(topics: Topics, eventTypes: readonly string[]): TopicSpec[] {
+  return [...new Set(eventTypes)].flatMap((type) => [topics.events(type), topics.deadLetters(type)]);
+}
+
+export function onTopics(operations: Permission['operation'][], names: readonly string[]): Permission[] {
+  return operations.flatMap((operation) => names.map((name) => ({ operation, resource: 'topic', name })));
+}
+
+/** The groups that nodes with these roles join, beside those of sources. */
+export function onGroups(topics: Topics, roles: readonly string[], eventTypes: readonly string[] = []): Permission[] {
+  const consumed = [topics.pending, topics.ordered, ...eventTypes.map(topics.events)].map(({ name }) => name);
+  const names = [
+    ...(roles.includes('worker') ? consumed : []),
+    ...(roles.includes('admin') ? [`${topics.prefix}operations`] : []),
+  ];
+  return names.map((name) => ({ operation: 'READ', resource: 'group', name }));
+}
+
+/** `a, b, c and 4 more` */
+export function someOf(names: readonly string[], shown = 3): string {
+  return names.slice(0, shown).join(', ') + (names.length > shown ? ` and ${names.length - shown} more` : '');
+}
+
+/** `WRITE on topic a, b; READ on group c` */
+export function permissionsText(permissions: readonly Permission[]): string {
+  const byKind = new Map<string, string[]>();
+  for (const { operation, resource, name } of permissions) {
+    const kind = `${operation} on ${resource}`;
+    byKind.set(kind, [...(byKind.get(kind) ?? []), name]);
+  }
+  return [...byKind].map(([kind, names]) => `${kind} ${someOf(names)}`).join('; ');
+}

@@ -1,0 +1,56 @@
+import { LogError, openKafkaLog, SAFE_REPLICAS, topicConfigOf, type TopicSpec } from '@hookstream/log';
+import { eventTypeSchema, silentLogger, StartError } from '@hookstream/model';
+import type { ClusterSettings } from '../settings/cluster-settings.js';
+import { kafkaOptions } from './access.js';
+import { internalTopics, OWN_TYPES, topicsOf, typeTopics } from './needs.js';
+import { script, type Tool } from './script.js';
+
+/** The internal topics, and the two of each event type. */
+export function neededTopics(settings: ClusterSettings, eventTypes: string[]): TopicSpec[] {
+  const types = eventTypes.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean);
+  for (const type of types) {
+    const problem = eventTypeSchema.safeParse(type).error?.issues[0]?.message;
+    if (problem !== undefined) throw new StartError(`An event type ${problem}, not ${JSON.stringify(type)}.`);
+  }
+  const topics = topicsOf(settings);
+  return [...internalTopics(topics), ...typeTopics(topics, [...OWN_TYPES, ...types])];
+}
+
+/** It asks no broker, so it can be run before Hookstream has any access. */
+export function topicScript({ brokers, replicationFactor }: ClusterSettings, specs: TopicSpec[], tool?: Tool): string {
+  const replicas = replicationFactor ?? SAFE_REPLICAS;
+  const config = (flag: string, spec: TopicSpec) =>
+    Object.entries(topicConfigOf(spec, replicas)).flatMap(([name, value]) => [flag, `${name}=${value}`]);
+  const rpk = specs.map((spec) => [
+    ...['rpk', 'topic', 'create', spec.name, '--partitions', `${spec.partitions}`, '--replicas', `${replicas}`],
+    ...config('--topic-config', spec),
+  ]);
+  const kafka = specs.map((spec) => [
+    ...['kafka-topics', '--create', '--if-not-exists', '--topic', spec.name, '--partitions', `${spec.partitions}`],
+    ...['--replication-factor', `${replicas}`, ...config('--config', spec)],
+  ]);
+  return script({ rpk, kafka }, brokers, tool);
+}
+
+/** Makes those that are missing, whatever KAFKA_CREATE_TOPICS says, and changes no other. */
+export async function makeTopics(settings: ClusterSettings, specs: TopicSpec[]): Promise<void> {
+  if (!settings.brokers) throw new StartError('--apply needs KAFKA_BROKERS. The embedded log makes its own topics.');
+  const log = await openKafkaLog({ ...kafkaOptions(settings, silentLogger), nodeId: 'topics', createTopics: true });
+  try {
+    const layouts = await log.admin.layouts(specs.map(({ name }) => name));
+    for (const spec of specs) {
+      const existed = layouts.get(spec.name);
+      if (!existed) await log.ensureTopic(spec);
+      console.log(`${existed ? 'exists' : 'made  '}  ${spec.name}`);
+    }
+  } catch (cause) {
+    if (!(cause instanceof LogError)) throw cause;
+    const cure =
+      cause.code === 'denied'
+        ? 'Run it as a user who may make topics, or leave out --apply to print the commands'
+        : 'Mend that, and run it again';
+    throw new StartError(`Stopped: ${cause.message}. ${cure}.`, { cause });
+  } finally {
+    await log.close();
+  }
+}

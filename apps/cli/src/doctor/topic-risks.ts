@@ -1,0 +1,83 @@
+import { SAFE_REPLICAS, topicConfigOf, type TopicLayout, type TopicSpec } from '@hookstream/log';
+import { DAY_MS, HOUR_MS } from '@hookstream/model';
+
+export interface Risk {
+  level: 'warn' | 'fail';
+  /** Follows the topic's name. */
+  finding: string;
+  cure: string;
+}
+
+export interface TopicFacts {
+  spec: TopicSpec;
+  layout: TopicLayout;
+  /** Absent without DESCRIBE_CONFIGS. */
+  config: Record<string, string | undefined> | undefined;
+  brokers: number;
+  /** The times that its records must outlast, each under its name. */
+  mustOutlast: Record<string, number>;
+}
+
+export function topicRisks(facts: TopicFacts): Risk[] {
+  const { spec, layout, config, brokers, mustOutlast } = facts;
+  const risks: Risk[] = [];
+  if (layout.replicas < Math.min(SAFE_REPLICAS, brokers)) {
+    risks.push({
+      level: layout.replicas === 1 ? 'fail' : 'warn',
+      finding: `the replication factor is ${layout.replicas}, so a lost disk can lose acknowledged records`,
+      cure: `Raise it to ${Math.min(SAFE_REPLICAS, brokers)} by reassigning the partitions, and check KAFKA_REPLICATION_FACTOR.`,
+    });
+  }
+  if (!config) return risks;
+
+  const wanted = topicConfigOf(spec, layout.replicas);
+  const risk = (level: Risk['level'], name: string, effect: string, value = wanted[name]) =>
+    risks.push({ level, finding: `${name} is ${config[name]}, ${effect}`, cure: `Set ${name}=${value}.` });
+  // A setting that a broker does not report is NaN, which is below nothing.
+  const isLow = (name: string) => Number(config[name]) < Number(wanted[name]);
+  const policy = config['cleanup.policy'] ?? '';
+
+  if (isLow('min.insync.replicas'))
+    risk('warn', 'min.insync.replicas', 'so a record may be acknowledged with one copy');
+  if (isLow('max.message.bytes')) risk('fail', 'max.message.bytes', 'so the largest messages do not fit');
+  if (config['unclean.leader.election.enable'] === 'true') {
+    risk(
+      'fail',
+      'unclean.leader.election.enable',
+      'so a replica that lacks acknowledged records may take over',
+      'false',
+    );
+  }
+  if ('tombstoneMs' in spec.keep) {
+    if (policy.includes('delete')) risk('fail', 'cleanup.policy', 'so records that are still in use expire');
+    if (isLow('delete.retention.ms'))
+      risk('fail', 'delete.retention.ms', 'so a node that was away may revive what was removed');
+    if (isLow('min.compaction.lag.ms')) risk('warn', 'min.compaction.lag.ms', 'so a node that lags may miss records');
+    return risks;
+  }
+  if (policy.includes('compact')) risk('fail', 'cleanup.policy', 'so records that share a key replace each other');
+  if (Number(config['retention.bytes']) >= 0)
+    risk('warn', 'retention.bytes', 'so a burst or a backlog can push out unread records', -1);
+  const retentionMs = Number(config['retention.ms']);
+  const [longest] = Object.entries(mustOutlast).sort(([, a], [, b]) => b - a);
+  if (longest && retentionMs >= 0 && retentionMs < longest[1]) {
+    risk(
+      'fail',
+      'retention.ms',
+      `which is shorter than ${longest[0]} (${roughly(longest[1])})`,
+      Math.max(longest[1], spec.keep.retentionMs),
+    );
+  } else if (retentionMs >= 0 && isLow('retention.ms')) {
+    risk(
+      'warn',
+      'retention.ms',
+      `which is shorter than the ${roughly(spec.keep.retentionMs)} of Hookstream's settings`,
+    );
+  }
+  return risks;
+}
+
+function roughly(durationMs: number): string {
+  const [unitMs, unit] = durationMs >= 2 * DAY_MS ? [DAY_MS, 'd'] : [HOUR_MS, 'h'];
+  return `${Number((durationMs / unitMs).toFixed(1))}${unit}`;
+}
