@@ -8,6 +8,7 @@ const release = (mode) => ({
 });
 
 export default defineConfig(({ mode }) => ({
+  define: { PACKAGE_VERSION: JSON.stringify('0.0.0-test') },
   test: {
     include: ['{apps,libs}/*/{src,test}/**/*.test.ts'],
     globalSetup: ['apps/e2e/src/build.ts', 'libs/testkit/src/global-setup.ts'],

@@ -7,7 +7,7 @@ import type { Committer } from './committer.js';
 import { stampOf } from './coordinator.js';
 import type { Session } from './session.js';
 
-const LAST_COMMIT_MS = 5 * SECOND_MS;
+const LAST_COMMIT_MS = 10 * SECOND_MS;
 const LEASE_CHECK_MS = 100;
 
 export interface ClaimContext {
@@ -116,7 +116,10 @@ export class KafkaClaim implements Claim {
     if (this.ended) return;
 
     this.ended = true;
-    if (!finished) this.handler.abandon();
+    if (!finished) {
+      cluster.logger.warn(fields, 'A handover did not finish; the next owner will repeat some deliveries');
+      this.handler.abandon();
+    }
     await within(systemClock, LAST_COMMIT_MS, committer.flush(this.partition), () =>
       cluster.logger.warn(fields, 'The last commit of a partition failed; its next owner will repeat some records'),
     );
