@@ -87,7 +87,13 @@ tests:
       - { series: 'up{job="other",instance="z"}', values: 0x20 }
       - { series: 'hookstream_pushing_back{job="h",instance="b"}', values: 1x20 }
       - { series: 'hookstream_history_over_cap{job="h",instance="b"}', values: 1x20 }
+      - { series: 'hookstream_stuck_sources{job="h",instance="b"}', values: 2x20 }
     alert_rule_test:
+      - eval_time: 12m
+        alertname: HookstreamSourceStuck
+        exp_alerts:
+          - exp_labels: { job: h, severity: warning }
+            exp_annotations: { summary: A source cannot get past a record, runbook: A source is stuck }
       - eval_time: 5m
         alertname: HookstreamNodeDown
         exp_alerts:

@@ -97,6 +97,15 @@ groups:
           summary: 'Deliveries are being given up as {{ $labels.reason }}'
           runbook: There are dead letters
 
+      - alert: HookstreamSourceStuck
+        expr: max by (namespace, job) (hookstream_stuck_sources) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: A source cannot get past a record
+          runbook: A source is stuck
+
       - alert: HookstreamHistoryOverCap
         expr: hookstream_history_over_cap == 1
         for: 15m
