@@ -1,4 +1,4 @@
-import { openIndexFile } from '@hookstream/log';
+import { openIndexFile, stopSyncing } from '@hookstream/log';
 import { within } from '@hookstream/model';
 import { Attempts } from './attempt/attempts.js';
 import { Groups } from './dispatcher/groups.js';
@@ -44,6 +44,9 @@ export function startWorker({ indexFile, watchLoad = watchEventLoop, observer = 
   const { registry, clock, logger, settings } = rest;
   const schema = SEEN_SCHEMA + MIRROR_SCHEMA;
   const db = openIndexFile({ file: indexFile, version: INDEX_VERSION, logIdentity: registry.identity, schema, logger });
+  // It has no other user, and a shared file costs two system calls for each statement.
+  db.pragma('locking_mode = EXCLUSIVE');
+  const closeIndex = stopSyncing(db);
   const tasks = new Tasks(clock, logger);
   const given = { ...rest, observer, tasks };
   const health = new Health(given);
@@ -71,7 +74,7 @@ export function startWorker({ indexFile, watchLoad = watchEventLoop, observer = 
       scheduler.abandon();
       outbox.writer.close();
       lanes.stop();
-      db.close();
+      closeIndex();
     }
   }
 

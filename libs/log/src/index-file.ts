@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs';
 import Database from 'better-sqlite3';
 import { messageOf, type Logger } from '@hookstream/model';
+import { mayBeTorn } from './unsynced.js';
 
 export type IndexFile = Database.Database;
 
@@ -26,8 +27,11 @@ export function openIndexFile(options: IndexFileOptions): IndexFile {
     db = connect(file);
     const found = db.pragma('user_version', { simple: true });
     if (found === 0) return create(db, options);
-    if (found === version && db.prepare('SELECT identity FROM source_log').pluck().get() === logIdentity) return db;
-    cause = found === version ? 'it was built from another log' : 'another release built it';
+    if (found !== version) cause = 'another release built it';
+    else if (db.prepare('SELECT identity FROM source_log').pluck().get() !== logIdentity)
+      cause = 'it was built from another log';
+    else if (mayBeTorn(db)) cause = 'its machine went down while it was open';
+    else return db;
   } catch (error) {
     if (!(error instanceof Database.SqliteError) || !/^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(error.code)) throw error;
     cause = messageOf(error);

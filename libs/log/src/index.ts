@@ -8,3 +8,4 @@ export type { KafkaAdmin, TopicLayout } from './kafka/admin.js';
 export type { Login, TokenSource } from './kafka/login.js';
 export type { Permission } from './kafka/permissions.js';
 export { SAFE_REPLICAS, topicConfigOf } from './kafka/topics.js';
+export { stopSyncing } from './unsynced.js';

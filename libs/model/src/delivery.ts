@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Cache } from './cache.js';
 import { shortHash } from './ids.js';
 import { messageSchema, type Message } from './message.js';
 import { originOf } from './url.js';
@@ -21,14 +22,20 @@ export const deliverySchema = z.object({
 });
 export type Delivery = z.infer<typeof deliverySchema>;
 
+const endpointHashes = new Cache<string>(16_384);
+const hashEndpoint = (endpoint: string) => shortHash(endpoint, 12);
+
+function keyOf({ recordId }: Message, endpoint: string, runId: string): string {
+  return `${recordId}.${endpointHashes.get(endpoint, hashEndpoint)}.${runId}`;
+}
+
 export function directDelivery(message: Message, url: string, runId = FIRST_RUN): Delivery {
   const endpoint = originOf(url);
-  return { key: `${message.recordId}.${shortHash(endpoint, 12)}.${runId}`, endpoint, message };
+  return { key: keyOf(message, endpoint, runId), endpoint, message };
 }
 
 export function subscriptionDelivery(message: Message, subscriptionId: string, runId = FIRST_RUN): Delivery {
-  const key = `${message.recordId}.${shortHash(subscriptionId, 12)}.${runId}`;
-  return { key, endpoint: subscriptionId, subscriptionId, message };
+  return { key: keyOf(message, subscriptionId, runId), endpoint: subscriptionId, subscriptionId, message };
 }
 
 export function isSubscriptionId(endpoint: string): boolean {

@@ -1,7 +1,20 @@
+import { Cache } from './cache.js';
 import { LIMITS } from './limits.js';
 
 /** The scheme, the user and password if any, and the rest. As in the URL standard, the last `@` ends the password. */
 const USER_INFO = /^(https?:\/\/)([^/?#]*)@(.*)$/is;
+
+/** What stands before the path. It alone decides whether a URL parses, and to which origin. */
+const BEFORE_PATH = /^https?:\/\/[^/?#\\\s\p{Cc}]+(?=[/?#]|$)/iu;
+
+/** Parsing is slow, and each message's URL is looked at several times. Empty for a URL that is not valid. */
+const origins = new Cache<string>(2048);
+const parseOrigin = (url: string) => (URL.canParse(url) ? new URL(url).origin : '');
+const cachedOrigin = (url: string) => origins.get(BEFORE_PATH.exec(url)?.[0] ?? url, parseOrigin);
+
+export function isHttpUrl(url: string): boolean {
+  return /^https?:/i.test(url) && cachedOrigin(url) !== '';
+}
 
 /** Why a URL cannot be delivered to. Never quotes it, since it may hold a password. */
 export function urlProblem(url: string): string | undefined {
@@ -12,7 +25,7 @@ export function urlProblem(url: string): string | undefined {
     return 'must not hold a backslash or control character, or start or end with a space';
   }
   if (!/^https?:\/\/[^/]/i.test(url)) return 'must start with http:// or https:// and a host';
-  return URL.canParse(url) ? undefined : 'is not a valid URL';
+  return isHttpUrl(url) ? undefined : 'is not a valid URL';
 }
 
 /** Takes `user:password` out of a URL, and leaves every other byte as it is. */
@@ -32,5 +45,5 @@ export function maskUrl(url: string): string {
 }
 
 export function originOf(url: string): string {
-  return new URL(url).origin;
+  return cachedOrigin(url) || new URL(url).origin;
 }

@@ -7,6 +7,9 @@ import type { Sources } from '@hookstream/sources';
 import { VERSION } from '../version.js';
 import type { Context } from './context.js';
 
+/** Its garbage is small and short-lived, and the default would hold 48 MiB for it. */
+const resourceLimits = { maxYoungGenerationSizeMb: 12 };
+
 export function startHistory({ settings, folder, log, registry, clock, logger, lifecycle }: Context): History {
   const history = new History({
     log,
@@ -16,7 +19,7 @@ export function startHistory({ settings, folder, log, registry, clock, logger, l
     file: join(folder.path, 'history.db'),
     retentionMs: settings.historyRetentionMs,
     maxBytes: settings.historyMaxBytes,
-    startThread: () => new Worker(new URL('./history-thread.js', import.meta.url)),
+    startThread: () => new Worker(new URL('./history-thread.js', import.meta.url), { resourceLimits }),
   });
   return lifecycle.add('history', history, (part) => part.stop());
 }

@@ -2,6 +2,7 @@ import { SECOND_MS, StartError, systemClock } from '@hookstream/model';
 import type { ServerSettings } from '../settings/server-settings.js';
 import { VERSION } from '../version.js';
 import { checkSettings } from './checks.js';
+import { tuneGarbageCollection } from './garbage.js';
 import { Interrupted, Lifecycle } from './lifecycle.js';
 import { createLogger } from './logger.js';
 import { startNode } from './node.js';
@@ -12,6 +13,7 @@ const CLOSING_MS = 4 * SECOND_MS;
 
 /** Runs a node until it is told to stop, and resolves with the exit status. */
 export async function serve(settings: ServerSettings, warnings: string[]): Promise<number> {
+  tuneGarbageCollection();
   const logger = await createLogger(settings.logLevel);
   const lifecycle = new Lifecycle(stopSignal(logger), logger);
   process.on('uncaughtException', (err) => {

@@ -52,7 +52,7 @@ export class Attempts {
         'An attempt failed',
       );
     }
-    return { ...decision, attempt, progress: after };
+    return Object.assign(decision, { attempt, progress: after });
   }
 
   /** For an attempt that starts now: when others may take it that no result will come. */
@@ -106,7 +106,8 @@ export class Attempts {
   ): Promise<Outcome> {
     const { registry, clock, send } = this.parts;
     const { message, endpoint } = delivery;
-    const common = { ...content, attempt, timeoutMs: this.timeoutMsOf(delivery), now: clock.now() };
+    const { body, contentType } = content;
+    const common = { body, contentType, attempt, timeoutMs: this.timeoutMsOf(delivery), now: clock.now() };
     try {
       const opened = openSecrets(message, registry.keyring);
       return await send(

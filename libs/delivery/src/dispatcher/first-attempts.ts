@@ -4,6 +4,7 @@ import type { Result } from '../attempt/result.js';
 import type { Given } from '../given.js';
 import type { Health } from '../lanes/health.js';
 import type { Lanes, QueuedJob } from '../lanes/lanes.js';
+import { Line, type Place } from '../lanes/line.js';
 import type { Outbox } from '../outbox/outbox.js';
 import type { Tasks } from '../tasks.js';
 
@@ -17,8 +18,9 @@ interface Flight extends QueuedJob {
   /** Lets go of the record's offset. */
   release: () => void;
   offeredAt: number;
+  place: Place<Flight> | undefined;
   /** Once its request is under way: when the scheduler may take it that this node has died. */
-  lostAt?: number;
+  lostAt: number | undefined;
   parked: boolean;
   cancelRenewal?: () => void;
 }
@@ -34,7 +36,7 @@ export type FirstAttemptParts = Pick<Given, 'registry' | 'clock'> & {
 /** Tries each delivery of a partition once, or parks it. Its offset is released only when the log has what came next. */
 export class FirstAttempts {
   /** Those that hold an offset and have no result yet, oldest first. */
-  private readonly flights = new Set<Flight>();
+  private readonly flights = new Line<Flight>();
   private stopSweeping: (() => void) | undefined;
   private mode: 'sending' | 'parking' | 'abandoned' = 'sending';
 
@@ -50,11 +52,14 @@ export class FirstAttempts {
       release,
       bytes: payload.length,
       offeredAt: clock.elapsed(),
+      place: undefined,
+      queuedAt: undefined,
+      lostAt: undefined,
       parked: false,
       start: () => this.start(flight),
       overflow: () => this.parkFlight(flight),
     };
-    this.flights.add(flight);
+    flight.place = this.flights.add(flight);
     this.stopSweeping ??= every(clock, SWEEP_MS, () => this.sweep());
     lanes.offer(delivery.endpoint, flight);
   }
@@ -62,14 +67,13 @@ export class FirstAttempts {
   /** Starts no more requests. Those under way end, or are parked, within a second. */
   drain(): void {
     if (this.mode === 'sending') this.mode = 'parking';
-    for (const flight of this.flights) if (flight.lostAt === undefined) this.parkFlight(flight);
+    for (const flight of this.flights.toArray()) if (flight.lostAt === undefined) this.parkFlight(flight);
   }
 
   /** The next owner starts from the commit, so whatever is not yet parked is its work now. */
   abandon(): void {
     this.mode = 'abandoned';
-    for (const flight of this.flights) this.parts.lanes.withdraw(flight.delivery.endpoint, flight);
-    this.flights.clear();
+    for (const flight of this.flights.toArray()) this.withdraw(flight);
     this.stopSweeping?.();
   }
 
@@ -99,7 +103,7 @@ export class FirstAttempts {
   private async settle(flight: Flight, result: Result): Promise<void> {
     const { outbox } = this.parts;
     const { delivery, payload } = flight;
-    this.flights.delete(flight);
+    this.flights.remove(flight.place);
     flight.cancelRenewal?.();
     if (flight.parked) return outbox.reportLate(delivery, payload, result);
     const recorded = outbox.record(delivery, payload, result);
@@ -110,7 +114,7 @@ export class FirstAttempts {
 
   private sweep(): void {
     const before = this.parts.clock.elapsed() - PARK_AFTER_MS;
-    for (const flight of this.flights) {
+    for (let flight; (flight = this.flights.first);) {
       if (flight.offeredAt > before) return;
       this.parkFlight(flight);
     }
@@ -120,11 +124,15 @@ export class FirstAttempts {
 
   /** A request under way carries on, and its parked copy falls due only if no result comes. */
   private parkFlight(flight: Flight): void {
-    this.flights.delete(flight);
-    this.parts.lanes.withdraw(flight.delivery.endpoint, flight);
+    this.withdraw(flight);
     flight.parked = true;
     this.park(flight, flight.lostAt);
     if (flight.lostAt !== undefined) this.renewBefore(flight.lostAt, flight);
+  }
+
+  private withdraw(flight: Flight): void {
+    this.flights.remove(flight.place);
+    this.parts.lanes.withdraw(flight.delivery.endpoint, flight);
   }
 
   private park({ delivery, payload, release }: Pick<Flight, 'delivery' | 'payload' | 'release'>, notBefore = 0): void {

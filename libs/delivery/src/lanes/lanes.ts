@@ -1,5 +1,6 @@
 import { every, MIB, SECOND_MS, sleep, type Clock } from '@hookstream/model';
 import { admits, admitsTrial, shareOf, type InFlight } from './admission.js';
+import { Line, type Place } from './line.js';
 
 export const MAX_QUEUED: InFlight = { count: 2048, bytes: 16 * MIB };
 const QUICK_MS = SECOND_MS;
@@ -16,6 +17,8 @@ export interface Job {
 export interface QueuedJob extends Job {
   /** It has been taken out of its queue, and is to wait on disk instead. */
   overflow(): void;
+  /** Set by its lane. */
+  queuedAt?: Place<QueuedJob> | undefined;
 }
 
 /** The scheduler's deliveries for an endpoint. They stay on disk until a slot is free. */
@@ -27,7 +30,7 @@ export interface Supply {
 interface Lane {
   endpoint: string;
   inFlight: InFlight;
-  queue: Set<QueuedJob>;
+  queue: Line<QueuedJob>;
   queued: InFlight;
   supply?: Supply | undefined;
   supplyIsNext: boolean;
@@ -59,14 +62,14 @@ export class Lanes {
 
   offer(endpoint: string, job: QueuedJob): void {
     const lane = this.laneOf(endpoint);
-    lane.queue.add(job);
+    job.queuedAt = lane.queue.add(job);
     add(1, job, lane.queued, this.queued);
     this.pump(lane);
   }
 
   withdraw(endpoint: string, job: QueuedJob): void {
     const lane = this.lanes.get(endpoint);
-    if (lane?.queue.delete(job)) add(-1, job, lane.queued, this.queued);
+    if (lane?.queue.remove(job.queuedAt)) add(-1, job, lane.queued, this.queued);
   }
 
   /** Asks the supply for jobs whenever a slot is free, until it has none. */
@@ -98,7 +101,7 @@ export class Lanes {
       const tooLong = wasBusy() ? Infinity : longest / 2;
       for (const lane of waiting) {
         if (clock.elapsed() - lane.movedAt < STALLED_MS && shareOf(lane.queued, MAX_QUEUED) < tooLong) continue;
-        for (const job of lane.queue) {
+        for (const job of lane.queue.toArray()) {
           this.withdraw(lane.endpoint, job);
           job.overflow();
         }
@@ -135,7 +138,7 @@ export class Lanes {
       if (!job) lane.supply = undefined;
       return job;
     }
-    const [job] = lane.queue;
+    const job = lane.queue.first;
     if (job) this.withdraw(lane.endpoint, job);
     return job;
   }
@@ -159,7 +162,7 @@ export class Lanes {
         { count: 0, bytes: 0 },
         { count: 0, bytes: 0 },
       ];
-      lane = { endpoint, inFlight, queue: new Set(), queued, supplyIsNext: false, lastWasQuick: false, movedAt: 0 };
+      lane = { endpoint, inFlight, queue: new Line(), queued, supplyIsNext: false, lastWasQuick: false, movedAt: 0 };
       this.lanes.set(endpoint, lane);
     }
     return lane;
@@ -173,8 +176,8 @@ export class Lanes {
   }
 }
 
-function nextBytes({ queue: [job], supply }: Lane): number {
-  return Math.max(job?.bytes ?? 0, supply?.nextBytes() ?? 0);
+function nextBytes({ queue, supply }: Lane): number {
+  return Math.max(queue.first?.bytes ?? 0, supply?.nextBytes() ?? 0);
 }
 
 function add(sign: 1 | -1, job: Job, lane: InFlight, worker: InFlight): void {

@@ -1,5 +1,6 @@
 import { KIB, LIMITS } from '../limits.js';
 import { messageSchema, orderScopeOf, type Message } from '../message.js';
+import { isHttpUrl } from '../url.js';
 import { stamp, unstamp, type StoredRecord, type Unreadable } from './format.js';
 
 /** One header holds all of a message but its payload, because kafkajs pays for each header. */
@@ -21,7 +22,7 @@ export function decodeEvent(record: StoredRecord): { message: Message; payload: 
   }
   const message = unstamp(record.headers[ENVELOPE_HEADER], messageSchema, `the "${ENVELOPE_HEADER}" header`);
   if ('unreadable' in message) return message;
-  if (message.url !== undefined && !(/^https?:/i.test(message.url) && URL.canParse(message.url))) {
+  if (message.url !== undefined && !isHttpUrl(message.url)) {
     return { unreadable: 'its URL is not valid' };
   }
   return { message, payload: record.value ?? Buffer.alloc(0) };

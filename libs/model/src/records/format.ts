@@ -26,7 +26,9 @@ export interface Unreadable {
 export const positionSchema = z.object({ topic: z.string(), partition: z.int(), offset: z.int() });
 
 export function stamp(fields: object): string {
-  return JSON.stringify({ v: FORMAT_VERSION, ...fields });
+  // Copying the fields behind `v` would cost more than writing them.
+  const json = JSON.stringify(fields);
+  return `{"v":${FORMAT_VERSION}${json === '{}' ? '' : ','}${json.slice(1)}`;
 }
 
 /** Reads what `stamp` wrote. It never throws: no record may stop a partition. */

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { StartError, urlProblem } from '@hookstream/model';
+import { Cache, isHttpUrl, originOf, StartError, urlProblem } from '@hookstream/model';
 import ipaddr from 'ipaddr.js';
 import { type Address, contains, hostOf, isLocalhost, LOOPBACK, type Network, parseNetwork } from './ranges.js';
 
@@ -36,6 +36,7 @@ export function refusal(host: string, addresses: readonly string[]): string {
 export class AddressGuard {
   readonly #allowed: Network[];
   readonly #allowLoopback: boolean;
+  readonly #refusals = new Cache<string>(2048);
 
   constructor({ allowNetworks, allowLoopback }: GuardOptions) {
     this.#allowLoopback = allowLoopback;
@@ -55,11 +56,14 @@ export class AddressGuard {
 
   /** Why a URL is refused on sight. Any other name is judged when it is dialled, since DNS can change. */
   urlProblem(url: string): string | undefined {
-    const parsed = URL.parse(url);
-    if (!parsed) return urlProblem(url);
-    // The URL parser has already turned 127.1, 0x7f000001 and their kin into the dotted form.
-    const host = hostOf(parsed);
-    const addresses = isIP(host) ? [host] : isLocalhost(host) ? LOOPBACK : undefined;
-    return !addresses || addresses.some((address) => this.allows(address)) ? undefined : refusal(host, addresses);
+    return isHttpUrl(url) ? this.#refusals.get(originOf(url), this.#refusalOf) || undefined : urlProblem(url);
   }
+
+  /** Empty when there is none. */
+  readonly #refusalOf = (origin: string): string => {
+    // The URL parser has already turned 127.1, 0x7f000001 and their kin into the dotted form.
+    const host = hostOf(new URL(origin));
+    const addresses = isIP(host) ? [host] : isLocalhost(host) ? LOOPBACK : undefined;
+    return !addresses || addresses.some((address) => this.allows(address)) ? '' : refusal(host, addresses);
+  };
 }

@@ -1,6 +1,6 @@
 // https://kafka.apache.org/documentation/#recordbatch
 import { messageOf } from '@hookstream/model';
-import crc32C from 'kafkajs/src/protocol/recordBatch/crc32C/crc32C.js';
+import { crc32c } from '@node-rs/crc32';
 import type { LogRecord, NewRecord } from '../../log.js';
 import { ByteReader, ByteWriter, sizeOfVarint, sizeOfVarintBytes } from './bytes.js';
 import { decompressorFor } from './codecs.js';
@@ -63,7 +63,7 @@ export async function compressedBatch(
 
 function seal(batch: Buffer): void {
   batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length);
-  batch.writeUInt32BE(crc32C(batch.subarray(AT.attributes)), AT.crc);
+  batch.writeUInt32BE(crc32c(batch.subarray(AT.attributes)), AT.crc);
 }
 
 /**

@@ -55,10 +55,6 @@ declare module 'kafkajs/src/protocol/error.js' {
   export default errors;
 }
 
-declare module 'kafkajs/src/protocol/recordBatch/crc32C/crc32C.js' {
-  export default function crc32C(bytes: Buffer): number;
-}
-
 declare module 'snappyjs' {
   const snappy: { compress(bytes: Buffer): Buffer; uncompress(bytes: Buffer, maxBytes: number): Buffer };
   export default snappy;
