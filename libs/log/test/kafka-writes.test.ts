@@ -51,6 +51,19 @@ describe.runIf(testBrokers())('writing to Kafka', { concurrent: true }, () => {
     expect(valuesOf(await readAll(log, slow.name))).toEqual(['once']);
   });
 
+  test('lets topics share a request, in which one that is refused fails no other', async (t) => {
+    const { proxy, log } = await behindProxy(t);
+    const topics = await Promise.all([1, 2, 3, 4].map(() => makeTopic(log, { maxBytes: 10_000 })));
+    let requests = 0;
+    proxy.onAnswer = (api) => void (api === API.produce && requests++);
+    const values = ['a', 'b', 'x'.repeat(20_000), 'd'];
+    const results = await Promise.allSettled(topics.map((topic, index) => log.append(topic, records([values[index]]))));
+    expect(results.map(({ value, reason }) => value ?? reason.code)).toEqual([[0], [0], 'too_large', [0]]);
+    expect(requests).toBe(2);
+    const stored = await Promise.all(topics.map(async (topic) => valuesOf(await readAll(log, topic))));
+    expect(stored).toEqual([['a'], ['b'], [], ['d']]);
+  });
+
   test('gives up on a silent broker, and goes on once it answers', async (t) => {
     const { proxy, log } = await behindProxy(t);
     const at = { topic: await makeTopic(log), partition: 0 };

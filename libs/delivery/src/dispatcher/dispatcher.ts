@@ -13,7 +13,7 @@ import type { SeenStore } from './seen-store.js';
 const STEP = { records: 256, deliveries: 2048 };
 const MAX_UNCOMMITTED_RECORDS = 50_000;
 const BLOCKED_RECHECK_MS = 20;
-const SAVE_AFTER_MS = SECOND_MS;
+const SAVE_AFTER_MS = 5 * SECOND_MS;
 
 export type DispatcherParts = FirstAttemptParts &
   Pick<Given, 'log' | 'settings'> & { router: Router; seen: SeenStore; inboxes: { bytes: number } };

@@ -6,7 +6,7 @@ import type { Checkpoint, Seen, SeenStore } from './seen-store.js';
 /** How far back a new owner reads before it dispatches. It reads the rest of the window while it does. */
 const RECENT_MS = 10 * MINUTE_MS;
 const READ_BYTES = 512 * KIB;
-const MAX_UNSAVED = 5000;
+const MAX_UNSAVED = 1000;
 /** Ids outlast the window by this much, for records that come again after a fault. */
 const PRUNE_MARGIN_MS = HOUR_MS;
 

@@ -1,4 +1,4 @@
-import { MIB, SECOND_MS } from '@hookstream/model';
+import { MIB, SECOND_MS, systemClock } from '@hookstream/model';
 import type { Position } from '../log.js';
 import { keyOf } from '../partition-key.js';
 import type { Cluster } from './cluster.js';
@@ -21,6 +21,8 @@ const TIERS = {
 type Tier = keyof typeof TIERS;
 
 const SILENT_AFTER_MS = 3 * SECOND_MS;
+/** A poll costs both ends time for each partition that it names, so past this many busy ones they are spaced out. */
+const SPACING = { free: 100, msEach: 0.1, maxMs: 100 };
 const BYTES = { totalBytes: 4 * MIB, partitionBytes: MIB };
 
 /** Keeps long polls open for any number of cursors, on connections of its own. */
@@ -29,6 +31,7 @@ export class Fetcher {
   private readonly pool: Pool;
   private readonly openPolls = new Map<string, number>();
   private planned = false;
+  private nextPlanAt = 0;
   private stopped = false;
 
   constructor(private readonly cluster: Cluster) {
@@ -54,7 +57,7 @@ export class Fetcher {
   private readonly planSoon = (): void => {
     if (this.planned) return;
     this.planned = true;
-    setImmediate(() => {
+    systemClock.after(this.nextPlanAt - performance.now(), () => {
       this.planned = false;
       this.plan();
     });
@@ -65,12 +68,15 @@ export class Fetcher {
    * polls are left to run out: so a cursor that is added or resumed never waits, and the set stays one poll.
    */
   private plan(): void {
+    let busy = 0;
     for (const [leader, sets] of this.readyByLeader()) {
+      busy += sets.busy.length;
       // With no room for another long poll, the silent cursors that lack one ride with the busy.
       if (!this.poll(leader, 'silent', sets.silent)) sets.busy.push(...sets.silent.filter(isUnwatched));
       this.poll(leader, 'busy', sets.busy);
       this.poll(leader, 'first', sets.first);
     }
+    this.nextPlanAt = performance.now() + Math.min(SPACING.maxMs, (busy - SPACING.free) * SPACING.msEach);
   }
 
   private readyByLeader(): Map<Address, Record<Tier, Cursor[]>> {

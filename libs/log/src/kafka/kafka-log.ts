@@ -1,5 +1,6 @@
 import { messageOf, SECOND_MS, sleep, StartError, systemClock } from '@hookstream/model';
 import type { Follower, Log, Partition } from '../log.js';
+import { COMMIT_EVERY_MS } from '../timing.js';
 import { KafkaAdmin } from './admin.js';
 import { append } from './append.js';
 import { Cluster } from './cluster.js';
@@ -13,11 +14,14 @@ import { KafkaMember } from './group/member.js';
 import type { Use } from './permissions.js';
 import { endOffset, offsetAtTime, read, startOffset } from './read.js';
 import { retrying } from './retrying.js';
+import { Shipper } from './shipper.js';
 import { addPartitions, describeTopic, ensureTopic, type TopicPolicy } from './topics.js';
 import { compressorFor, type Compression } from './wire/compressors.js';
 
 /** A join may need a socket of its own, and hundreds opened at once overflow a broker's backlog. */
 const JOIN_SPACING_MS = 3;
+/** Each group commits by a request of its own, so a node with many of them commits less often. */
+const COMMIT_SPACING_MS = 5;
 /** A new cluster makes the topic that holds commits when it is first asked for one. */
 const FIND_COMMITS_MS = 10 * SECOND_MS;
 
@@ -52,8 +56,16 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<KafkaLog> 
 
   // All groups share one fetcher, so that an event type costs no socket and no poll of its own.
   const fetcher = new Fetcher(cluster);
-  const memberContext = { cluster, fetcher, nodeId: options.nodeId, joinTurn: spacedBy(JOIN_SPACING_MS) };
   const members = new Set<KafkaMember>();
+  const commitEveryMs = () => Math.min(SECOND_MS, Math.max(COMMIT_EVERY_MS, members.size * COMMIT_SPACING_MS));
+  const memberContext = {
+    cluster,
+    fetcher,
+    nodeId: options.nodeId,
+    joinTurn: spacedBy(JOIN_SPACING_MS),
+    commitEveryMs,
+  };
+  const writing = { cluster, compressor, shipper: new Shipper(cluster.brokers.writes) };
   const followers = new Set<Follower>();
   const coordinators = new Map<string, Coordinator>();
   let closed: Promise<void> | undefined;
@@ -100,7 +112,7 @@ export async function openKafkaLog(options: KafkaLogOptions): Promise<KafkaLog> 
     addPartitions: (topic, total) =>
       named(`add partitions to topic ${topic}`, { operation: 'ALTER', topic }, addPartitions(cluster, topic, total)),
     append: (topic, records) =>
-      named(`write to topic ${topic}`, { operation: 'WRITE', topic }, append(cluster, topic, records, compressor)),
+      named(`write to topic ${topic}`, { operation: 'WRITE', topic }, append(writing, topic, records)),
 
     consume(groupOptions) {
       if (closed) return { isJoined: () => false, stop: () => Promise.resolve() };

@@ -36,7 +36,8 @@ async function probe({ brokers }: Cluster, { operation, resource, name }: Permis
   }
   if (operation === 'WRITE') {
     const batches = new Map([[NO_PARTITION, [{ partition: NO_PARTITION, key: null, value: null }]]]);
-    return (await brokers.askAny(produce(name, batches, QUICK_TIMEOUT_MS))).partitions[0]?.errorCode;
+    return (await brokers.askAny(produce(new Map([[name, batches]]), QUICK_TIMEOUT_MS))).topics.get(name)?.[0]
+      ?.errorCode;
   }
   if (operation !== 'CREATE') throw new TypeError(`${operation} cannot be tried`);
   const topics = [{ topic: name, numPartitions: 1, replicationFactor: 1, configEntries: [] }];

@@ -1,5 +1,4 @@
 import { sleep, systemClock } from '@hookstream/model';
-import { COMMIT_EVERY_MS } from '../../timing.js';
 import type { Commit } from './session.js';
 
 const RETRY_MS = 50;
@@ -10,7 +9,10 @@ export class Committer {
   private sending: Promise<boolean> | undefined;
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly send: (commits: Commit[]) => Promise<boolean>) {}
+  constructor(
+    private readonly send: (commits: Commit[]) => Promise<boolean>,
+    private readonly everyMs: () => number,
+  ) {}
 
   note(commit: Commit): void {
     this.unsent.set(commit.partition, commit);
@@ -34,7 +36,7 @@ export class Committer {
     this.timer ??= setTimeout(() => {
       this.timer = undefined;
       if (this.unsent.size > 0) void this.sendNow();
-    }, COMMIT_EVERY_MS);
+    }, this.everyMs());
   }
 
   private sendNow(): Promise<boolean> {

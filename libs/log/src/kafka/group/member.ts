@@ -22,6 +22,7 @@ export interface MemberContext {
   nodeId: string;
   /** Resolves when this member may send its join. */
   joinTurn(): Promise<void>;
+  commitEveryMs: () => number;
 }
 
 /** Keeps one node in one group, and its claims in line with its share. Heartbeats run apart from all else. */
@@ -48,7 +49,7 @@ export class KafkaMember implements GroupMember {
   ) {
     const { cluster, fetcher } = context;
     const session = (this.session = new Session(cluster, options.group, options.topic, () => this.onEvicted()));
-    const committer = new Committer((commits) => this.commit(commits));
+    const committer = new Committer((commits) => this.commit(commits), context.commitEveryMs);
     this.claimContext = { cluster, fetcher, session, committer, options, onReplaced: (at) => this.onReplaced(at) };
     this.running = this.run();
     void this.beat();
