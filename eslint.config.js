@@ -48,9 +48,6 @@ const OWNERS = {
   ajv: 'ingest',
   avsc: 'sources',
   protobufjs: 'sources',
-  ajv: 'ingest',
-  avsc: 'sources',
-  protobufjs: 'sources',
   'prom-client': 'monitoring',
 };
 
