@@ -3,7 +3,7 @@ import { messageSchema, orderScopeOf, type Message } from '../message.js';
 import { isHttpUrl } from '../url.js';
 import { stamp, unstamp, type StoredRecord, type Unreadable } from './format.js';
 
-/** One header holds all of a message but its payload, because kafkajs pays for each header. */
+/** One header holds all of a message but its payload, since each header costs time and space. */
 export const ENVELOPE_HEADER = 'hookstream';
 const MAX_ENVELOPE_BYTES = 256 * KIB;
 
