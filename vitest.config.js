@@ -1,4 +1,15 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** Started last, one of these would run on alone for minutes. */
+const LONGEST = /faults\/cluster|simulation|secured-broker|console|kafka-cluster/;
+
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const sorted = await super.sort(files);
+    return sorted.toSorted((one, other) => LONGEST.test(other.moduleId) - LONGEST.test(one.moduleId));
+  }
+}
 
 /** The slow work on what is shipped stays out of `npm test`: `--mode check` runs the files named NAME.check.ts. */
 const release = (mode) => ({
@@ -16,6 +27,7 @@ export default defineConfig(({ mode }) => ({
     hookTimeout: 120_000,
     // The tests mostly wait for brokers and timers, so there are more workers than a small machine has cores.
     maxWorkers: 3,
+    sequence: { sequencer: LongestFirst },
     ...(mode === 'test' ? {} : release(mode)),
   },
 }));

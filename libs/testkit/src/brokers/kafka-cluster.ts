@@ -34,11 +34,13 @@ export interface KafkaCluster {
 }
 
 const CHEAP_JIT = '-XX:TieredStopAtLevel=1';
+/** Verifying its classes is a good part of a broker's start. */
+const SKIP_VERIFYING = ['-XX:+UnlockDiagnosticVMOptions', '-XX:-BytecodeVerificationRemote'];
 
 /** A private Apache Kafka cluster on loopback. */
 export async function startKafka(options: KafkaOptions = {}): Promise<KafkaCluster> {
   const { nodes: count = 1, properties = {}, formatArgs = [], fullJit = false } = options;
-  const java = ['-Xmx768m', '-XX:+UseSerialGC', '-XX:-BytecodeVerificationRemote', '-cp', await kafkaClassPath()];
+  const java = ['-Xmx768m', '-XX:+UseSerialGC', ...SKIP_VERIFYING, '-cp', await kafkaClassPath()];
   const dir = tempDir();
   const clusterId = Buffer.from(randomUUID().replaceAll('-', ''), 'hex').toString('base64url');
   const addresses: NodeAddress[] = [];
