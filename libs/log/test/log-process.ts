@@ -13,7 +13,7 @@ async function bundle() {
   const dir = tempDir();
   symlinkSync(pathOf('../../../node_modules'), join(dir, 'node_modules'));
   const outfile = join(dir, 'main.mjs');
-  const external = ['kafkajs', 'better-sqlite3', 'lz4-napi', 'snappyjs'];
+  const external = ['kafkajs', 'better-sqlite3', 'lz4-napi', 'snappyjs', '@node-rs/crc32'];
   const entryPoints = [pathOf('log-process-main.ts')];
   await build({ entryPoints, outfile, external, bundle: true, platform: 'node', format: 'esm' });
   return outfile;
