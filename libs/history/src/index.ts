@@ -1,5 +1,4 @@
 export { readHeartbeats, readNodes, startHeartbeat } from './cluster/heartbeats.js';
 export { History, type HistoryOptions } from './history.js';
 export type { Work } from './operations/operations.js';
-export { serveIndex } from './thread/serve-index.js';
 export { bodyViewOf } from './payloads.js';

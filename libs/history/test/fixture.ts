@@ -15,7 +15,8 @@ import {
 } from '@hookstream/model';
 import { generateMasterKey, Keyring, Registry } from '@hookstream/registry';
 import { tempDir, until } from '@hookstream/testkit';
-import { History, serveIndex } from '../src/index.js';
+import { History } from '../src/index.js';
+import { serveIndex } from '../src/thread/serve-index.js';
 import { deadLetter, deliveryOf, journal, message, outcome, routed } from './entries.js';
 
 export const actor = { actor: 'tester' };

@@ -1,4 +1,4 @@
 import { parentPort } from 'node:worker_threads';
-import { serveIndex } from '@hookstream/history';
+import { serveIndex } from '@hookstream/history/thread';
 
 if (parentPort) serveIndex(parentPort);

@@ -1,4 +1,6 @@
-import { openIndexFile, type IndexFile, type LogRecord, type Position } from '@hookstream/log';
+import type { LogRecord, Position } from '@hookstream/log';
+// By its own path, so that the thread does not load the Kafka client.
+import { openIndexFile, type IndexFile } from '@hookstream/log/index-file';
 import {
   decodeDeadLetter,
   decodeJournal,
