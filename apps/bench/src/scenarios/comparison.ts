@@ -58,18 +58,22 @@ async function measure(bench: Bench, name: SystemName, system: System): Promise<
     if (name !== 'naive') await measureRate('batched', { batch: 100 });
   }
   figures.set('mib', peakMib(program));
-
-  if (system instanceof Node && bench.wants('features')) {
-    await subscribe(system, subscribers, 10, () => ({ tenant: 'all' }));
-    await measureRate('fanOut', { fields: () => toTenant('all'), deliveries: 10 });
-    await measureRate('ordered', {
-      fields: (number) => `${direct(subscribers.urlFor(number))},"orderingKey":"key${number % 1000}"`,
-    });
-    figures.set('drain', await drainRetries(system, subscribers));
-  }
   if (bench.wants('latency')) {
     await rested(program);
     for (const [figure, value] of await measureLatency(bench, port)) figures.set(figure, value);
+  }
+
+  // Last, since the baselines have none of these, and each figure above must follow the same work.
+  if (system instanceof Node && bench.wants('features')) {
+    await subscribe(system, subscribers, 10, () => ({ tenant: 'all' }));
+    await measureRate('fanOut', { fields: () => toTenant('all'), deliveries: 10 });
+    const ordered: Work = {
+      fields: (number) => `${direct(subscribers.urlFor(number))},"orderingKey":"key${number % 1000}"`,
+    };
+    // The scheduler's code has not run yet.
+    await rate(port, subscribers, WARM_UP_SECONDS, ordered);
+    await measureRate('ordered', ordered);
+    figures.set('drain', await drainRetries(system, subscribers));
   }
   return figures;
 }

@@ -2,8 +2,10 @@ import { transactionsOf, type IndexFile } from '@hookstream/log';
 import { foldProgress, orderScopeOf, progressSchema, type PendingRecord, type Progress } from '@hookstream/model';
 import { Hold } from './mirror-schema.js';
 
-/** 32 MiB: what is kept for the next backlog, and the most that one step gives back. */
+/** 32 MiB are kept for the next backlog. */
 const SPARE_PAGES = 8192;
+/** A step holds the thread, so it is kept to about a millisecond. */
+const SHRINK_PAGES = 64;
 
 interface Row {
   id: number;
@@ -125,10 +127,11 @@ export class Mirror {
     });
   }
 
-  /** Gives some of a drained backlog's disk back. */
-  shrink(): void {
-    if (Number(this.db.pragma('freelist_count', { simple: true })) > SPARE_PAGES)
-      this.db.pragma(`incremental_vacuum(${SPARE_PAGES})`);
+  /** Gives a little of a drained backlog's disk back, and tells whether there was any to give. */
+  shrink(): boolean {
+    if (Number(this.db.pragma('freelist_count', { simple: true })) <= SPARE_PAGES) return false;
+    this.db.pragma(`incremental_vacuum(${SHRINK_PAGES})`);
+    return true;
   }
 
   endpoints(partition: number): string[] {

@@ -11,6 +11,7 @@ import {
 import { OwnedPartition, type OwnedPartitionParts } from './owned-partition.js';
 
 const TIDY_EVERY_MS = MINUTE_MS;
+const SHRINK_EVERY_MS = 50;
 const UNPAUSE_AT_ONCE = 1000;
 /** An open endpoint with nothing waiting is never probed, so in the end it is forgotten. */
 const FORGET_OPEN_MS = 7 * DAY_MS;
@@ -96,15 +97,25 @@ export class Scheduler {
   }
 
   private tidy(): void {
-    const { registry, health, mirror, tasks } = this.parts;
+    const { registry, health, tasks, clock } = this.parts;
+    this.shrink(clock.elapsed() + TIDY_EVERY_MS);
     try {
-      mirror.shrink();
       for (const partition of this.owned.values()) partition.tidy();
       for (const [endpoint, record] of registry.endpoints.entries()) {
         if (this.ownerOf(endpoint)?.canFire() && this.isSpent(endpoint, record)) health.forget(endpoint, record);
       }
     } catch (error) {
       tasks.warn('tidy the waiting deliveries', error);
+    }
+  }
+
+  private shrink(until: number): void {
+    const { mirror, tasks, clock } = this.parts;
+    try {
+      if (!this.stopped && clock.elapsed() < until && mirror.shrink())
+        clock.after(SHRINK_EVERY_MS, () => this.shrink(until));
+    } catch (error) {
+      tasks.warn('shrink the index of waiting deliveries', error);
     }
   }
 

@@ -3,6 +3,7 @@ import { MIB, SECOND_MS, sleep, type Progress } from '@hookstream/model';
 import { OUTCOME_GRACE_MS, type Attempts } from '../attempt/attempts.js';
 import type { Result } from '../attempt/result.js';
 import type { Given } from '../given.js';
+import { Line } from '../lanes/line.js';
 import type { Outbox } from '../outbox/outbox.js';
 import type { Tasks } from '../tasks.js';
 import type { Waiting } from './picker.js';
@@ -17,13 +18,14 @@ export type TurnParts = Pick<Given, 'clock'> & { attempts: Attempts; outbox: Out
 export type OnWritten = (progress: Progress | undefined) => void;
 
 interface Sending {
+  waiting: Waiting;
   lostAt: number;
   cancelRenewal?: () => void;
 }
 
 /** The turns of one partition's deliveries: the attempt, then its record, and only then the change in `pending`. */
 export class Turns {
-  private readonly sending = new Map<Waiting, Sending>();
+  private readonly sending = new Line<Sending>();
   private readonly concluding = { count: 0, bytes: 0 };
   private handedOver = false;
 
@@ -39,12 +41,13 @@ export class Turns {
   /** Resolves when the request is over. */
   attempt(waiting: Waiting, onWritten: OnWritten): Promise<Result> {
     const { attempts, tasks } = this.parts;
-    this.sending.set(waiting, { lostAt: attempts.lostAt(waiting.delivery) });
+    const sending: Sending = { waiting, lostAt: attempts.lostAt(waiting.delivery) };
+    const place = this.sending.add(sending);
     const made = attempts.make(waiting.delivery, waiting.payload, waiting.progress);
     tasks.run(
       made.then((result) => {
-        this.sending.get(waiting)?.cancelRenewal?.();
-        this.sending.delete(waiting);
+        sending.cancelRenewal?.();
+        this.sending.remove(place);
         this.conclude(waiting, result, onWritten);
       }),
     );
@@ -67,7 +70,7 @@ export class Turns {
     const { clock } = this.parts;
     const giveUpAt = clock.elapsed() + HAND_OVER_AFTER_MS;
     while (this.sending.size > 0 && clock.elapsed() < giveUpAt) await sleep(clock, HAND_OVER_POLL_MS);
-    const postponed = [...this.sending].map(([waiting, sending]) => this.postpone(waiting, sending));
+    const postponed = this.sending.toArray().map((sending) => this.postpone(sending));
     // They fail only when the node has given up draining.
     await Promise.allSettled(postponed);
     while (this.concluding.count > 0 && !this.handedOver) await sleep(clock, HAND_OVER_POLL_MS);
@@ -79,12 +82,12 @@ export class Turns {
   }
 
   /** A slow transform comes before the deadline starts, so a turn can outlast it, and is then postponed again. */
-  private postpone(waiting: Waiting, sending: Sending): Promise<unknown> {
+  private postpone(sending: Sending): Promise<unknown> {
     const { attempts, outbox, tasks, clock } = this.parts;
-    const { delivery, progress } = waiting;
+    const { delivery, progress } = sending.waiting;
     const dueAt = Math.max(sending.lostAt, attempts.lostAt(delivery));
     sending.cancelRenewal = clock.after(dueAt - OUTCOME_GRACE_MS / 2 - clock.now(), () =>
-      tasks.run(this.postpone(waiting, sending)),
+      tasks.run(this.postpone(sending)),
     );
     return outbox.note(delivery, { ...progress, dueAt });
   }

@@ -41,6 +41,8 @@ export function openLogFile(file: string): { db: Database.Database; identity: st
     db = new Database(file, { timeout: 0 });
     db.pragma('locking_mode = EXCLUSIVE');
     const isNew = checkFormat(db, file);
+    // Each page is two system calls to write, and the default holds only two messages of 1 KiB. An old file keeps its own.
+    db.pragma('page_size = 16384');
     db.pragma('journal_mode = WAL');
     db.pragma('synchronous = FULL');
     db.pragma(`journal_size_limit = ${64 * MIB}`);
