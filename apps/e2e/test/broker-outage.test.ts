@@ -30,7 +30,7 @@ it.runIf(canStartKafka())(
       code: 3,
       stdout: expect.stringMatching(/NOT REACHABLE.*\nLag +unknown/),
     });
-    expect(metrics).toMatch(/^hookstream_messages_refused_total 1$.*^hookstream_log_up 0$/ms);
+    expect(metrics).toMatch(/^hookstream_messages_refused_total 2$.*^hookstream_log_up 0$/ms);
     expect(metrics).not.toContain('hookstream_lag_messages');
 
     await kafka.nodes[0].start();

@@ -84,6 +84,9 @@ describe.runIf(testBrokers())('a topic source', () => {
     expect(stuck).toMatchObject({ error: expect.stringContaining('answered 503'), registry: { password: '***' } });
 
     expect((await worker.get('/metrics')).text).toContain('hookstream_stuck_sources 1');
+    const lags =
+      /^hookstream_source_lag_records\{source="typed"\} 4$.*^hookstream_source_lag_oldest_seconds\{source="typed"\} \d/ms;
+    await until(async () => lags.test((await api.get('/metrics')).text), "the source's lag in the metrics");
 
     const other = await subscribe('later');
     expect((await define('later', { topics: [later] })).body.error).toContain(`${later} does not exist`);

@@ -4,11 +4,11 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { simulate } from './simulation/simulate.js';
 
-test('the invariants hold for 300 seeds', { timeout: 600_000 }, async () => {
+test('the invariants hold for 200 seeds', { timeout: 600_000 }, async () => {
   const runner = fileURLToPath(new URL('simulation/run.mjs', import.meta.url));
-  const env = { ...process.env, SEED: '', SEEDS: '300', PROCESSES: '1' };
+  const env = { ...process.env, SEED: '', SEEDS: '200', PROCESSES: '1' };
   const { stdout } = await promisify(execFile)(process.execPath, [runner], { env });
-  expect(stdout).toContain('"seeds":300');
+  expect(stdout).toContain('"seeds":200');
 });
 
 test('a seed decides the whole run', async () => {

@@ -53,7 +53,7 @@ export interface IntakeOptions {
   screening?: Pick<Screening, 'checkAll'> | undefined;
   /** Told of each message that the log has acknowledged. */
   onAccepted?: (message: Message) => void;
-  /** Told how many messages a failed write held. */
+  /** Told how many valid messages the log did not take. */
   onRefused?: (count: number) => void;
 }
 
@@ -84,10 +84,16 @@ export class Intake {
     this.writer.close();
   }
 
-  private store(messages: readonly NewMessage[]): Promise<string[]> {
-    const { eventTypes } = this.options.registry;
-    const isKnown = messages.every(({ eventType }) => eventTypes.get(eventType));
-    return isKnown ? this.write(messages) : this.writeAtFirstUse(messages);
+  private async store(messages: readonly NewMessage[]): Promise<string[]> {
+    const { registry, onRefused } = this.options;
+    const isKnown = messages.every(({ eventType }) => registry.eventTypes.get(eventType));
+    try {
+      return await (isKnown ? this.write(messages) : this.writeAtFirstUse(messages));
+    } catch (error) {
+      const isCallersFault = error instanceof HookstreamError && error.code !== 'UNAVAILABLE';
+      if (!isCallersFault) onRefused?.(messages.length);
+      throw error;
+    }
   }
 
   private writeAtFirstUse(messages: readonly NewMessage[]): Promise<string[]> {
@@ -107,7 +113,7 @@ export class Intake {
   }
 
   private async write(messages: readonly NewMessage[]): Promise<string[]> {
-    const { registry, clock, onAccepted, onRefused } = this.options;
+    const { registry, clock, onAccepted } = this.options;
     const now = clock.now();
     const byTopic = new Map<TopicSpec, NewRecord[]>();
     const accepted = messages.map((draft) => {
@@ -118,12 +124,7 @@ export class Intake {
       if (!byTopic.get(topic)?.push(record)) byTopic.set(topic, [record]);
       return message;
     });
-    try {
-      await Promise.all(Array.from(byTopic, ([topic, records]) => this.writer.write(topic, records)));
-    } catch (error) {
-      onRefused?.(messages.length);
-      throw error;
-    }
+    await Promise.all(Array.from(byTopic, ([topic, records]) => this.writer.write(topic, records)));
     if (onAccepted) for (const message of accepted) onAccepted(message);
     return accepted.map(({ id }) => id);
   }

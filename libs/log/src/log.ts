@@ -19,6 +19,8 @@ export interface Log {
    * acknowledged. After a rejection any of the records may still be in the log, or reach it later.
    */
   append(topic: string, records: readonly NewRecord[]): Promise<number[]>;
+  /** Why the log as a whole has lately failed to write, as on a full disk. Absent on a log whose topics fail apart. */
+  writeFailure?(): string | undefined;
 
   /** Joins a group, and stays in it through every failure until stopped. A new group starts at `start`. */
   consume(options: GroupOptions): GroupMember;

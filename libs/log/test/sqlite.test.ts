@@ -67,11 +67,11 @@ describe.concurrent('the embedded log', () => {
     const node = await startLogProcess(t, { file });
     const limitFiles = (bytes) => execFileSync('prlimit', [`--pid=${node.child.pid}`, `--fsize=${bytes}:`]);
     await node.call('ensureTopic', spec);
-    limitFiles(statSync(`${file}-wal`).size + 150 * KIB);
-    expect((await node.call('append', spec.name, 100 * KIB)).result).toEqual([0]);
-    expect(await node.call('append', spec.name, 100 * KIB)).toMatchObject({ code: 'unavailable' });
+    limitFiles(statSync(`${file}-wal`).size + 600 * KIB);
+    expect((await node.call('append', spec.name, 400 * KIB)).result).toEqual([0]);
+    expect(await node.call('append', spec.name, 400 * KIB)).toMatchObject({ code: 'unavailable' });
     limitFiles('unlimited');
-    expect((await node.call('append', spec.name, 100 * KIB)).result).toEqual([1]);
+    expect((await node.call('append', spec.name, 400 * KIB)).result).toEqual([1]);
     await node.kill();
     expect(await readAll(await openLog(t, 'embedded', { file }), spec.name)).toHaveLength(2);
   });
@@ -82,8 +82,9 @@ describe.concurrent('the embedded log', () => {
     const topic = await makeTopic(log);
     const before = statSync(`${file}-wal`).size;
     await Promise.all(range(100).map((n) => log.append(topic, [record(n)])));
-    // Each transaction adds at least one page of 4 KiB.
-    expect(statSync(`${file}-wal`).size - before).toBeLessThan(10 * 4 * KIB);
+    // Each transaction adds at least one page, whose size the file's header gives.
+    const wal = readFileSync(`${file}-wal`);
+    expect((wal.length - before) / wal.readUInt32BE(8)).toBeLessThan(10);
   });
 
   test('wakes its readers with no timer', async (t) => {

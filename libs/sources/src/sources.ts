@@ -77,6 +77,14 @@ export class Sources {
     return progressOf(source, this.options.log, this.options.clock);
   }
 
+  /** Of every topic source, by name. */
+  async allProgress(): Promise<Map<string, Progress>> {
+    const read = [...this.table.values()].filter((source) => source.kind === 'topic');
+    return new Map(
+      await Promise.all(read.map(async (source) => [source.name, await this.progressOf(source)] as const)),
+    );
+  }
+
   private check(settings: SourceSettings): void {
     const { log, registry, urlProblem } = this.options;
     checkSource(settings, { isShared: log.shared, prefix: registry.topics.prefix, urlProblem });

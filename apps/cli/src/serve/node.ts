@@ -66,6 +66,7 @@ export async function startNode(basics: Basics, announce: (log: string, nodeId: 
       load: () => loadOf({ worker, intake, uploads: api.uploads }),
       sources: () => sources.reports.all(),
       status: history && (() => history.status()),
+      sourceLags: admin && (() => sources.allProgress()),
     }),
   });
   await announceToCluster(context, { worker, intake, uploads: api.uploads }, sources);

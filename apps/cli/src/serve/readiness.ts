@@ -8,7 +8,7 @@ const PROBE_MS = 2 * SECOND_MS;
 
 /** Names what keeps this node from doing its roles now. The log is asked each time, so the answer is never stale. */
 export async function notReady(
-  { registry, kafka, clock }: Context,
+  { log, registry, kafka, clock }: Context,
   { intake, worker }: { intake: Intake | undefined; worker: Worker | undefined },
 ): Promise<string[]> {
   // A source's own topic is left out: one that is denied is no reason to turn all callers away.
@@ -16,8 +16,10 @@ export async function notReady(
     ([denied = []]) => (denied.length > 0 ? [`the brokers deny ${permissionsText(denied)}`] : []),
     (error: unknown) => [`the log cannot be read (${messageOf(error)})`],
   );
+  const writeFailure = log.writeFailure?.();
   return [
     ...(await within(clock, PROBE_MS, probe, () => [`the log has not answered for ${PROBE_MS} ms`])),
+    ...(writeFailure === undefined ? [] : [`the log cannot be written (${writeFailure})`]),
     ...(intake?.writer.isFull() ? ['the log is not keeping up with the messages posted'] : []),
     ...(worker && !worker.isReady() ? ['the worker has not joined its consumer groups'] : []),
   ];

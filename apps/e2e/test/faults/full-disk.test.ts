@@ -34,6 +34,8 @@ it.runIf(process.platform === 'linux')(
       const large = { eventType: 'load', tenant: 'nobody', payload: 'x'.repeat(500_000) };
       const refusal = await until(() => node.post('/webhook', large).then((answer) => answer.status === 503 && answer));
       expect(refusal.body.error.message).toMatch(/disk/);
+      const readiness = await node.get('/readyz');
+      expect([readiness.status, readiness.body.error.message]).toEqual([503, expect.stringMatching(/written.*disk/)]);
       await delay(IS_LONG ? 20_000 : 3000);
       disk.free(node);
       await node.ready();

@@ -69,6 +69,7 @@ export function openSqliteLog({ file, logger, clock = systemClock }: SqliteLogOp
         announce(topic);
       }),
     append: (topic, records) => attempt(() => store.append(topic, records)),
+    writeFailure: () => store.recentFailure(),
 
     consume(options) {
       if (closed) return { isJoined: () => false, stop: () => Promise.resolve() };

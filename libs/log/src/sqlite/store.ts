@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { messageOf, MIB, type Clock } from '@hookstream/model';
+import { messageOf, MIB, SECOND_MS, type Clock } from '@hookstream/model';
 import type Database from 'better-sqlite3';
 import { LogError, type Batch, type LogRecord, type NewRecord, type Partition, type Position } from '../log.js';
 import type { Catalog, StoredPartition } from './catalog.js';
@@ -16,6 +16,8 @@ interface Write {
 
 /** Bounds the time that one read of tiny records holds the thread. */
 const MAX_READ_RECORDS = 2000;
+/** A small write may fit where a large one did not, so a success does not end a failure: only a quiet spell does. */
+const FAILURE_LASTS_MS = 5 * SECOND_MS;
 const NO_HEADERS = Object.freeze({});
 
 /** Records and commits. All the writes of one turn of the event loop share a transaction, and so one fsync. */
@@ -23,6 +25,7 @@ export class Store {
   /** Emits a topic's name when it has grown. */
   readonly changes = new EventEmitter().setMaxListeners(0);
   private writes: Write[] = [];
+  private failure: { cause: string; at: number } | undefined;
   private readonly sql;
   private readonly transact;
 
@@ -112,6 +115,11 @@ export class Store {
     return low;
   }
 
+  recentFailure(): string | undefined {
+    const { failure, clock } = this;
+    return failure && clock.elapsed() - failure.at < FAILURE_LASTS_MS ? failure.cause : undefined;
+  }
+
   flush(): void {
     const writes = this.writes;
     if (writes.length === 0) return;
@@ -120,6 +128,7 @@ export class Store {
     try {
       this.transact(writes, ends);
     } catch (error) {
+      this.failure = { cause: messageOf(error), at: this.clock.elapsed() };
       for (const write of writes) write.reject(toLogError(error));
       return;
     }

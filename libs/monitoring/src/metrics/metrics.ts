@@ -1,6 +1,6 @@
 import { SECOND_MS, within, type Clock, type NodeLoad, type SourceReport, type StatusView } from '@hookstream/model';
 import { Registry } from 'prom-client';
-import { registryOf } from './readings.js';
+import { registryOf, type SourceLags } from './readings.js';
 import { Traffic } from './traffic.js';
 
 /** Well inside Prometheus's default time-out of 10 s. */
@@ -16,8 +16,9 @@ export interface MetricSources {
   probeLog: () => Promise<unknown>;
   load: () => NodeLoad;
   sources: () => SourceReport[];
-  /** Given on a node with the `admin` role. */
+  /** These two are given on a node with the `admin` role. */
   status: (() => Promise<StatusView>) | undefined;
+  sourceLags: (() => Promise<SourceLags>) | undefined;
 }
 
 /** Asks one question at a time, and answers in time with the latest that it has. */
@@ -46,13 +47,21 @@ export class Metrics {
   }
 
   /** Returns what answers a scrape, in Prometheus's text format. It neither fails nor hangs when the log is away. */
-  scraper({ version, probeLog, load, sources, status }: MetricSources): () => Promise<string> {
+  scraper({ version, probeLog, load, sources, status, sourceLags }: MetricSources): () => Promise<string> {
     const sampleLog = sampler(this.clock, () => probeLog().then(() => true));
     const sampleStatus = status && sampler(this.clock, status);
+    const sampleLags = sourceLags && sampler(this.clock, sourceLags);
     return async () => {
-      const [log, cluster] = await Promise.all([sampleLog(), sampleStatus?.()]);
+      const [log, cluster, lags] = await Promise.all([sampleLog(), sampleStatus?.(), sampleLags?.()]);
       const isLogUp = log.value === true && !log.isLate;
-      const read = registryOf({ version, isLogUp, load: load(), sources: sources(), status: cluster?.value });
+      const read = registryOf({
+        version,
+        isLogUp,
+        load: load(),
+        sources: sources(),
+        status: cluster?.value,
+        sourceLags: lags?.value,
+      });
       return Registry.merge([this.counted, read]).metrics();
     };
   }
