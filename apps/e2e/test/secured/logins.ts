@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { createAuthority, until } from '@hookstream/testkit';
+import { createSecureContext } from 'node:tls';
+import { openKafkaLog } from '@hookstream/log';
+import { createAuthority, uniquePrefix, until } from '@hookstream/testkit';
 import { expect, test } from 'vitest';
 import { subscriber, subscriberAt } from '../../src/index.js';
 import { command, expectDelivery, fileOf, PASSWORD, refusedStart, SESSION_MS, tokenFor } from './broker.js';
@@ -15,6 +17,8 @@ async function expectNoHiccup(node) {
   await until(() => receiver.requests.length >= sent, 'the deliveries');
   expect(receiver.requests).toHaveLength(sent);
   expect(node.output).not.toMatch(/closed the connection|refused the/);
+  // On a starved broker, a request can outwait its session. With no renewal, every connection would end so.
+  expect(node.output.split('the login ran out').length - 1).toBeLessThan(6);
 }
 
 export function loginTests(broker) {
@@ -111,4 +115,34 @@ export function loginTests(broker) {
     expect(stderr).toMatch(line);
     expect(stderr).not.toContain('hunter2');
   });
+
+  test(
+    'a request that a stalled broker reads after the session has ended is made again',
+    { concurrent: false },
+    async (t) => {
+      const prefix = uniquePrefix();
+      await broker.grant('app', prefix);
+      const [lines, context] = [[], createSecureContext({ ca: broker.authority.ca })];
+      const note = (_fields, line) => void lines.push(line);
+      const log = await openKafkaLog({
+        brokers: [broker.sasl.KAFKA_BROKERS],
+        clientId: 'test',
+        nodeId: 'test',
+        logger: { debug: note, info: note, warn: note, error: note },
+        tls: () => context,
+        login: { mechanism: 'scram-sha-512', username: 'app', password: 'scram-secret' },
+      });
+      t.onTestFinished(() => log.close());
+      const topic = `${prefix}stalled`;
+      await log.ensureTopic({ name: topic, partitions: 1, keep: { retentionMs: 3_600_000 }, maxBytes: 1 << 20 });
+      const append = () => log.append(topic, [{ partition: 0, key: null, value: Buffer.from('x') }]);
+      expect(await append()).toEqual([0]);
+
+      const [{ pid }] = broker.kafka.nodes;
+      process.kill(pid, 'SIGSTOP');
+      const woken = delay(SESSION_MS + 200).then(() => process.kill(pid, 'SIGCONT'));
+      expect(await append().finally(() => woken)).toEqual([1]);
+      expect(lines.join()).toContain('the login ran out');
+    },
+  );
 }

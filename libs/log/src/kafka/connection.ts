@@ -20,6 +20,9 @@ const TOKEN_TIMEOUT_MS = 15 * SECOND_MS;
 /** How a TLS alert starts. As the length of one of Kafka's answers, it would be 336 MiB. */
 const TLS_ALERT = Buffer.of(0x15, 0x03);
 
+/** A broker hangs up on a request that it reads after the session's end, and does not carry it out. */
+export class SessionEnded extends Error {}
+
 /** One socket to one broker. Everything on it has a deadline, and once closed it is never used again. */
 export class Connection {
   readonly ready: Promise<ApiVersions>;
@@ -31,6 +34,7 @@ export class Connection {
   private closedBy: Error | undefined;
   private readonly secureContext: SecureContext | undefined;
   private retireAt = Infinity;
+  private sessionEndsAt = Infinity;
   /** What a broker that hangs up now may mean by it. It gives no reason. */
   private hangUpHint = '';
 
@@ -98,9 +102,11 @@ export class Connection {
     await this.inner.authenticate().catch((error: unknown) => {
       throw loginRefusal(nameOf(this.address), mechanism, error);
     });
-    // A broker hangs up on a request that it reads after the session's end, and one may wait long behind another.
     const lifetimeMs = this.inner.sessionLifetime.toNumber();
-    if (lifetimeMs > 0) this.retireAt = startedAt + lifetimeMs / 2;
+    if (lifetimeMs <= 0) return;
+    this.sessionEndsAt = startedAt + lifetimeMs;
+    // Early, since a request may wait long behind another.
+    this.retireAt = startedAt + lifetimeMs / 2;
   }
 
   /** A broker answers in order, so after one late answer the socket is of no more use. */
@@ -124,14 +130,20 @@ export class Connection {
     socket.on('error', (error: NodeJS.ErrnoException) => {
       const refusal = tlsRefusal(nameOf(this.address), error);
       if (refusal) return this.close(refusal);
+      if (error.code === 'ECONNRESET' || error.code === 'EPIPE') return this.hungUp(error.message);
       // A name with several addresses fails with an AggregateError, whose own message is empty.
-      this.fail((error.message || String(error.code)) + (error.code === 'ECONNRESET' ? this.hangUpHint : ''));
+      this.fail(error.message || String(error.code));
     });
-    socket.on('end', () => this.fail(`it closed the connection${this.hangUpHint}`));
+    socket.on('end', () => this.hungUp('it closed the connection'));
     socket.once('data', (first: Buffer) => {
       if (!first.subarray(0, TLS_ALERT.length).equals(TLS_ALERT)) return;
       this.close(new Refusal(`broker ${nameOf(this.address)} speaks TLS`, 'Set KAFKA_TLS=true'));
     });
+  }
+
+  private hungUp(how: string): void {
+    if (performance.now() < this.sessionEndsAt) this.fail(how + this.hangUpHint);
+    else this.close(new SessionEnded(`broker ${nameOf(this.address)}: the login ran out before it read a request`));
   }
 
   private fail(cause: string): void {

@@ -1,7 +1,7 @@
 import { SECOND_MS } from '@hookstream/model';
 import { LogError } from '../log.js';
 import { nameOf, type Address, type ConnectionOptions } from './connection-options.js';
-import { Connection } from './connection.js';
+import { Connection, SessionEnded } from './connection.js';
 import { DENIED_RETRY_MS } from './permissions.js';
 import { Refusal } from './refusal.js';
 import type { Call } from './wire/exchange.js';
@@ -26,7 +26,12 @@ export class Pool {
   ) {}
 
   async send<Answer>(address: Address, call: Call<Answer>, timeoutMs: number): Promise<Answer> {
-    return this.take(address).send(call, timeoutMs);
+    try {
+      return await this.take(address).send(call, timeoutMs);
+    } catch (error) {
+      if (!(error instanceof SessionEnded)) throw error;
+      return this.take(address).send(call, timeoutMs);
+    }
   }
 
   /** Resolves once the broker has answered on a connection that is still open. */
