@@ -5,11 +5,11 @@ import { LogError, type Batch, type LogRecord, type NewRecord, type Partition, t
 import type { Catalog, StoredPartition } from './catalog.js';
 
 type Row = [offset: number, timeMs: number, key: Buffer | null, headers: string | null, value: Buffer | null];
-/** The ends that the open transaction has reached. */
-type Ends = Map<StoredPartition, number>;
+/** What one transaction adds to each partition. */
+type Added = Map<StoredPartition, Row[]>;
 
 interface Write {
-  apply(ends: Ends): void;
+  apply(added: Added): void;
   resolve(): void;
   reject(error: unknown): void;
 }
@@ -25,6 +25,8 @@ export class Store {
   /** Emits a topic's name when it has grown. */
   readonly changes = new EventEmitter().setMaxListeners(0);
   private writes: Write[] = [];
+  /** A reader that keeps up wants just these next, and is spared the query. */
+  private lastAdded: Added = new Map();
   private failure: { cause: string; at: number } | undefined;
   private readonly sql;
   private readonly transact;
@@ -45,9 +47,9 @@ export class Store {
         .prepare<[string, number], number>('SELECT offset FROM commits WHERE group_name = ? AND partition_id = ?')
         .pluck(),
     };
-    this.transact = db.transaction((writes: Write[], ends: Ends) => {
-      for (const write of writes) write.apply(ends);
-      for (const [partition, end] of ends) this.sql.setEnd.run(end, partition.id);
+    this.transact = db.transaction((writes: Write[], added: Added) => {
+      for (const write of writes) write.apply(added);
+      for (const [{ id, end }, rows] of added) this.sql.setEnd.run(end + rows.length, id);
     });
   }
 
@@ -67,12 +69,14 @@ export class Store {
       return row;
     });
     const offsets: number[] = [];
-    await this.write((ends) => {
+    await this.write((added) => {
       const now = this.clock.now();
       for (const { partition, key, headers, value, timeMs = now } of rows) {
-        const offset = ends.get(partition) ?? partition.end;
+        const earlier = added.get(partition) ?? [];
+        const offset = partition.end + earlier.length;
         this.sql.insert.run(partition.id, offset, timeMs, compacts, key, headers, value);
-        ends.set(partition, offset + 1);
+        earlier.push([offset, timeMs, key, headers, value]);
+        added.set(partition, earlier);
         offsets.push(offset);
       }
     });
@@ -90,10 +94,13 @@ export class Store {
   }
 
   read({ topic, partition, offset }: Position, maxBytes = MIB): Batch {
-    const { id, end } = this.catalog.partition({ topic, partition });
+    const stored = this.catalog.partition({ topic, partition });
+    const { id, start, compactedTo, end } = stored;
+    const last = this.lastAdded.get(stored);
+    const isInMemory = last?.[0]?.[0] === offset && offset >= Math.max(start, compactedTo);
     const batch: Batch = { topic, partition, records: [], nextOffset: Math.max(offset, end), endOffset: end };
     let bytes = 0;
-    for (const row of this.sql.read.iterate(id, offset)) {
+    for (const row of isInMemory ? last : this.sql.read.iterate(id, offset)) {
       const record = toRecord(row);
       bytes += (record.key?.length ?? 0) + (row[3]?.length ?? 0) + (record.value?.length ?? 0);
       if (batch.records.push(record) < MAX_READ_RECORDS && bytes < maxBytes) continue;
@@ -124,15 +131,16 @@ export class Store {
     const writes = this.writes;
     if (writes.length === 0) return;
     this.writes = [];
-    const ends: Ends = new Map();
+    const added: Added = new Map();
     try {
-      this.transact(writes, ends);
+      this.transact(writes, added);
     } catch (error) {
       this.failure = { cause: messageOf(error), at: this.clock.elapsed() };
       for (const write of writes) write.reject(toLogError(error));
       return;
     }
-    for (const [partition, end] of ends) partition.end = end;
+    for (const [partition, rows] of added) partition.end += rows.length;
+    this.lastAdded = added;
     for (const write of writes) write.resolve();
   }
 
