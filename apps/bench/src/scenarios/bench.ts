@@ -7,7 +7,7 @@ export interface Bench {
   /** Ten endpoints. */
   subscribers: Subscribers;
   runs: number;
-  /** Of each measurement of a rate. Latency takes twice as long. */
+  /** Of each measurement of a rate. Latency takes four times as long. */
   seconds: number;
   /** Whether the command line asks for a system, figure or scenario. */
   wants(name: string): boolean;

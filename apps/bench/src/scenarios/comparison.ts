@@ -11,7 +11,10 @@ import { subscribe, switchAll, toTenant } from './subscriptions.js';
 
 const MAX_STOLEN = 0.05;
 const MAX_DISCARDS = 2;
-const WARM_UP_SECONDS = 4;
+/** On two busy cores, V8 is still compiling every system's hot code after 10 s. */
+const WARM_UP_SECONDS = 15;
+/** A 99th percentile needs thousands of messages. */
+const LATENCY_LENGTHS = 4;
 const BACKLOG = 20_000;
 const RETRY_MS = 6000;
 
@@ -71,7 +74,7 @@ async function measure(bench: Bench, name: SystemName, system: System): Promise<
       fields: (number) => `${direct(subscribers.urlFor(number))},"orderingKey":"key${number % 1000}"`,
     };
     // The scheduler's code has not run yet.
-    await rate(port, subscribers, WARM_UP_SECONDS, ordered);
+    await rate(port, subscribers, seconds, ordered);
     await measureRate('ordered', ordered);
     figures.set('drain', await drainRetries(system, subscribers));
   }
@@ -97,10 +100,11 @@ async function drainRetries(node: Node, subscribers: Subscribers): Promise<numbe
 }
 
 async function measureLatency({ subscribers, seconds }: Bench, port: number): Promise<Figures> {
-  const alone = (await latencies(port, subscribers, 2 * seconds)) ?? [];
+  const length = LATENCY_LENGTHS * seconds;
+  const alone = (await latencies(port, subscribers, length)) ?? [];
   const hanging = await Subscribers.start(1);
   hanging.answer = 'never';
-  const beside = await latencies(port, subscribers, 2 * seconds, hanging.urlFor(0)).finally(() => hanging.close());
+  const beside = await latencies(port, subscribers, length, hanging.urlFor(0)).finally(() => hanging.close());
   return new Map([
     ['p50', percentile(alone, 0.5)],
     ['p99', percentile(alone, 0.99)],
