@@ -7,7 +7,7 @@ const PANELS = {
   slow: 'Subscribers take 50 ms',
   batched: '100 messages a request',
 };
-const [LABELS, PANEL, BAR, ROW, TOP] = [165, 235, 165, 26, 62];
+const [LABELS, PANEL, BAR, ROW, TOP] = [185, 235, 165, 26, 62];
 
 /** The rates as bars, on one scale. It has its own background, so that it reads in light and dark pages alike. */
 export function chart(results: Results): string {
