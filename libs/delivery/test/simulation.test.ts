@@ -17,6 +17,10 @@ test('a seed decides the whole run', async () => {
   expect(again).toEqual(one);
 });
 
+test('a park that is stored six times, and each time reported as failed, does not repeat its delivery', async () => {
+  expect((await simulate(7393)).found).toEqual([]);
+});
+
 test('the checks notice a log that loses what it acknowledged', async () => {
   const { found } = await simulate(0, { forgets: (topic) => topic === 'pending' });
   expect(found).toContainEqual(expect.stringMatching(/was lost$/));

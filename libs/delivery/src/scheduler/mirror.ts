@@ -1,6 +1,7 @@
 import { transactionsOf, type IndexFile } from '@hookstream/log';
 import { foldProgress, orderScopeOf, progressSchema, type PendingRecord, type Progress } from '@hookstream/model';
 import { Hold } from './mirror-schema.js';
+import { RecentlyEnded } from './recently-ended.js';
 
 /** 32 MiB are kept for the next backlog. */
 const SPARE_PAGES = 8192;
@@ -37,6 +38,7 @@ export const parseProgress = (json: string): Progress => progressSchema.parse(JS
 export class Mirror {
   private readonly atomically;
   private readonly sql;
+  private readonly ended = new RecentlyEnded();
 
   constructor(private readonly db: IndexFile) {
     this.atomically = transactionsOf(db);
@@ -163,6 +165,7 @@ export class Mirror {
     if (!row) return undefined;
     if (record.kind === 'body' || record.kind === 'mark') this.advance(row, record.progress);
     else {
+      this.ended.add(deliveryKey);
       this.sql.remove.run(row.id);
       this.sql.removeBody.run(row.id);
       this.sql.setOrphaned.all(now, deliveryKey);
@@ -173,7 +176,8 @@ export class Mirror {
 
   private insert(partition: number, { delivery, payload, ...record }: PendingRecord & { kind: 'body' }): string {
     const { key, endpoint, message, sequence } = delivery;
-    const progress = this.sql.setOrphaned.all(null, key).map(parseProgress).reduce(foldProgress, record.progress);
+    const known: Progress = this.ended.has(key) ? { ...record.progress, end: 'settled' } : record.progress;
+    const progress = this.sql.setOrphaned.all(null, key).map(parseProgress).reduce(foldProgress, known);
     const scope = (sequence && orderScopeOf(message)) ?? null;
     const hold = progress.end ? Hold.Ended : scope === null ? Hold.None : Hold.Behind;
     const state = [hold, progress.dueAt, progress.attempts, JSON.stringify(progress)];

@@ -33,5 +33,5 @@ function take(run) {
 }
 
 await Promise.all(children.map((child) => once(child, 'close')));
-console.log(`The invariants held in: ${JSON.stringify(totals)}`);
+if (totals.seeds === count) console.log(`The invariants held in: ${JSON.stringify(totals)}`);
 process.exitCode = totals.seeds === count ? 0 : 1;
