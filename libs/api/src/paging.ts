@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Listed } from '@hookstream/history';
-import { fieldError, timeText, type Page } from '@hookstream/model';
+import { fieldError, fitPage, timeText, type Page } from '@hookstream/model';
 
 /** A cursor is opaque to callers, so what it holds can change. */
 export function encodeCursor(position: unknown): string {
@@ -32,9 +32,9 @@ export function pageOf<Item, View>(
   const rest = items
     .map((item) => ({ item, key: keyOf(item) }))
     .filter(({ key }) => below === undefined || key < below);
-  const page = rest.sort((one, other) => (one.key < other.key ? 1 : -1)).slice(0, limit);
-  const nextCursor = rest.length > limit ? encodeCursor(page.at(-1)?.key) : null;
-  return { data: page.map(({ item }) => view(item)), nextCursor };
+  rest.sort((one, other) => (one.key < other.key ? 1 : -1));
+  const data = fitPage(rest.slice(0, limit), ({ item }) => view(item));
+  return { data, nextCursor: rest.length > data.length ? encodeCursor(rest[data.length - 1]?.key) : null };
 }
 
 /** One page of a list of history. */

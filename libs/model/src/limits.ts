@@ -10,6 +10,7 @@ export const LIMITS = {
   payloadBytes: MIB,
   batchMessages: 1000,
   batchBytes: 8 * MIB,
+  pageBytes: MIB,
   jsonDepth: 256,
   urlBytes: 8 * KIB,
   tags: 10,
