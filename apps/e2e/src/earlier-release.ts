@@ -12,8 +12,8 @@ import {
 import { join } from 'node:path';
 import { ROOT } from './program.js';
 
-/** The release that wrote format version 1. */
-export const FIRST_RELEASE = 'e69842f';
+/** Release 0.2.0, the last of data version 1. */
+export const LAST_RELEASE = '30e90ed';
 
 /** False in a shallow clone or an archive. */
 export function hasCommit(commit: string): boolean {

@@ -4,7 +4,7 @@ import { closeStores } from './stores.js';
 import { closeAllSubscribers } from './subscribers.js';
 
 export { Cluster } from './cluster.js';
-export { buildRelease, FIRST_RELEASE, hasCommit } from './earlier-release.js';
+export { buildRelease, hasCommit, LAST_RELEASE } from './earlier-release.js';
 export { hookstream } from './hookstream.js';
 export { hasKcat, kcat } from './kcat.js';
 export { codeBlocksOf, newCheckout } from './manual.js';

@@ -1,77 +1,61 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { testBrokers, until } from '@hookstream/testkit';
-import { buildRelease, clockOffBy, Cluster, FIRST_RELEASE, hasCommit, subscriber } from '../src/index.js';
+import { testBrokers, testLogKinds, until } from '@hookstream/testkit';
+import { buildRelease, clockOffBy, Cluster, hasCommit, LAST_RELEASE, subscriber } from '../src/index.js';
 
 const range = (count: number) => Array.from({ length: count }, (_, index) => index);
-const MAX_MESSAGES = 5000;
 
-test.runIf(testBrokers() && hasCommit(FIRST_RELEASE))(
-  'a node of the first release shares the load with one of today, and is replaced with nothing lost or repeated',
+test.runIf(hasCommit(LAST_RELEASE)).each(testLogKinds())(
+  'on %s, today takes over what the last release left waiting, and that release cannot come back',
   { timeout: 180_000 },
-  async () => {
-    const tried = new Set();
+  async (kind) => {
+    let isUp = false;
     const delivered = [];
-    // Every fifth message fails once, so that retries written by each release are made by the other.
-    const receiver = await subscriber(({ text }) => {
-      const { n } = JSON.parse(text);
-      if (n % 5 === 0 && !tried.has(n)) return (tried.add(n), 500);
-      delivered.push(n);
-      return 200;
-    });
-    await using cluster = new Cluster('kafka', { HOOKSTREAM_RETRY_INITIAL: '100ms' });
+    const receiver = await subscriber(({ text }) => (isUp ? (delivered.push(Number(text)), 200) : 404));
+    const retry = { HOOKSTREAM_RETRY_INITIAL: '1s', HOOKSTREAM_RETRY_FACTOR: '1', HOOKSTREAM_RETRY_ATTEMPTS: '1000' };
+    await using cluster = new Cluster(kind, retry);
     const old = await cluster.add();
-    old.command = buildRelease(FIRST_RELEASE);
+    old.command = buildRelease(LAST_RELEASE);
     await old.start();
-    const { body: subscription } = await old.post('/v1/subscriptions', { url: receiver.url, eventTypes: ['a'] });
+    await old.post('/v1/subscriptions', { url: receiver.url, eventTypes: ['a'] });
+    const post = (node, n) => {
+      const route = [{}, { orderingKey: `k${n % 2}` }, { webhookUrl: receiver.url }][n % 3];
+      return node.send({ eventType: 'a', id: `m${n}`, payload: n, ...route });
+    };
+    for (const n of range(30)) await post(old, n);
+    await receiver.received(22);
 
-    let doors = [old];
-    let posted = 0;
-    let posting = true;
-    const load = (async () => {
-      for (; posting && posted < MAX_MESSAGES; posted++, await sleep(15)) {
-        const n = posted;
-        const route = [{}, { orderingKey: `k${n % 7}` }, { webhookUrl: receiver.url }][n % 3];
-        await doors[n % doors.length].send({ eventType: 'a', id: `m${n}`, payload: { n }, ...route });
-      }
-    })();
-    const goOn = (count = 60, from = posted) =>
-      Promise.race([load, until(() => posted >= from + count && delivered.length >= from, 'more traffic')]);
-    await goOn();
+    let today = old;
+    if (kind === 'kafka') {
+      today = await cluster.add();
+      const started = today.start();
+      const [{ id }] = (await old.get('/v1/status')).body.nodes;
+      const waiting = await today.logged(/Waiting for the nodes of an earlier data version/);
+      expect(waiting.nodes).toEqual([expect.stringContaining(id)]);
+      expect((await old.get('/readyz')).status).toBe(200);
+      expect((await old.stop()).code).toBe(0);
+      await started;
+    } else {
+      await old.stop();
+      old.command = undefined;
+      await old.start();
+    }
 
-    const today = await cluster.start();
-    doors = [old, today];
-    await goOn();
-    const { nodes } = (await today.get('/v1/status')).body;
-    expect(nodes).toHaveLength(2);
-    const oldId = nodes.toSorted((one, other) => one.startedAt.localeCompare(other.startedAt))[0].id;
-    const tagged = { eventType: 'b', payload: {}, tags: ['order:1'] };
-    expect(await today.post('/webhook', tagged)).toMatchObject({ status: 409, text: expect.stringContaining(oldId) });
-    const path = `/v1/subscriptions/${subscription.id}`;
-    expect((await today.call('PATCH', path, { description: 'edited' })).status).toBe(200);
-    expect((await old.get(path)).body.description).toBe('edited');
-    expect((await old.get('/readyz')).status).toBe(200);
-
-    doors = [today];
-    await goOn(2);
-    expect((await old.stop()).code).toBe(0);
-    await goOn();
-    old.command = undefined;
-    await old.start();
-    doors = [old, today];
-    await goOn();
-    posting = false;
-    await load;
-
+    // Half of these repeat an id that the last release accepted.
+    for (const n of range(60)) await post(today, n);
+    isUp = true;
+    await until(() => delivered.length >= 60, 'every message');
     await cluster.settled('ordered');
     await cluster.settled('events.a');
-    expect(delivered.toSorted((one, other) => one - other)).toEqual(range(posted));
-    for (const key of range(7)) {
-      const ofKey = delivered.filter((n) => n % 3 === 1 && n % 7 === key);
+    expect(delivered.toSorted((one, other) => one - other)).toEqual(range(60));
+    for (const key of range(2)) {
+      const ofKey = delivered.filter((n) => n % 3 === 1 && n % 2 === key);
       expect(ofKey).toEqual(ofKey.toSorted((one, other) => one - other));
     }
-    expect((await today.post('/webhook', tagged)).status).toBe(200);
-    expect(cluster.nodes.flatMap(({ logs }) => logs).filter(({ level }) => level === 'error')).toEqual([]);
+    expect(today.logs.filter(({ level }) => level === 'error')).toEqual([]);
+
+    await today.stop();
+    old.command = buildRelease(LAST_RELEASE);
+    await expect(old.start()).rejects.toThrow(/format|newer Hookstream/);
   },
 );
 

@@ -76,28 +76,6 @@ it("seals a message's hook URL unasked, and wants a URL for secretUrl", async ()
   expect((await send({ secretUrl: true })).text).toContain('needs a webhookUrl');
 });
 
-it('beside an older node refuses secretUrl, and stores a hook URL as that node can send it', async () => {
-  const own = await startApi();
-  const load = { buffers: [], pushingBack: [] };
-  const beat = {
-    id: 'old',
-    host: 'h',
-    version: '0.1.0',
-    roles: [],
-    startedAt: 1,
-    at: Date.now(),
-    features: [],
-    ...load,
-  };
-  await own.log.append(own.registry.topics.heartbeats.name, [{ ...encodeHeartbeat(beat), partition: 0 }]);
-  await until(() => !own.registry.peers.allKnow('message.secretUrl'), 'the older node to be heard');
-  const send = (fields) => own.call('POST', '/webhook', { eventType: 'chat', payload: 1, webhookUrl: url, ...fields });
-  const statuses = [(await send({ secretUrl: true })).status, (await send({})).status];
-  const events = await own.events('chat');
-  await own.stop();
-  expect([statuses, events.map(({ message }) => message.url)]).toEqual([[409, 200], [url]]);
-});
-
 it('takes a contentType only beside a transform', async () => {
   expect((await post({ contentType: 'text/plain' })).text).toContain('needs a transform');
   expect((await post({ contentType: 'text', transform: 'type' })).text).toContain('must be a media type');

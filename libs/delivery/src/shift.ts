@@ -13,7 +13,6 @@ import { Failures } from './health/failures.js';
 import { MAX_IN_FLIGHT } from './lanes/admission.js';
 import { CircuitBreakers } from './lanes/circuit-breakers.js';
 import { Lanes, MAX_QUEUED } from './lanes/lanes.js';
-import { LaterRecords } from './scheduler/later-records.js';
 import { LetterIndex } from './scheduler/letter-index.js';
 import { MirrorQueries } from './scheduler/mirror-queries.js';
 import { PendingMirror } from './scheduler/pending-mirror.js';
@@ -62,7 +61,6 @@ export function startShift(
   const tables = {
     mirror: new PendingMirror(db, breakers.targetOf),
     queries: new MirrorQueries(db),
-    later: new LaterRecords(db),
     letters: new LetterIndex(db),
   };
   const dedupStore = new DedupStore(db);

@@ -102,7 +102,6 @@ export class Intake {
     const byTopic = new Map<TopicSpec, NewRecord[]>();
     const accepted = messages.map((draft) => {
       const message = this.envelope(draft, now);
-      registry.peers.requireKnown('message', message);
       const topic = message.orderingKey === undefined ? this.topicOf(message.eventType) : registry.topics.ordered;
       const { key, value, headers } = encodeEvent(message, draft.payload);
       const record = { partition: partitionOf(key, topic.partitions), key, value, headers };
@@ -143,8 +142,7 @@ export class Intake {
   private urlPartsOf({ url, secretUrl }: NewMessage) {
     if (url === undefined) return undefined;
     const { registry } = this.options;
-    // A sender that did not ask for it must not be refused while an older node lives.
-    const isSecret = secretUrl ?? (hasSecretUrl({ url }) && registry.peers.allKnow('message.secretUrl'));
+    const isSecret = secretUrl ?? hasSecretUrl({ url });
     return partUrl(url, isSecret ? registry.signingSecretFor(originOf(url)) : undefined);
   }
 

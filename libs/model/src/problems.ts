@@ -9,7 +9,6 @@ export const PROBLEM_KINDS = [
   'write_refused',
   'work_stuck',
   'unreadable_record',
-  'later_format',
   'clock_skew',
   'clickhouse_failing',
 ] as const;

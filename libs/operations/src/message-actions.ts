@@ -67,7 +67,6 @@ export class MessageActions {
     const waiting = waitingOf(found, only);
     if (waiting.length === 0 && countOf(found, only, 'pending') > 0)
       throw refusal('retried', 'it is pending, but no delivery of it waits in the log. If that lasts, resend it');
-    registry.peers.requireKnown('pending', { hurriedAt: clock.now() });
     await writer.write(registry.topics.pending, hurryNotes(this.deps, waiting));
     await this.audit('message.retried', found, only, actor);
     return this.messages.view(found);
@@ -100,14 +99,13 @@ export class MessageActions {
 
   /** Gets the message to an endpoint that lacks it, once. Returns the dead letters that this deals with. */
   private makeGood(batch: RedeliveryBatch, found: FoundMessage, original: OriginalMessage, delivery: Delivery) {
-    const { peers, topics } = this.deps.registry;
+    const { topics } = this.deps.registry;
     const { subscriptionId, endpoint, message } = delivery;
     const letters = replayableLetters(found, subscriptionId);
     if (standingOf(found, subscriptionId) === 'pending') {
       // A second delivery beside the waiting one would arrive twice.
       const waiting = found.waiting.filter((row) => subscriptionOf(row.endpoint ?? '') === subscriptionId);
-      if (peers.allKnow('pending.hurriedAt'))
-        for (const note of hurryNotes(this.deps, waiting)) batch.add(topics.pending, note);
+      for (const note of hurryNotes(this.deps, waiting)) batch.add(topics.pending, note);
       return letters;
     }
     const runTo = subscriptionId === undefined ? directDelivery : subscriptionDelivery;

@@ -49,9 +49,9 @@ export async function addReplay(row: DeadLetterRow, deps: ReplayDeps): Promise<s
 
 /** The old URL's user and password never go to the new one. The message's own headers do, and its secrecy. */
 function redirect(message: Message, to: string, registry: Registry): Message {
-  const { keyring, peers } = registry;
+  const { keyring } = registry;
   const { headers } = messageSecretsSchema.parse(JSON.parse(message.sealed ? keyring.open(message.sealed) : '{}'));
-  const isSecret = message.secretUrl ?? (hasSecretUrl({ url: to }) && peers.allKnow('message.secretUrl'));
+  const isSecret = message.secretUrl ?? hasSecretUrl({ url: to });
   const { url, userInfo, path } = partUrl(to, isSecret ? registry.signingSecretFor(originOf(to)) : undefined);
   const sealed =
     (headers ?? userInfo ?? path) === undefined ? undefined : keyring.seal(JSON.stringify({ userInfo, path, headers }));

@@ -35,7 +35,7 @@ export class EventTypes extends Table<EventType> {
     store: Store,
     private readonly context: EventTypesOptions,
   ) {
-    super(store, { kind: 'event-type', schema: eventTypeRecordSchema, whenUnreadable: { paused: true } });
+    super(store, { kind: 'event-type', schema: eventTypeRecordSchema });
     this.watch((_name, type) => (this.closedUntil = Math.max(this.closedUntil, type?.deletingUntil ?? 0)));
   }
 

@@ -1,15 +1,5 @@
 import { readUntil, type Follower, type Log, type LogRecord } from '@hookstream/log';
-import {
-  decodeHeartbeat,
-  FEATURES,
-  HookstreamError,
-  MINUTE_MS,
-  SECOND_MS,
-  usesFeature,
-  type Clock,
-  type Feature,
-  type Heartbeat,
-} from '@hookstream/model';
+import { decodeHeartbeat, MINUTE_MS, SECOND_MS, type Clock, type Heartbeat } from '@hookstream/model';
 
 const SILENT_AFTER_MS = 15 * SECOND_MS;
 /** A beat from each of this many nodes is read at a start. */
@@ -29,7 +19,6 @@ interface Entry {
   heartbeat: Heartbeat;
   heardAt: number;
   skews: number[];
-  lacks: Feature[];
 }
 
 /**
@@ -38,8 +27,6 @@ interface Entry {
  */
 export class Peers {
   private readonly entries = new Map<string, Entry>();
-  /** Those that lack a feature. It is empty but during an upgrade, and then a check costs nothing. */
-  private readonly older = new Set<Entry>();
   private readonly listeners = new Set<(heartbeat: Heartbeat) => void>();
   private follower: Follower | undefined;
   private readonly at = { topic: '', partition: 0 };
@@ -84,29 +71,8 @@ export class Peers {
     return Math.min(LEAD_MS.most, Math.max(0, ...peers.map(({ skewMs = LEAD_MS.assumed }) => skewMs)));
   }
 
-  allKnow(feature: Feature): boolean {
-    return this.lacking(feature).length === 0;
-  }
-
-  /** Throws `CONFLICT` when a record takes up a feature that a live node would misread. */
-  requireKnown(kind: string, record: unknown, before?: unknown): void {
-    if (this.older.size === 0) return;
-    for (const feature of FEATURES) {
-      if (!usesFeature(feature, kind, record) || usesFeature(feature, kind, before)) continue;
-      const nodes = this.lacking(feature).map(({ id, host, version }) => `${id} (${host}, ${version})`);
-      if (nodes.length === 0) continue;
-      const message = `${feature} can be used once every node knows it. Upgrade or stop ${nodes.join(', ')}`;
-      throw new HookstreamError('CONFLICT', message);
-    }
-  }
-
   async stop(): Promise<void> {
     await this.follower?.stop();
-  }
-
-  private lacking(feature: Feature): Heartbeat[] {
-    if (this.older.size > 0) this.forgetSilent();
-    return [...this.older].filter(({ lacks }) => lacks.includes(feature)).map(({ heartbeat }) => heartbeat);
   }
 
   private async readTo(end: number, isFresh: boolean): Promise<void> {
@@ -128,10 +94,7 @@ export class Peers {
       heartbeat,
       heardAt: this.clock.elapsed() + (isFresh ? 0 : Math.min(0, aheadMs)),
       skews: isFresh ? [aheadMs, ...(isSameRun ? last.skews : [])].slice(0, SKEW_SAMPLES) : [],
-      lacks: FEATURES.filter((feature) => !heartbeat.features?.includes(feature)),
     };
-    if (last) this.older.delete(last);
-    if (entry.lacks.length > 0 && !heartbeat.stopped) this.older.add(entry);
     this.entries.set(heartbeat.id, entry);
     if (!last) this.forgetSilent();
     for (const listener of this.listeners) listener(heartbeat);
@@ -139,10 +102,6 @@ export class Peers {
 
   private forgetSilent(): void {
     const since = this.clock.elapsed() - SILENT_AFTER_MS;
-    for (const [id, entry] of this.entries) {
-      if (entry.heardAt >= since) continue;
-      this.entries.delete(id);
-      this.older.delete(entry);
-    }
+    for (const [id, { heardAt }] of this.entries) if (heardAt < since) this.entries.delete(id);
   }
 }

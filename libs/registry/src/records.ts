@@ -26,6 +26,8 @@ const versionSchema = z.object({
   kind: z.string(),
   id: z.string(),
   version: z.int(),
+  /** The data version of its value, which may be sealed and so is upgraded later. */
+  v: z.int(),
   value: z.unknown().optional(),
   sealed: z.string().optional(),
   /** Written with the change, so that neither can exist without the other. */
@@ -36,7 +38,7 @@ export type Version = z.infer<typeof versionSchema>;
 const recordSchema = z.union([versionSchema, z.object({ audit: auditEntrySchema })]);
 
 /** Compaction keeps the last write of a key, so rival writes of one version must not share one. */
-export function encodeVersion(version: Version, nonce: string): NewRecord & { key: string } {
+export function encodeVersion(version: Omit<Version, 'v'>, nonce: string): NewRecord & { key: string } {
   const key = `${version.kind}/${version.id}/${version.version}/${nonce}`;
   return { partition: 0, key, value: Buffer.from(stamp(version)) };
 }
@@ -51,14 +53,6 @@ export function tombstone(key: string): NewRecord {
   return { partition: 0, key, value: null };
 }
 
-/** As much as can be told of a version in a later format: its key names it, and its fields may be the same as ever. */
-export function guessVersion({ key, value }: StoredRecord): Version | undefined {
-  const [, kind, id, version] = /^([^/]+)\/(.+)\/(\d+)\/[^/]+$/.exec(String(key)) ?? [];
-  if (kind === undefined || id === undefined) return undefined;
-  const fields = versionSchema.pick({ value: true, sealed: true }).safeParse(JSON.parse(String(value))).data;
-  return { ...fields, kind, id, version: Number(version) };
-}
-
 export function decodeRegistry(record: StoredRecord): z.infer<typeof recordSchema> | Unreadable {
-  return unstamp(record.value, recordSchema, 'the value');
+  return unstamp('registry', record.value, recordSchema);
 }

@@ -14,6 +14,7 @@ import {
   type Subscription,
   type Topics,
 } from '@hookstream/model';
+import { raiseDataVersion } from './data-version.js';
 import { EventTypes } from './event-types.js';
 import { Internals } from './internals.js';
 import type { Keyring } from './keyring.js';
@@ -82,15 +83,9 @@ export class Registry {
     this.cluster = membership.joined;
     this.topics = options.topics;
     this.keyring = options.keyring;
-    this.subscriptions = this.table({
-      kind: 'subscription',
-      schema: subscriptionSchema,
-      sealed: true,
-      whenUnreadable: { status: 'paused' },
-      essential: ['eventTypes', 'tenant', 'sources', 'filter'],
-    });
-    this.urls = this.table({ kind: 'url', schema: endpointHealthSchema, whenUnreadable: {} });
-    this.endpoints = this.table({ kind: 'endpoint', schema: endpointHealthSchema, whenUnreadable: {} });
+    this.subscriptions = this.table({ kind: 'subscription', schema: subscriptionSchema, sealed: true });
+    this.urls = this.table({ kind: 'url', schema: endpointHealthSchema });
+    this.endpoints = this.table({ kind: 'endpoint', schema: endpointHealthSchema });
     this.tenants = new Tenants(store, options);
     this.tenantReports = new TenantReports(peers, options.clock);
     const wasInternal = (name: string) => this.internals.isInternalType(name);
@@ -108,6 +103,7 @@ export class Registry {
       await Promise.all([store.freshness.catchUp(), peers.start(topics.heartbeats.name)]);
       refuseFaults(store);
       refuseUnfinishedMigration(store);
+      await raiseDataVersion(store, peers, options);
       const registry = new Registry(store, await joinCluster(store, options.log.identity), peers, {
         ...options,
         topics: await ensurePartitionedTopics(store, options.log, topics),
@@ -150,7 +146,7 @@ export class Registry {
     return this.store.freshness.position;
   }
 
-  /** Why each resource or record that this node cannot read is waiting, or is stopping the node. */
+  /** The resources that this node cannot read, and why. */
   unreadable(): Map<string, string> {
     return new Map([...this.store.replica.faults, ...this.store.replica.unreadable]);
   }
@@ -236,7 +232,7 @@ function refuseFaults(store: Store): void {
 }
 
 async function joinCluster(store: Store, logIdentity: string): Promise<Membership> {
-  const table = new Table(store, { kind: 'cluster', schema: clusterSchema, sealed: true, essential: ['signingRoot'] });
+  const table = new Table(store, { kind: 'cluster', schema: clusterSchema, sealed: true });
   refuseFaults(store);
   let isFounder = false;
   const joined = await table.update('root', (cluster) => {
@@ -250,7 +246,7 @@ async function joinCluster(store: Store, logIdentity: string): Promise<Membershi
 /** Moves whatever an older master key sealed under the first one. */
 async function reseal(store: Store, { keyring, logger }: RegistryOptions): Promise<void> {
   const isStale = (sealed: string | undefined) => sealed !== undefined && !keyring.isSealedUnderFirst(sealed);
-  const stale = store.replica.all().filter(({ sealed, laterFormat }) => isStale(sealed) && laterFormat === undefined);
+  const stale = store.replica.all().filter(({ sealed }) => isStale(sealed));
   for (let start = 0; start < stale.length; start += RESEAL_AT_ONCE) {
     const updates = stale.slice(start, start + RESEAL_AT_ONCE).map(({ kind, id }) =>
       store.update(kind, id, () => {

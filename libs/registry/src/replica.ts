@@ -1,16 +1,9 @@
 import type { LogRecord, NewRecord } from '@hookstream/log';
-import { messageOf, Recent, type Logger } from '@hookstream/model';
+import { DATA_VERSION, isRecord, messageOf, Recent, upgrade, type Logger } from '@hookstream/model';
 import type { Keyring } from './keyring.js';
-import {
-  AUDIT_KEY_PREFIX,
-  decodeRegistry,
-  encodeAudit,
-  guessVersion,
-  tombstone,
-  type AuditEntry,
-  type Version,
-} from './records.js';
+import { AUDIT_KEY_PREFIX, decodeRegistry, encodeAudit, tombstone, type AuditEntry, type Version } from './records.js';
 
+const ROOT = 'cluster/root';
 const MAX_AUDIT_ENTRIES = 50_000;
 
 /** Each key that acts on a tenant counts apart, so a tenant's edits cannot push out what an operator did to it. */
@@ -20,12 +13,15 @@ const authorOf = ({ tenant, actor, actorId }: AuditEntry) =>
 /** A version's key is its resource, its number and a nonce. */
 const resourceOf = (key: string) => key.replace(/\/\d+\/[^/]+$/, '');
 
+const laterDataText = (version: number) =>
+  `a later release has raised it to version ${version}, and this one reads up to ${DATA_VERSION}. Upgrade Hookstream`;
+
 /** The version of a resource that is in force, with its value opened. */
 export interface Current extends Version {
   key: string;
-  /** Says what later format it is in. */
-  laterFormat?: string;
-  /** Why it cannot be used as it was meant. */
+  /** Its value is unsealed, and in today's form. */
+  isOpen?: boolean;
+  /** Why it counts as absent. */
   unreadable?: string;
 }
 
@@ -35,7 +31,7 @@ export class Replica {
   readonly audit = new Recent(MAX_AUDIT_ENTRIES, authorOf);
   /** Records that this node cannot do without and cannot read, by resource. Routing without them would lose messages. */
   readonly faults = new Map<string, string>();
-  /** Records that wait for a later release and stop nothing else, by resource. */
+  /** Resources that cannot be read and stop nothing else. */
   readonly unreadable = new Map<string, string>();
   /** Keys that this node is writing, and whether each has won. */
   readonly contests = new Map<string, boolean>();
@@ -57,7 +53,7 @@ export class Replica {
     return this.awaitedRoot !== undefined;
   }
 
-  /** The cluster's own record, which a first start writes before anything else. */
+  /** The cluster's own record, which a first start writes before anything else. Its `v` is the installation's. */
   root(): Current | undefined {
     return this.of('cluster').get('root');
   }
@@ -87,7 +83,6 @@ export class Replica {
     const key = record.key?.toString() ?? '';
     if (record.value === null) {
       this.superseded.delete(key);
-      this.unreadable.delete(key);
       this.forget(key);
       if (key.startsWith(AUDIT_KEY_PREFIX)) this.audit.delete(key.slice(AUDIT_KEY_PREFIX.length));
       return;
@@ -95,9 +90,8 @@ export class Replica {
     if (key === this.awaitedRoot) this.awaitedRoot = undefined;
     const decoded = decodeRegistry(record);
     if ('unreadable' in decoded) {
-      const version = decoded.newer ? guessVersion(record) : undefined;
-      if (version) this.contend({ ...version, key, laterFormat: decoded.unreadable }, record.timeMs);
-      else if (decoded.newer) this.unreadable.set(key, decoded.unreadable);
+      const { laterVersion } = decoded;
+      if (laterVersion !== undefined && resourceOf(key) === ROOT) this.faults.set('data', laterDataText(laterVersion));
       else this.logger.warn({ offset: record.offset, cause: decoded.unreadable }, 'Passing over a registry record');
     } else if ('kind' in decoded) this.contend({ ...decoded, key }, record.timeMs);
     else this.remember(decoded.audit);
@@ -145,7 +139,7 @@ export class Replica {
       this.superseded.set(holder.key, holder.audit);
       this.deletions.delete(holder.key);
     }
-    const isDeletion = (challenger.value ?? challenger.sealed ?? challenger.laterFormat) === undefined;
+    const isDeletion = (challenger.value ?? challenger.sealed) === undefined;
     if (isDeletion) this.deletions.set(challenger.key, { current: challenger, timeMs });
     if (this.contests.has(challenger.key)) this.contests.set(challenger.key, true);
     if (challenger.audit) this.remember(challenger.audit);
@@ -158,13 +152,19 @@ export class Replica {
     this.faults.delete(resource);
     this.unreadable.delete(resource);
     try {
-      if (current.sealed !== undefined) current.value ??= JSON.parse(this.keyring.open(current.sealed));
+      if (!current.isOpen) this.open(current);
       this.watchers.get(current.kind)?.(current);
-      const cause = current.unreadable ?? current.laterFormat;
-      if (cause !== undefined) this.unreadable.set(resource, cause);
+      if (current.unreadable !== undefined) this.unreadable.set(resource, current.unreadable);
     } catch (error) {
       this.faults.set(resource, messageOf(error));
     }
+  }
+
+  private open(current: Current): void {
+    const { kind, v, sealed } = current;
+    const stored: unknown = sealed === undefined ? current.value : JSON.parse(this.keyring.open(sealed));
+    current.value = isRecord(stored) ? upgrade(`resource:${kind}`, stored, v) : stored;
+    current.isOpen = true;
   }
 
   private remember(entry: AuditEntry): void {

@@ -44,7 +44,6 @@ export interface Draft {
 export class Store {
   readonly replica: Replica;
   readonly freshness: Freshness;
-  readonly peers: Peers | undefined;
   private readonly writer: Writer;
   private readonly nextId: () => string;
   /** This node's edits of one resource take turns, so that they do not compete with each other. */
@@ -55,7 +54,6 @@ export class Store {
 
   constructor(private readonly options: StoreOptions) {
     const { log, topic, keyring, clock, logger } = options;
-    this.peers = options.peers;
     this.replica = new Replica(keyring, logger);
     this.freshness = new Freshness(log, { topic: topic.name, partition: 0 }, this.replica, clock);
     this.writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
@@ -109,11 +107,11 @@ export class Store {
     this.closed = true;
     this.cancelCleanUp?.();
     this.writer.close();
-    await Promise.all([this.freshness.stop(), this.peers?.stop()]);
+    await Promise.all([this.freshness.stop(), this.options.peers?.stop()]);
   }
 
   private async write(kind: string, id: string, { value, sealed, change }: Draft): Promise<boolean> {
-    const version: Version = { kind, id, version: (this.replica.of(kind).get(id)?.version ?? 0) + 1 };
+    const version: Omit<Version, 'v'> = { kind, id, version: (this.replica.of(kind).get(id)?.version ?? 0) + 1 };
     if (sealed && value !== undefined) version.sealed = this.options.keyring.seal(JSON.stringify(value));
     else version.value = value;
     if (change) version.audit = this.auditEntry(change);
@@ -136,7 +134,7 @@ export class Store {
 
   private expireDeletions(): void {
     const { clock } = this.options;
-    if (clock.elapsed() < this.nextExpiryAt || !this.peers?.allKnow('registry.forgetsDeleted')) return;
+    if (clock.elapsed() < this.nextExpiryAt) return;
     if (this.replica.expireDeletions(clock.now() - FORGET_DELETED_AFTER_MS))
       this.nextExpiryAt = clock.elapsed() + MINUTE_MS;
   }

@@ -30,7 +30,7 @@ export class Tenants extends Table<Tenant> {
   private readonly clock: Clock;
 
   constructor(store: Store, { clock, maxEventTypes, tenantDefaults = {} }: TenantsOptions) {
-    super(store, { kind: 'tenant', schema: tenantSchema, whenUnreadable: { paused: true } });
+    super(store, { kind: 'tenant', schema: tenantSchema });
     this.endings = new Table(store, { kind: 'tenant-ending', schema: tenantEndingSchema });
     const { subscriptions = 1000, operations = 5, eventTypes = Math.ceil(maxEventTypes / 2) } = tenantDefaults;
     this.defaults = { subscriptions, operations, eventTypes };

@@ -93,13 +93,12 @@ describe.each(testLogKinds())('on the %s log', (kind) => {
     await expect(first.catchUp()).rejects.toThrow(/HOOKSTREAM_MASTER_KEY/);
   });
 
-  test('a record of a later release is reported, and junk is passed over', async () => {
+  test('junk is passed over, whatever version it claims', async () => {
     const { open, log, topics } = await cluster();
     await open();
-    await log.append(topics.registry.name, [{ partition: 0, key: 'junk', value: Buffer.from('junk') }]);
-    await open();
-    await log.append(topics.registry.name, [{ partition: 0, key: 'later', value: Buffer.from('{"v":2}') }]);
-    expect([...(await open()).unreadable()]).toEqual([['later', expect.stringMatching(/format version 2/)]]);
+    const junk = ['junk', '{"v":99}'].map((value) => ({ partition: 0, key: value, value: Buffer.from(value) }));
+    await log.append(topics.registry.name, junk);
+    expect([...(await open()).unreadable()]).toEqual([]);
   });
 
   test.runIf(kind === 'kafka')('a topic that is made again counts as replaced until it is restored', async () => {

@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { truncateSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { FORMAT_VERSION, messageOf, SECOND_MS, type Logger } from '@hookstream/model';
+import { messageOf, SECOND_MS, type Logger } from '@hookstream/model';
+
+const FORMAT_VERSION = 1;
 import Database from 'better-sqlite3';
 
 /** Long enough for a process that was just killed to be gone. */

@@ -88,7 +88,7 @@ export async function readHeartbeats(log: Reading, topic: string, now: number): 
 
 export function nodeViewsOf(heartbeats: readonly Heartbeat[]): NodeView[] {
   return heartbeats
-    .map(({ stopped, sources, tenants, features, problems, startedAt, at, ...node }) => ({
+    .map(({ stopped, sources, tenants, dataVersion, problems, startedAt, at, ...node }) => ({
       ...node,
       startedAt: timeText(startedAt),
       seenAt: timeText(at),

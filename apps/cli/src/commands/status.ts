@@ -57,8 +57,7 @@ function printCluster(out: Output, status: StatusView): void {
         ? undefined
         : `rebuilding, ${counted(history.behind, 'record')} to go: counts are partial`,
   });
-  // An earlier release's server tells none.
-  for (const { kind, cause, node, host, since, unready } of status.problems ?? []) {
+  for (const { kind, cause, node, host, since, unready } of status.problems) {
     out.line();
     out.details({
       Problem: `${kind}, since ${when(since)}`,

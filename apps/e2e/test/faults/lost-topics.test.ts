@@ -127,31 +127,19 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
     expect(await stopped.logged(/Waiting deliveries were lost/)).toMatchObject({ topic: pending, deliveries: 2 });
   });
 
-  it('on junk that claims a later format: the problem says where it is, and it can be cleared', async () => {
+  it('on junk that claims a later data version: it becomes a dead letter, and holds nothing up', async () => {
     await using cluster = new Cluster('kafka', { HOOKSTREAM_ORDERED_PARTITIONS: '1' });
     const node = await cluster.start();
-    const [pending, ordered] = ['pending', 'ordered'].map((name) => cluster.prefix + name);
-    const junk = { value: Buffer.from('{"v":99}'), headers: { hookstream: '{"v":99}' } };
-    const append = (topic, record) => cluster.withLog((log) => log.append(topic, [record]));
-    for (const [key, ...tombstones] of [['a/body'], ['b/event'], ['c/state', 'c/body']]) {
-      const [offset] = await append(pending, { partition: 5, key, ...junk });
-      const problem = await problemOf(node, /later release/);
-      expect(problem).toMatchObject({ kind: 'later_format', subject: `${pending}/5` });
-      expect(problem.cause).toContain(`offset ${offset}, key ${key}`);
-      expect(await operatorOf(node).text(['status'])).toMatch(new RegExp(`^Node +${problem.node}$`, 'm'));
-      for (const one of [key, ...tombstones]) await append(pending, { partition: 5, key: one, value: null });
-      await noProblems(node);
-    }
-
+    const junk = { partition: 0, key: 'a/body', value: Buffer.from('{"v":99}'), headers: { hookstream: '{"v":99}' } };
+    for (const name of ['pending', 'ordered'])
+      await cluster.withLog((log) => log.append(cluster.prefix + name, [junk]));
     const receiver = await subscriber();
-    const [offset] = await append(ordered, { partition: 0, key: 'junk', ...junk });
     await node.send({ eventType: 'a', orderingKey: 'k', webhookUrl: receiver.url });
-    await problemOf(node, new RegExp(`waits at offset ${offset} `));
-    await node.stop();
-    const partitions = [{ partition: 0, offset: String(offset + 1) }];
-    await until(() => admin.setOffsets({ groupId: ordered, topic: ordered, partitions }).then(() => true));
-    await node.start();
     await receiver.received(1);
+    const letters = async () => (await node.get('/v1/dead-letters')).body.data;
+    await until(async () => (await letters()).length === 2, 'both letters');
+    for (const { reason, lastError } of await letters())
+      expect([reason, lastError]).toEqual(['unreadable', expect.stringContaining('has data version 99')]);
     await noProblems(node);
   });
 });

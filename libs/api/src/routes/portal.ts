@@ -59,7 +59,6 @@ export function portalRoutes({ keys, registry, clock, publicUrl }: PortalDeps): 
         if (tenant === undefined) throw fieldError('tenant', 'is required');
         const expiresAt = clock.now() + (body.expiresInMs ?? HOUR_MS);
         const scope = body.scope === 'read' ? body.scope : undefined;
-        registry.peers.requireKnown('portal-link', { scope });
         await registry.sync();
         const linksAt = registry.tenants.linksAt(tenant);
         const token = keys.portalToken({ tenant, expiresAt, keyId: caller.id, scope, linksAt });

@@ -27,7 +27,7 @@ import { masked, unmasked } from './sources/masking.js';
 import { settingsIn } from './sources/resource.js';
 import { checkExpressions, type SubscriptionChecks } from './subscriptions/checks.js';
 import { newSettingsOf } from './subscriptions/creating.js';
-import { applyPatch, requireSecretKnown } from './subscriptions/editing.js';
+import { applyPatch } from './subscriptions/editing.js';
 import { maskedSettings } from './subscriptions/masking.js';
 import { tenantSettingsOf } from './tenants/resource.js';
 
@@ -51,7 +51,6 @@ const eventType: Check = async ({ registry, ...checks }, { id, body }) => {
   const settings = await eventTypeSettingsOf(name, validate(eventTypeDefinitionSchema, body), stored, checks);
   const { partitions = stored?.partitions } = settings;
   if (stored) requireGrowth(stored, partitions);
-  registry.peers.requireKnown('event-type', settings, stored);
   return changesOf({ ...settings, partitions }, stored && eventTypeSettingsSchema.strip().parse(stored));
 };
 
@@ -59,16 +58,14 @@ const tenant: Check = ({ registry }, request) => {
   const { id } = validate(z.object({ id: labelSchema }), { id: request.id });
   const stored = registry.tenants.get(id);
   const settings = tenantSettingsOf(id, validate(tenantDefinitionSchema, request.body), registry.tenants.isPaused(id));
-  registry.peers.requireKnown('tenant', settings, stored);
   return changesOf(settings, stored && tenantSettingsSchema.strip().parse(stored));
 };
 
-const source: Check = ({ registry, sources }, { id, body }) => {
+const source: Check = ({ sources }, { id, body }) => {
   const { name } = validate(z.object({ name: sourceNameSchema }), { name: id });
   const stored = sources.table.get(name);
   const settings = unmasked(settingsIn(validate(sourceDefinitionSchema, body)), stored);
   sources.rehearse(name, settings);
-  registry.peers.requireKnown('source', settings, stored);
   return changesOf(settings, stored && settingsIn(stored), masked);
 };
 
@@ -81,8 +78,6 @@ const subscription: Check = async (deps, { id, body }, caller) => {
     stored && patch
       ? applyPatch(stored, patch, caller, deps)
       : await newSettingsOf(validate(newSubscriptionSchema, body), caller, deps);
-  registry.peers.requireKnown('subscription', now, stored);
-  requireSecretKnown(registry, now, stored);
   return changesOf(now, stored, maskedSettings).filter(({ field }) => field in newSubscriptionSchema.shape);
 };
 

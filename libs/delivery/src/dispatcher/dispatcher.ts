@@ -25,7 +25,7 @@ const BLOCKED_RECHECK_MS = 20;
 const SAVE_AFTER_MS = 5 * SECOND_MS;
 
 export type DispatcherDeps = FirstAttemptsDeps &
-  Pick<WorkerDeps, 'log' | 'settings' | 'problems'> & {
+  Pick<WorkerDeps, 'log' | 'settings'> & {
     router: Router;
     dedupStore: DedupStore;
     fetched: { bytes: number };
@@ -33,7 +33,7 @@ export type DispatcherDeps = FirstAttemptsDeps &
 
 type Plan = { record: LogRecord } & (
   | { kind: 'repeat' }
-  | { kind: 'unreadable' | 'later'; cause: string }
+  | { kind: 'unreadable'; cause: string }
   | { kind: 'conflict'; message: Message; payload: Buffer }
   | { kind: 'first'; message: Message; payload: Buffer; routes: Route[] }
 );
@@ -129,7 +129,6 @@ export class Dispatcher implements ClaimHandler {
         while (this.isOwning() && this.isBlocked()) await sleep(clock, BLOCKED_RECHECK_MS);
         if (!this.isOwning()) break;
         if (plan.kind === 'first') await this.dispatch(plan);
-        else if (plan.kind === 'later' && this.eventType === undefined) await this.waitAt(plan.record, plan.cause);
         else this.skip(plan);
       }
       if (!this.isOwning()) break;
@@ -157,7 +156,7 @@ export class Dispatcher implements ClaimHandler {
       const event = decodeEvent(record);
       if ('unreadable' in event) {
         deduplicator.check(record);
-        plans.push({ kind: event.newer ? 'later' : 'unreadable', record, cause: event.unreadable });
+        plans.push({ kind: 'unreadable', record, cause: event.unreadable });
         continue;
       }
       const kind = deduplicator.check(record, event);
@@ -220,16 +219,6 @@ export class Dispatcher implements ClaimHandler {
     }
   }
 
-  /** Going past an ordered message of a later format could break its key's order, so its partition waits for a new owner. */
-  private async waitAt({ offset }: LogRecord, why: string): Promise<void> {
-    const { problems, clock } = this.deps;
-    const subject = `${this.claim.topic}/${this.claim.partition}`;
-    const cause = `${subject} waits at offset ${offset} for a later release: ${why}`;
-    problems.report({ kind: 'later_format', subject, cause });
-    while (this.isOwning()) await sleep(clock, SECOND_MS / 4);
-    problems.clear('later_format', subject);
-  }
-
   private skip(plan: Exclude<Plan, { kind: 'first' }>): void {
     const { outcomes, tasks } = this.deps;
     const hold = this.offsets.hold(plan.record, 1);
@@ -237,9 +226,7 @@ export class Dispatcher implements ClaimHandler {
     const written =
       plan.kind === 'conflict'
         ? outcomes.deadLetters.writeDelivery(unrouted(plan.message), plan.payload, 'id_conflict', CONFLICT)
-        : plan.kind === 'later'
-          ? outcomes.setAside(plan.record, this.claim)
-          : outcomes.deadLetters.writeUnreadable(plan.record, this.claim, plan.cause, this.eventType);
+        : outcomes.deadLetters.writeUnreadable(plan.record, this.claim, plan.cause, this.eventType);
     tasks.run(written.then(() => this.offsets.release(hold)));
   }
 

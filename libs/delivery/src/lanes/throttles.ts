@@ -139,10 +139,9 @@ export class Throttles {
   }
 
   private share(name: string, waitMs: number, othersPass: boolean): void {
-    const { clock, registry } = this.deps;
+    const { clock } = this.deps;
     const [now, holdRound] = [clock.now(), this.roundOf(name)];
-    // A node of the release before knows nothing of paces, and has to be told of every hold.
-    const mustTell = waitMs >= LONG_HOLD_MS || !registry.peers.allKnow('delivery.pacing');
+    const mustTell = waitMs >= LONG_HOLD_MS;
     const hold = waitMs > 0 ? { holdUntil: now + waitMs, heldAt: now, holdRound } : undefined;
     this.records.change(name, (before): EndpointHealth => {
       let health = before;

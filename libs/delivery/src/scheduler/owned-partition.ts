@@ -10,7 +10,6 @@ import {
 } from '@hookstream/model';
 import type { BacklogDeps } from './backlog.js';
 import { Backlogs } from './backlogs.js';
-import { LaterWork, type LaterWorkDeps } from './later-work.js';
 import type { MirrorCheckpoint } from './pending-mirror.js';
 import { ScheduledAttempts, type ScheduledAttemptsDeps } from './scheduled-attempts.js';
 import { WaitingLetters, type WaitingLettersDeps } from './waiting-letters.js';
@@ -22,14 +21,12 @@ const LOST_ENDPOINTS_NAMED = 100;
 
 export type OwnedPartitionDeps = BacklogDeps &
   ScheduledAttemptsDeps &
-  LaterWorkDeps &
   WaitingLettersDeps & { follower: Follower; logger: Logger };
 
 /** One partition of `pending` that this node owns: it keeps the mirror up, and a backlog for each endpoint in it. */
 export class OwnedPartition implements ClaimHandler {
   readonly backlogs: Backlogs;
   private readonly attempts: ScheduledAttempts;
-  private readonly laterWork: LaterWork;
   private readonly letters: WaitingLetters;
   private state: 'mirroring' | 'firing' | 'releasing' | 'gone' = 'mirroring';
   private checkpoint: MirrorCheckpoint = { nextOffset: 0, currentAt: 0, topicId: null };
@@ -43,7 +40,6 @@ export class OwnedPartition implements ClaimHandler {
   ) {
     this.attempts = new ScheduledAttempts(deps, claim);
     this.backlogs = new Backlogs(deps, claim.partition, this.attempts, () => this.canFire());
-    this.laterWork = new LaterWork(deps, claim, () => this.canFire());
     this.letters = new WaitingLetters(deps, claim, () => this.canFire());
     deps.tasks.run(deps.tasks.keepTrying('open a partition of waiting deliveries', () => this.open(), this.isActive));
   }
@@ -94,7 +90,6 @@ export class OwnedPartition implements ClaimHandler {
     // Only so that the broker's own tools show no lag.
     this.claim.commit(checkpoint.nextOffset);
     if (this.state === 'mirroring') return this.fireOnceMirrored();
-    this.laterWork.review();
     this.backlogs.onRecords(records, queues);
   }
 
@@ -105,26 +100,19 @@ export class OwnedPartition implements ClaimHandler {
     if (!this.canFire() || !this.isAtEnd) return;
     this.checkpoint = { ...this.checkpoint, currentAt: clock.now() };
     mirror.apply(partition, [], this.checkpoint, clock.now());
-    this.laterWork.review();
     const orphans = mirror.orphans(partition, clock.now(), KEEP_ORPHANS_MS, ORPHANS_AT_ONCE);
-    tasks.run(
-      outcomes.removeKeys(
-        partition,
-        orphans.filter((key) => !this.laterWork.covers(key)),
-      ),
-    );
+    tasks.run(outcomes.removeKeys(partition, orphans));
   }
 
   private async open(): Promise<void> {
-    const { log, registry, mirror, later, follower, clock } = this.deps;
+    const { log, registry, mirror, follower, clock } = this.deps;
     const { topic, partition, topicId = null } = this.claim;
     const at = { topic, partition };
     const [start, end] = await Promise.all([log.startOffset(at), log.endOffset(at), registry.catchUp()]);
     if (!this.isActive()) return;
     const isLost = this.claim.isOfNewTopic === true || isOfOtherTopic(mirror.checkpoint(partition), topicId, end);
     if (isLost) this.logLoss();
-    // What was of a later format may be readable now, and only reading it again can tell.
-    const saved = later.hasAny(partition) ? undefined : mirror.checkpoint(partition);
+    const saved = mirror.checkpoint(partition);
     // A mirror that may have missed a tombstone would revive a finished delivery.
     const isRecent = saved && clock.now() - saved.currentAt < RETENTION_MS.tombstones / 2;
     if (isRecent && saved.nextOffset >= start && !isLost) this.checkpoint = { ...saved, topicId };
@@ -158,7 +146,6 @@ export class OwnedPartition implements ClaimHandler {
     if (this.checkpoint.nextOffset < this.endAtClaim) return;
     for (const queue of this.deps.mirror.queues(this.claim.partition)) this.backlogs.wake(queue);
     this.state = 'firing';
-    this.laterWork.review();
     this.letters.wake();
   }
 
@@ -167,9 +154,7 @@ export class OwnedPartition implements ClaimHandler {
     for (const record of batch.records) {
       const decoded = decodePending(record);
       if (!('unreadable' in decoded)) records.push(decoded);
-      else if (!decoded.newer) await this.deps.outcomes.deadLetters.writeUnreadable(record, batch, decoded.unreadable);
-      else if (this.isActive()) records.push(...this.laterWork.add(record, decoded.unreadable));
-      if (record.value === null && this.isActive()) this.laterWork.onTombstone(String(record.key));
+      else await this.deps.outcomes.deadLetters.writeUnreadable(record, batch, decoded.unreadable);
     }
     return records;
   }
@@ -184,10 +169,7 @@ export class OwnedPartition implements ClaimHandler {
   }
 
   private halt(state: 'releasing' | 'gone'): void {
-    if (this.isActive()) {
-      this.deps.follower.remove(this.claim);
-      this.laterWork.stop();
-    }
+    if (this.isActive()) this.deps.follower.remove(this.claim);
     this.state = state;
     this.letters.stop();
     this.backlogs.stop();

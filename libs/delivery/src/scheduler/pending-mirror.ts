@@ -195,8 +195,7 @@ export class PendingMirror {
       const removed =
         run(`DELETE FROM waiting WHERE id IN ${waiting('id')}`) +
         run(`DELETE FROM marks WHERE delivery_key IN ${orphans}`) +
-        run(`DELETE FROM letters WHERE key IN ${some('key', 'letters')}`) +
-        run(`DELETE FROM later WHERE (partition, delivery_key) IN ${some('partition, delivery_key', 'later')}`);
+        run(`DELETE FROM letters WHERE key IN ${some('key', 'letters')}`);
       if (removed === 0) run('DELETE FROM checkpoints WHERE partition = @partition');
       return removed > 0;
     });

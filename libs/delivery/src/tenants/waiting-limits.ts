@@ -44,8 +44,7 @@ export class WaitingLimits {
   within(tenant: string | undefined, park: () => Promise<unknown>): Promise<unknown> | undefined {
     const { registry, clock } = this.deps;
     const limit = tenant === undefined ? undefined : registry.tenants.get(tenant)?.limits?.waiting;
-    // A node that does not know of tenants could not read the dead letter either.
-    if (tenant === undefined || limit === undefined || !registry.peers.allKnow('tenant')) return park();
+    if (tenant === undefined || limit === undefined) return park();
     const room = registry.tenantReports.othersOf(tenant).reduce((left, { waiting = 0 }) => left - waiting, limit);
     const isFull = ({ counted, added }: Tally) => counted + added >= room;
     let tally = this.tallyOf(tenant, COUNT_EVERY_MS);

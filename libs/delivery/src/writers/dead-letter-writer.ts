@@ -77,10 +77,8 @@ export class DeadLetterWriter {
   private async write(letter: DeadLetter, payload: Buffer): Promise<void> {
     const { writer, registry, observer } = this.deps;
     const { eventType } = letter;
-    const { pending, deadLetters } = registry.topics;
-    if (!registry.peers.allKnow('pending.letter')) {
-      await writer.write(deadLetters(eventType), [{ partition: 0, ...encodeDeadLetter(letter, payload) }]);
-    } else if (!(await this.isTaken(letter, payload))) {
+    const { pending } = registry.topics;
+    if (!(await this.isTaken(letter, payload))) {
       const waiting = encodeWaitingLetter(encodeDeadLetter(letter, payload));
       await writer.write(pending, [{ partition: partitionOf(eventType, pending.partitions), ...waiting }]);
     }

@@ -1,9 +1,8 @@
-import { Writer, type LogRecord, type Partition, type Position } from '@hookstream/log';
+import { Writer, type Position } from '@hookstream/log';
 import {
   bodyKeyOf,
   encodeBody,
   encodeNote,
-  encodeSetAside,
   encodeState,
   idSource,
   isFromWrongClock,
@@ -90,12 +89,6 @@ export class OutcomeWriter {
       [encodeBody(delivery, payload, progress)],
       chainOf(delivery),
     );
-  }
-
-  /** Keeps a message of a later format in `pending`, for a release that can read it. */
-  setAside(record: LogRecord, from: Partition): Promise<unknown> {
-    const kept = encodeSetAside(record, from);
-    return this.toPending(this.partitionOf(kept.key), [kept]);
   }
 
   /** How anyone but the owner reports on a parked delivery. */

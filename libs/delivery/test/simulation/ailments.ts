@@ -5,7 +5,7 @@ import type { Node } from './node.js';
 import { RUN_MS } from './workload.js';
 import type { World } from './world.js';
 
-const { HOUR_MS, MINUTE_MS, sleep } = model;
+const { HOUR_MS, sleep } = model;
 /** Long enough for the watchdog, and for the check on it. */
 const LONGEST_MS = 150_000;
 /** A node may go on resting for a little after it is mended. */
@@ -85,30 +85,6 @@ export function ailmentsOf(world: World, faults: Fault[]) {
     refusingTopic() {
       const name = time.pick(['dlt.a', 'dlt.a', 'pending', 'journal']);
       return refusing(`${name} refuses all`, (topic) => topic === name && 'denied');
-    },
-
-    /** They must wait, and hold nothing up. Then a node of the later release deals with them. */
-    async laterRecords() {
-      const url = 'http://later/';
-      const id = `later${time.between(0, 1e9)}`;
-      const ids = { recordId: id, id, webhookId: id };
-      const message = { ...ids, eventType: 'a', acceptedAt: time.now(), contentType: 'text/plain', url };
-      const later = (record) => ({
-        ...record,
-        headers: { hookstream: record.headers.hookstream.replace('"v":1', '"v":2') },
-      });
-      const delivery = model.directDelivery(message, url);
-      world.toPending(delivery.endpoint, later(model.encodeBody(delivery, Buffer.from(id), { attempts: 0, dueAt: 0 })));
-      broker.write('events.a', [{ ...later(model.encodeEvent(message, Buffer.from(id))), partition: 0 }]);
-      await sleep(time, RUN_MS + LONGEST_MS + 2 * MINUTE_MS);
-      const written = broker.written.filter(({ topic, value }) => topic === 'pending' && String(value) === id);
-      const keys = new Map(written.map(({ key, partition }) => [String(key), partition]));
-      const waiting = broker.liveKeys('pending').filter((key) => keys.has(key));
-      if (waiting.length !== 2) world.errors.push(new Error(`${waiting.length} of 2 records of a later format waited`));
-      broker.write(
-        'pending',
-        [...keys].map(([key, partition]) => ({ key, partition, value: null })),
-      );
     },
 
     lostCommits: whileStopped(() => {

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { DAY_MS, shortHash } from '@hookstream/model';
 import type { Connection } from './connection.js';
 
-/** A later format gets tables of its own, which fill from the journal, so two releases can run side by side. */
+/** A later format gets tables of its own, which fill from the journal. */
 export const TABLES = { deliveries: 'deliveries_v1', outcomes: 'outcomes_v1', answers: 'last_answers_v1' };
 
 /** A delivery whose end had expired before it would look as if it still waited. */

@@ -96,8 +96,11 @@ export function encodeDeadLetter(letter: DeadLetter, payload: Buffer): OutgoingR
 }
 
 export function decodeDeadLetter(record: StoredRecord): { letter: DeadLetter; payload: Buffer } | Unreadable {
-  const letter = unstamp(record.headers[REPLAY_HEADER], deadLetterSchema, `the "${REPLAY_HEADER}" header`, {
-    whole: true,
-  });
+  const letter = unstamp(
+    'dead-letter',
+    record.headers[REPLAY_HEADER],
+    deadLetterSchema,
+    `the "${REPLAY_HEADER}" header`,
+  );
   return 'unreadable' in letter ? letter : { letter, payload: record.value ?? Buffer.alloc(0) };
 }

@@ -20,9 +20,7 @@ export function decodeEvent(record: StoredRecord): { message: Message; payload: 
   ) {
     return { unreadable: 'it is larger than a message can be' };
   }
-  const message = unstamp(record.headers[ENVELOPE_HEADER], messageSchema, `the "${ENVELOPE_HEADER}" header`, {
-    whole: true,
-  });
+  const message = unstamp('message', record.headers[ENVELOPE_HEADER], messageSchema, `the "${ENVELOPE_HEADER}" header`);
   if ('unreadable' in message) return message;
   if (message.url !== undefined && !isHttpUrl(message.url)) {
     return { unreadable: 'its URL is not valid' };

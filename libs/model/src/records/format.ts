@@ -1,8 +1,6 @@
 import { z } from 'zod';
-import { isRecord } from '../features.js';
-
-/** Every stored record carries this as `v`. */
-export const FORMAT_VERSION = 1;
+import { isRecord } from '../json.js';
+import { DATA_VERSION, upgrade, type StoredKind } from './upgrade.js';
 
 /** A record as it is written, less its partition. */
 export interface OutgoingRecord {
@@ -20,8 +18,8 @@ export interface StoredRecord {
 
 export interface Unreadable {
   unreadable: string;
-  /** A later release wrote it, in another format or with a value that this one does not know. */
-  newer?: boolean;
+  /** The data version that it claims, if that is later than this release's. */
+  laterVersion?: number;
 }
 
 export const positionSchema = z.object({ topic: z.string(), partition: z.int(), offset: z.int() });
@@ -29,7 +27,7 @@ export const positionSchema = z.object({ topic: z.string(), partition: z.int(), 
 export function stamp(fields: object): string {
   // Copying the fields behind `v` would cost more than writing them.
   const json = JSON.stringify(fields);
-  return `{"v":${FORMAT_VERSION}${json === '{}' ? '' : ','}${json.slice(1)}`;
+  return `{"v":${DATA_VERSION}${json === '{}' ? '' : ','}${json.slice(1)}`;
 }
 
 const compiledSchemas = new WeakMap<z.ZodType, z.ZodType>();
@@ -41,15 +39,12 @@ export function compiled<T>(schema: z.ZodType<T>): z.ZodType<T> {
   return made as z.ZodType<T>;
 }
 
-/**
- * Reads what `stamp` wrote. It never throws: no record may stop a partition. A record that is read `whole` keeps the
- * fields of later releases, to be written again with them; its schema only checks, and must have no defaults.
- */
+/** Reads what `stamp` wrote, in this data version or an earlier one. It never throws: no record may stop a partition. */
 export function unstamp<T extends object>(
+  kind: StoredKind,
   bytes: Buffer | null | undefined,
   schema: z.ZodType<T>,
-  what: string,
-  { whole = false } = {},
+  what = 'the value',
 ): T | Unreadable {
   if (!bytes) return { unreadable: `${what} is missing` };
   let json: unknown;
@@ -58,28 +53,13 @@ export function unstamp<T extends object>(
   } catch {
     return { unreadable: `${what} is not JSON` };
   }
-  if (typeof json !== 'object' || json === null || !('v' in json) || typeof json.v !== 'number') {
-    return { unreadable: `${what} has no format version` };
+  if (!isRecord(json) || typeof json.v !== 'number' || !Number.isInteger(json.v) || json.v < 1) {
+    return { unreadable: `${what} has no data version` };
   }
-  if (json.v !== FORMAT_VERSION) {
-    const unreadable = `${what} has format version ${json.v}, and this release reads ${FORMAT_VERSION}`;
-    return { unreadable, newer: json.v > FORMAT_VERSION };
+  if (json.v > DATA_VERSION) {
+    const unreadable = `${what} has data version ${json.v}, and this release reads up to ${DATA_VERSION}`;
+    return { unreadable, laterVersion: json.v };
   }
-  const parsed = compiled(schema).safeParse(json);
-  if (parsed.success) return whole ? withoutVersion(json as T) : parsed.data;
-  const path = parsed.error.issues[0]?.path.join('.');
-  const isUnknownValue = ({ code, path }: z.core.$ZodIssue) =>
-    code === 'invalid_value' && typeof valueAt(json, path) === 'string';
-  return parsed.error.issues.every(isUnknownValue)
-    ? { unreadable: `${what} has a ${path} that this release does not know`, newer: true }
-    : { unreadable: `${what} has a wrong ${path}` };
-}
-
-export function valueAt(json: unknown, path: readonly PropertyKey[]): unknown {
-  return path.reduce((part, key) => (isRecord(part) ? part[String(key)] : undefined), json);
-}
-
-function withoutVersion<T extends object>(json: T & { v?: number }): T {
-  const { v, ...fields } = json;
-  return fields as T;
+  const parsed = compiled(schema).safeParse(upgrade(kind, json, json.v));
+  return parsed.success ? parsed.data : { unreadable: `${what} has a wrong ${parsed.error.issues[0]?.path.join('.')}` };
 }

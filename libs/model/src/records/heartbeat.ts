@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { nodeLoadSchema } from '../api/status.js';
-import { FEATURES } from '../features.js';
 import { sourceReportSchema } from '../source.js';
 import { tenantReportSchema } from '../tenant.js';
 import { stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable } from './format.js';
+import { DATA_VERSION } from './upgrade.js';
 
 const problemSchema = z.object({
   kind: z.string(),
@@ -24,17 +24,16 @@ const heartbeatSchema = z.object({
   sources: z.array(sourceReportSchema).optional(),
   tenants: z.array(tenantReportSchema).optional(),
   problems: z.array(problemSchema).optional(),
-  /** The first release tells none. */
-  features: z.array(z.string()).optional(),
+  dataVersion: z.int(),
   /** The node's last word, so that it is not listed until its silence is noticed. */
   stopped: z.boolean().optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
 
-export function encodeHeartbeat(heartbeat: Heartbeat): OutgoingRecord {
-  return { key: heartbeat.id, value: Buffer.from(stamp({ features: FEATURES, ...heartbeat })) };
+export function encodeHeartbeat(heartbeat: Omit<Heartbeat, 'dataVersion'>): OutgoingRecord {
+  return { key: heartbeat.id, value: Buffer.from(stamp({ ...heartbeat, dataVersion: DATA_VERSION })) };
 }
 
 export function decodeHeartbeat(record: StoredRecord): Heartbeat | Unreadable {
-  return unstamp(record.value, heartbeatSchema, 'the value');
+  return unstamp('heartbeat', record.value, heartbeatSchema);
 }

@@ -3,13 +3,13 @@ import { deadReasonSchema } from '../delivery.js';
 import { messageSchema, type Message } from '../message.js';
 import {
   compiled,
-  FORMAT_VERSION,
   positionSchema,
   unstamp,
   type OutgoingRecord,
   type StoredRecord,
   type Unreadable,
 } from './format.js';
+import { DATA_VERSION } from './upgrade.js';
 
 export const attemptSchema = z.object({
   number: z.int(),
@@ -76,14 +76,14 @@ export function summaryOf(message: Message): RoutedEntry['message'] {
 
 /** Takes entries as JSON, since their writer has had to measure them. */
 export function encodeJournal(entries: readonly string[]): OutgoingRecord {
-  return { key: null, value: Buffer.from(`{"v":${FORMAT_VERSION},"entries":[${entries.join(',')}]}`) };
+  return { key: null, value: Buffer.from(`{"v":${DATA_VERSION},"entries":[${entries.join(',')}]}`) };
 }
 
 const journalSchema = z.object({ entries: z.array(z.unknown()) });
 
-/** Entries come in any order, and again after a fault. Kinds that a later release adds are passed over. */
+/** Entries come in any order, and again after a fault. One that cannot be read costs none of the others. */
 export function decodeJournal(record: StoredRecord): JournalEntry[] | Unreadable {
-  const journal = unstamp(record.value, journalSchema, 'the value');
+  const journal = unstamp('journal', record.value, journalSchema);
   if ('unreadable' in journal) return journal;
   const schema = compiled(entrySchema);
   return journal.entries.map((entry) => schema.safeParse(entry).data).filter((entry) => entry !== undefined);

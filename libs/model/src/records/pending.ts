@@ -8,7 +8,7 @@ import { stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable
  *   <delivery key>/body          the payload and all else that never changes
  *   <delivery key>/state         its progress, written only by the partition's owner
  *   <delivery key>/note.<nonce>  progress reported by anyone else, which the owner folds in
- * State and notes are its marks. A message of a later format is set aside there too, as `<name>/event`.
+ * State and notes are its marks.
  */
 export type PendingRecord = { recordKey: string; deliveryKey: string } & (
   | { kind: 'body'; delivery: Delivery; progress: Progress; payload: Buffer }
@@ -39,17 +39,15 @@ export function encodeNote(deliveryKey: string, nonce: string, progress: Progres
 
 export function decodePending(record: StoredRecord): PendingRecord | Unreadable {
   const recordKey = record.key?.toString() ?? '';
-  const [, deliveryKey, part] = /^([^/]+)\/(body|state|event|note\..+)$/.exec(recordKey) ?? [];
+  const [, deliveryKey, part] = /^([^/]+)\/(body|state|note\..+)$/.exec(recordKey) ?? [];
+  if (record.value === null)
+    return { recordKey, deliveryKey: deliveryKey ?? '', kind: part === 'body' ? 'body-removed' : 'mark-removed' };
   if (deliveryKey === undefined) return { unreadable: 'its key names no delivery' };
-  if (record.value === null) return { recordKey, deliveryKey, kind: part === 'body' ? 'body-removed' : 'mark-removed' };
-  if (part === 'event') return { unreadable: 'it is a message of a later format', newer: true };
   if (part !== 'body') {
-    const progress = unstamp(record.value, progressSchema, 'the value');
+    const progress = unstamp('progress', record.value, progressSchema);
     return 'unreadable' in progress ? progress : { recordKey, deliveryKey, kind: 'mark', progress };
   }
-  const parked = unstamp(record.headers[ENVELOPE_HEADER], parkedSchema, `the "${ENVELOPE_HEADER}" header`, {
-    whole: true,
-  });
+  const parked = unstamp('parked', record.headers[ENVELOPE_HEADER], parkedSchema, `the "${ENVELOPE_HEADER}" header`);
   if ('unreadable' in parked) return parked;
   const { delivery, progress } = parked;
   if (delivery.key !== deliveryKey) return { unreadable: 'its key names another delivery than its header' };

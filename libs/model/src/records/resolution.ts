@@ -15,5 +15,5 @@ export function encodeResolution(resolution: Resolution): OutgoingRecord {
 }
 
 export function decodeResolution(record: StoredRecord): Resolution | Unreadable {
-  return unstamp(record.value, resolutionSchema, 'the value');
+  return unstamp('resolution', record.value, resolutionSchema);
 }

@@ -9,7 +9,7 @@ export function watchCluster({ registry, problems, clock, lifecycle, folder }: N
   let reported = new Map<string, Problem>();
   function look(): void {
     const unreadable = [...registry.unreadable()].map(([subject, cause]): Problem => {
-      return { kind: 'unreadable_record', subject, cause: `${subject} waits for a later release: ${cause}` };
+      return { kind: 'unreadable_record', subject, cause: `${subject} cannot be read: ${cause}` };
     });
     // A beat that was slow on its way looks like a clock that is behind, so only the slower of two nodes can tell.
     const skewed = registry.peers.alive().flatMap(({ heartbeat: { id, host }, skewMs = 0 }): Problem[] => {

@@ -10,9 +10,6 @@ import {
   type Tls,
 } from '@hookstream/model';
 
-/** A node of an earlier release indexes a subscription once for each pair of its patterns and sources. */
-const MAX_PAIRS = 5000;
-
 /** What only other parts can judge. Each names what is wrong, or returns nothing. */
 export interface SubscriptionChecks {
   urlProblem: (url: string) => string | undefined;
@@ -43,7 +40,7 @@ export function checkSettings(
   changed: readonly string[],
   checks: SubscriptionChecks,
 ): void {
-  const { url, auth, tls, eventTypes, sources = [] } = settings;
+  const { url, auth, tls } = settings;
   const checkUrl = (path: string, text: string) => {
     const problem = checks.urlProblem(text);
     if (problem !== undefined) throw fieldError(path, problem, 'URL_NOT_ALLOWED');
@@ -59,7 +56,4 @@ export function checkSettings(
   if (changed.includes('auth') && auth?.type === 'oauth2') checkUrl('auth.tokenUrl', auth.tokenUrl);
   const problem = changed.includes('tls') && tls && checks.tlsProblem(tls);
   if (problem) throw fieldError(`tls.${problem.field}`, problem.message);
-  if (eventTypes.length * sources.length > MAX_PAIRS) {
-    throw fieldError('sources', `times the number of eventTypes must be at most ${MAX_PAIRS}: use wider patterns`);
-  }
 }

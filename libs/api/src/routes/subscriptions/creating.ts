@@ -15,7 +15,7 @@ import { withoutNulls } from '../../changes.js';
 import { route, type Route } from '../../route.js';
 import { checkExpressions, checkSettings, type SubscriptionChecks } from './checks.js';
 import type { SubscriptionClaims } from './claims.js';
-import { auditAs, generateSecret, requireSecretKnown, type SubscriptionStore } from './editing.js';
+import { auditAs, generateSecret, type SubscriptionStore } from './editing.js';
 import { unmask, viewOf } from './masking.js';
 import { checkInternal, SubscriptionQuota } from './tenancy.js';
 
@@ -85,7 +85,6 @@ export function createSubscriptionRoute(
     response: subscriptionViewSchema,
     async handle({ caller, headers, body }) {
       const settings = await newSettingsOf(body, caller, deps);
-      requireSecretKnown(registry, settings, undefined);
       const [key, id] = [headers['idempotency-key']?.toString(), `sub_${nextId()}`];
       const made = await (key === undefined
         ? quota.within(caller, id, () => make(id, settings, caller))

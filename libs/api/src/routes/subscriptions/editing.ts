@@ -3,7 +3,6 @@ import { z } from 'zod';
 import {
   fieldError,
   HookstreamError,
-  isStandardSecret,
   MASK,
   SECRET_PREFIX,
   subscriptionSettingsSchema,
@@ -22,10 +21,7 @@ import { editedUrl } from './secret-url.js';
 export const idParams = z.object({ id: z.string() });
 
 export interface SubscriptionStore {
-  registry: Pick<
-    Registry,
-    'subscriptions' | 'endpoints' | 'peers' | 'eventTypes' | 'tenants' | 'internals' | 'sync' | 'table'
-  >;
+  registry: Pick<Registry, 'subscriptions' | 'endpoints' | 'eventTypes' | 'tenants' | 'internals' | 'sync' | 'table'>;
   clock: Clock;
 }
 
@@ -37,16 +33,6 @@ interface Target {
 
 export function generateSecret(): string {
   return SECRET_PREFIX + randomBytes(32).toString('base64');
-}
-
-/** An earlier release cannot read a secret that is not base64. No field tells of one, so the registry cannot see it. */
-export function requireSecretKnown(
-  { peers }: Pick<Registry, 'peers'>,
-  { secret }: { secret?: string | undefined },
-  before: Subscription | undefined,
-): void {
-  if (secret !== undefined && secret !== before?.secret && !isStandardSecret(secret))
-    peers.requireKnown('text-secret', {});
 }
 
 export async function findSubscription({ registry }: SubscriptionStore, target: Target): Promise<Subscription> {
@@ -81,9 +67,8 @@ export function editSubscription(
   const next = (current: Subscription | undefined) => {
     const stored = visible(caller, current, 'subscription');
     let edited = edit(stored);
-    if (edited.url !== stored.url && registry.peers.allKnow('subscription.retryRound')) edited = retryingNow(edited);
+    if (edited.url !== stored.url) edited = retryingNow(edited);
     if (changedFields(edited, stored).length === 0) return stored;
-    requireSecretKnown(registry, edited, stored);
     // It always rises, whatever the nodes' clocks say, because callers use it as a version.
     const updatedAt = Math.max(clock.now(), stored.updatedAt + 1);
     return { ...edited, updatedAt, movedAt: edited.tenant === stored.tenant ? stored.movedAt : updatedAt };
