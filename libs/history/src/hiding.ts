@@ -1,4 +1,4 @@
-import type { Hidden, MessageChoice } from '@hookstream/model';
+import { isCutOff, type Hidden, type MessageChoice } from '@hookstream/model';
 import { cut, type Listed } from './listing.js';
 import {
   messageCursorOf,
@@ -22,7 +22,7 @@ export type ViewerChoice = MessageChoice & Viewer;
 export function asSeen(found: FoundMessage | undefined, hidden: Hidden | undefined): FoundMessage | undefined {
   if (!found || !hidden) return found;
   const { summary, keys, waiting, letters } = found;
-  if (hidden.eventTypes.includes(summary.eventType)) return undefined;
+  if (hidden.eventTypes.includes(summary.eventType) || isCutOff(hidden.cutoffs, found.row)) return undefined;
   const isShown = (part: { endpoint: string | null } | undefined) =>
     !hidden.subscriptions.includes(part?.endpoint ?? '');
   const deliveries = summary.deliveries.filter(isShown);

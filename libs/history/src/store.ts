@@ -1,4 +1,5 @@
 import type {
+  Cutoffs,
   DeliveryStatus,
   Hidden,
   MessageChoice,
@@ -14,7 +15,7 @@ import type { WaitingRow } from './tables/waiting.js';
 
 /** `subscriptionId`, `endpoint` and `deliveryStatus` must hold for one and the same delivery. */
 export interface MessageFilter extends MessageChoice {
-  /** A store leaves out the messages of its `eventTypes`. Its `subscriptions` are taken out afterwards. */
+  /** A store leaves out the messages of its `eventTypes` and `cutoffs`. Its `subscriptions` are taken out afterwards. */
   hidden?: Hidden | undefined;
   subscriptionId?: string | undefined;
   endpoint?: string | undefined;
@@ -37,6 +38,7 @@ export interface BackfillFilter {
   tag?: string | undefined;
   since: number;
   until: number;
+  cutoffs?: Cutoffs | undefined;
 }
 
 /** The same on every node and in every store. */

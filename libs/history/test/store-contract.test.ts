@@ -105,6 +105,21 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
     expect((await store.endpoints()).get('sub_a')).toMatchObject({ successAt: START + 70_000, statusCode: 500 });
   });
 
+  it('leaves out what was accepted until its tenant or its type was deleted', async () => {
+    const all = range(6).map((n) => at(n, { tenant: 'acme', eventType: n % 2 ? 'odd' : 'even', tags: ['x'] }));
+    const store = await storeWith(all.map((one) => routed(deliveryOf(one), 'http://a.test/x')));
+    const cutoffs = { tenant: START + 1, eventTypes: [['even', START + 4]] };
+    const hidden = { eventTypes: [], subscriptions: [], cutoffs };
+    for (const filter of [{ tenant: 'acme' }, { tag: 'x' }, { subscriptionId: 'sub_a' }, { status: 'pending' }]) {
+      expect(idsOf(await store.messages({ ...filter, hidden }, undefined, 10))).toEqual(['m5', 'm3']);
+    }
+    const found = await Promise.all(all.map(({ id }) => store.message(id, { hidden })));
+    expect(idsOf(found.filter(Boolean))).toEqual(['m3', 'm5']);
+    const backfill = { ...hour, tenant: 'acme', eventTypes: ['odd', 'even'], cutoffs };
+    expect(await store.countBackfill(backfill)).toBe(2);
+    expect(await store.backfill(backfill, undefined, 10)).toMatchObject([{ recordId: all[3].recordId }, {}]);
+  });
+
   it('answers as if it had read each entry once and in order', async () => {
     const entries = randomEntries(18);
     const reference = testIndex();

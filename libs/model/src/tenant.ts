@@ -51,6 +51,24 @@ export const tenantReportSchema = z.object({
 });
 export type TenantReport = z.infer<typeof tenantReportSchema>;
 
+/** When a tenant, and each of some event types, was last deleted. What was accepted until then is the earlier one's. */
+export const cutoffsSchema = z.object({
+  tenant: z.number().optional(),
+  eventTypes: z.array(z.tuple([z.string(), z.number()])),
+});
+export type Cutoffs = z.infer<typeof cutoffsSchema>;
+
+export function isCutOff(cutoffs: Cutoffs | undefined, message: { eventType: string; acceptedAt: number }): boolean {
+  const { eventType, acceptedAt } = message;
+  if (!cutoffs) return false;
+  if (acceptedAt <= (cutoffs.tenant ?? -Infinity)) return true;
+  return cutoffs.eventTypes.some(([name, deletedAt]) => name === eventType && acceptedAt <= deletedAt);
+}
+
 /** What a tenant's keys and links must see no trace of. */
-export const hiddenSchema = z.object({ eventTypes: z.array(z.string()), subscriptions: z.array(z.string()) });
+export const hiddenSchema = z.object({
+  eventTypes: z.array(z.string()),
+  subscriptions: z.array(z.string()),
+  cutoffs: cutoffsSchema.optional(),
+});
 export type Hidden = z.infer<typeof hiddenSchema>;

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Cutoffs } from '@hookstream/model';
 import {
   asksOfDelivery,
   type BackfillFilter,
@@ -50,11 +51,20 @@ function beyond(scope: Scope, side: '<' | '>', [acceptedAt, recordId]: MessageCu
   return `acceptedAt ${side}= ${time} AND (acceptedAt, recordId) ${side} (${time}, ${scope.text(recordId)})`;
 }
 
+/** Leaves out what `isCutOff` does. */
+function pastCutoffs(scope: Scope, { tenant, eventTypes }: Cutoffs): string {
+  return all(
+    tenant !== undefined && `acceptedAt > ${scope.number(tenant)}`,
+    ...eventTypes.map(([name, at]) => `(eventType != ${scope.text(name)} OR acceptedAt > ${scope.number(at)})`),
+  );
+}
+
 function aboutMessage(scope: Scope, { eventType, tenant, hidden, tag, since, until }: MessageFilter): string {
   return all(
     eventType !== undefined && `eventType = ${scope.text(eventType)}`,
     tenant !== undefined && `tenant = ${scope.text(tenant)}`,
     hidden !== undefined && `NOT has(${scope.texts(hidden.eventTypes)}, eventType)`,
+    hidden?.cutoffs && pastCutoffs(scope, hidden.cutoffs),
     tag !== undefined && `has(tags, ${scope.text(tag)})`,
     since !== undefined && `acceptedAt >= ${scope.number(since)}`,
     until !== undefined && `acceptedAt < ${scope.number(until)}`,
@@ -134,12 +144,14 @@ export function findPlace(scope: Scope, id: string, { eventType, tenant, hidden 
   return placesWhere(scope, all(hasId, aboutMessage(scope, { eventType, tenant, hidden })), 1);
 }
 
-function toBackfill(scope: Scope, { tenant, eventTypes, sources, tag, since, until }: BackfillFilter): string {
+function toBackfill(scope: Scope, filter: BackfillFilter): string {
+  const { tenant, eventTypes, sources, tag, since, until, cutoffs } = filter;
   return all(
     aboutMessage(scope, { tenant, tag, since, until }),
     `NOT direct AND eventType IN ${scope.texts(eventTypes)}`,
     tenant === undefined && 'tenant IS NULL',
     sources && `source IN ${scope.texts(sources)}`,
+    cutoffs && pastCutoffs(scope, cutoffs),
   );
 }
 

@@ -12,7 +12,7 @@ import {
 } from '@hookstream/model';
 import { tagsOf } from './message-rows.js';
 import { IS_ORDERED, OFFSETS_PER_EPOCH } from './schema.js';
-import { inList, where, type Condition, type Query, type Sql } from './sql.js';
+import { inList, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
 
 const MAX_GROUPS = 200;
 
@@ -133,6 +133,7 @@ function matching(filter: DeadLetterRowFilter, ...more: Condition[]): Query {
     inList('reason NOT', filter.exceptReasons),
     inList('eventType NOT', filter.hidden?.eventTypes),
     inList("ifnull(endpoint, '') NOT", filter.hidden?.subscriptions),
+    ...pastCutoffs(filter.hidden?.cutoffs),
     [`${time} >= ?`, filter.since],
     [`${time} < ?`, filter.until],
     ['acceptedAt >= ?', filter.acceptedSince],

@@ -9,7 +9,7 @@ import {
 } from '../store.js';
 import type { AttemptRow, DeliveryRow, NumberedRow } from './message-rows.js';
 import { summarise } from './message-summary.js';
-import { inList, where, type Condition, type Query, type Sql } from './sql.js';
+import { inList, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
 
 const PLACE = 'm.recordId, m.acceptedAt, m.eventType, m.orderingKey, m.partition, m.offset';
 
@@ -63,6 +63,7 @@ export function messageQuery(
     inList('m.eventType NOT', filter.hidden?.eventTypes),
     ['m.status = ?', filter.status],
     [`${time} >= ?`, filter.since],
+    ...pastCutoffs(filter.hidden?.cutoffs, 'm.eventType', time),
     // SQLite seeks by one upper bound, so the cursor's time has to replace the filter's.
     [`${time} < ?`, after ? Math.min(filter.until ?? Infinity, after[0] + 1) : filter.until],
     ['(+m.acceptedAt, m.recordId) < (?, ?)', after?.[0], after?.[1]],
@@ -92,6 +93,7 @@ export function lookupQuery(id: string, { eventType, tenant, hidden }: MessageFi
     ['eventType = ?', eventType],
     ['tenant = ?', tenant],
     inList('eventType NOT', hidden?.eventTypes),
+    ...pastCutoffs(hidden?.cutoffs),
   ]);
   const newest = 'ORDER BY acceptedAt DESC, recordId DESC LIMIT 1';
   return { sql: `SELECT * FROM messages INDEXED BY messages_by_id WHERE ${sql} ${newest}`, values };
@@ -127,6 +129,7 @@ function backfillFrom(filter: BackfillFilter, ...more: Condition[]): Query & { t
     ['t.tag = ?', tag],
     inList('eventType', filter.eventTypes),
     inList('source', filter.sources),
+    ...pastCutoffs(filter.cutoffs),
     ...more,
   ]);
   return { sql: `FROM ${from} WHERE ${sql}`, values, time };

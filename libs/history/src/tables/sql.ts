@@ -1,5 +1,6 @@
 import type Database from 'better-sqlite3';
 import type { IndexFile } from '@hookstream/log';
+import type { Cutoffs } from '@hookstream/model';
 
 export type Value = string | number | null;
 
@@ -22,6 +23,15 @@ export function where(conditions: readonly Condition[]): Query {
 export const inList = (column: string, list: readonly string[] | undefined): Condition => [
   `${column} IN (SELECT value FROM json_each(?))`,
   list && JSON.stringify(list),
+];
+
+/** Leaves out what `isCutOff` does, by the columns that hold a message's type and the time of its acceptance. */
+export const pastCutoffs = (cutoffs: Cutoffs | undefined, type = 'eventType', time = 'acceptedAt'): Condition[] => [
+  [`${time} > ?`, cutoffs?.tenant],
+  [
+    `NOT EXISTS (SELECT 1 FROM json_each(?) WHERE key = ${type} AND ${time} <= value)`,
+    cutoffs?.eventTypes.length ? JSON.stringify(Object.fromEntries(cutoffs.eventTypes)) : undefined,
+  ],
 ];
 
 /** Runs statements, and prepares each only once. Their texts come from the code, so there are few. */
