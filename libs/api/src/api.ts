@@ -9,6 +9,7 @@ import type { ClusterStatus } from '@hookstream/status';
 import { Keys } from './access/keys.js';
 import { Admission } from './http/admission.js';
 import { createApp, withShortcuts, type AppOptions } from './http/app.js';
+import { Connections } from './http/connections.js';
 import type { PagesOptions } from './http/pages.js';
 import { HttpServer } from './http/server.js';
 import type { Route } from './route.js';
@@ -71,6 +72,8 @@ export interface Api {
   routes: readonly Route[];
   /** How much of the request bodies it holds. */
   uploads: Readonly<UploadBudget>;
+  /** And how much of the answers that callers have not yet read. */
+  answers: { readonly used: number };
   /** Resolves once every request has been answered and every connection closed. */
   close(): Promise<void>;
 }
@@ -94,7 +97,8 @@ function adminRoutes(deps: ApiOptions & AdminDeps & { keys: Keys }): Route[] {
 export function createApi(options: ApiOptions): Api {
   const { intake, admin, history, operations, status, adminKey, clock, logger } = options;
   const keys = new Keys(options);
-  const admission = new Admission();
+  const connections = new Connections(options);
+  const admission = new Admission(connections);
   const ingest = intake && { ...options, intake, intakeShares: new IntakeShares() };
   // Express tries routes in order, so the busiest come first.
   const routes = [
@@ -129,6 +133,7 @@ export function createApi(options: ApiOptions): Api {
     logger,
   };
   const app = createApp(appOptions);
-  const http: HttpServer = new HttpServer(app, withShortcuts(app, appOptions), clock);
-  return { server: http.server, routes, uploads: admission.uploads, close: () => http.close() };
+  const http: HttpServer = new HttpServer(app, withShortcuts(app, appOptions), connections, clock);
+  const { uploads, answers } = admission;
+  return { server: http.server, routes, uploads, answers, close: () => http.close() };
 }

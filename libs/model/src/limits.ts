@@ -23,4 +23,14 @@ export const LIMITS = {
   retryAfterMs: DAY_MS,
   timeoutMs: 2 * MINUTE_MS,
   maxConcurrency: 1000,
+
+  // What callers share on one node.
+  uploadBytes: 64 * MIB,
+  unverifiedBytes: 16 * MIB,
+  unreadAnswerBytes: 64 * MIB,
+  tenantRequests: 16,
+  tenantRequestsWaiting: 1000,
+  keyedConnections: 8000,
+  keylessConnections: 2000,
+  pipelinedRequests: 16,
 } as const;

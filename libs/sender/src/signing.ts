@@ -8,7 +8,7 @@ import {
   timingSafeEqual,
   verify,
 } from 'node:crypto';
-import { type AttemptRequest, Cache, isStandardSecret, SECOND_MS, SECRET_PREFIX } from '@hookstream/model';
+import { type AttemptRequest, Cache, isStandardSecret, MIB, SECOND_MS, SECRET_PREFIX } from '@hookstream/model';
 
 const PUBLIC_KEY_PREFIX = 'whpk_';
 const TOLERANCE_S = 300;
@@ -73,6 +73,9 @@ export interface SignedRequest {
   body: Buffer;
 }
 
+/** Each `v1a` signature that is tried hashes the whole body again, and a forged header can hold 170 of them. */
+const ED25519_HASHED_BYTES = 4 * MIB;
+
 function holdsEd25519(signatures: string[], prefix: string, { secret, body, endpointId }: SignedRequest): boolean {
   if (!signatures.some((signature) => /^v[12]a,/.test(signature))) return false;
   const publicKey = secret.startsWith(PUBLIC_KEY_PREFIX) ? secret : publicKeyOf(secret);
@@ -80,9 +83,10 @@ function holdsEd25519(signatures: string[], prefix: string, { secret, body, endp
   if (raw.length !== 32) return false;
   const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: raw.toString('base64url') } });
   return ed25519Contents(prefix, body, endpointId).some(([version, content]) =>
-    signatures.some(
-      (one) => one.startsWith(version) && verify(null, content, key, Buffer.from(one.slice(version.length), 'base64')),
-    ),
+    signatures
+      .filter((one) => one.startsWith(version))
+      .slice(0, Math.ceil(ED25519_HASHED_BYTES / content.length))
+      .some((one) => verify(null, content, key, Buffer.from(one.slice(version.length), 'base64'))),
   );
 }
 

@@ -125,6 +125,19 @@ it('takes a v2a signature of standardwebhooks only for the endpoint that it name
   expect([holds('ep_1'), holds('ep_2'), holds(), holds('ep_1', '[]')]).toEqual([true, false, false, false]);
 });
 
+it('hashes a large body for only the first few Ed25519 signatures of a header', async () => {
+  const r = await receiver();
+  const holdsAfter = async (forged: number, body: Buffer) => {
+    await sender()(r.url, { signature: { scheme: 'ed25519' }, secrets: [NEW], body });
+    const { headers } = await r.next();
+    const signature = `v1a,${Buffer.alloc(64).toString('base64')} `.repeat(forged) + headers['webhook-signature'];
+    return verifySignature({ secret: publicKeyOf(NEW), headers: { ...headers, 'webhook-signature': signature }, body });
+  };
+  const large = Buffer.alloc(2 ** 20);
+  expect(await holdsAfter(20, Buffer.from('{}'))).toBe(true);
+  expect([await holdsAfter(3, large), await holdsAfter(4, large)]).toEqual([true, false]);
+});
+
 it('takes a secret with no prefix, and never changes the public key of a secret', async () => {
   const bare = NEW.replace('whsec_', '');
   const { body, headers } = await signed(undefined, [bare]);

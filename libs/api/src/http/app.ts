@@ -34,26 +34,21 @@ function paramsOf({ params = {} }: AnyRequest): Record<string, string> {
 
 function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
   const { produces, dryRun } = route;
-  return async (request: AnyRequest, response: ServerResponse): Promise<void> => {
+
+  /** It returns its wait and does not await it, so that only the answer's bytes are held for a slow reader. */
+  async function serve(request: AnyRequest, response: ServerResponse, caller: Caller, upload: Upload, params: unknown) {
     const { headers } = request;
     let status = route.status ?? 200;
-    let upload: Upload | undefined;
     try {
-      // Before the body is read, so that a stranger costs no memory.
-      const caller = route.scope === 'none' ? ANYONE : await keys.authenticate(headers.authorization);
-      authorise(caller, route);
-      const params = route.params && paramsOf(request);
-      const body = (upload = admission.uploadFor(route, caller, params));
-      const incoming = {
+      const result = await route.run({
         caller,
         headers,
         params,
         query: () => request.query,
-        text: async () => toUtf8(await body.read(request), headers['content-type']),
-        signedBody: () => body.readSigned(request),
+        text: async () => toUtf8(await upload.read(), headers['content-type']),
+        signedBody: () => upload.readSigned(),
         created: () => (status = 201),
-      };
-      const result = await admission.run(route, caller, () => route.run(incoming));
+      });
       if (dryRun?.safeParse(result).success) status = 200;
       const replacer = caller.tenant === undefined ? undefined : hidePrivateAddresses;
       if (status === 204) response.writeHead(status).end();
@@ -62,7 +57,21 @@ function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
     } catch (error) {
       respondWithError(response, error, logger);
     } finally {
-      upload?.release();
+      upload.release();
+    }
+    return admission.untilWritten(response, caller);
+  }
+
+  return async (request: AnyRequest, response: ServerResponse): Promise<void> => {
+    try {
+      // Before the body is read, so that a stranger costs no memory.
+      const caller = route.scope === 'none' ? ANYONE : await keys.authenticate(request.headers.authorization);
+      authorise(caller, route);
+      const params = route.params && paramsOf(request);
+      const upload = admission.admit(request, caller, params);
+      await admission.run(route, caller, () => serve(request, response, caller, upload, params));
+    } catch (error) {
+      respondWithError(response, error, logger);
     }
   };
 }

@@ -4,6 +4,7 @@ import { LogError } from '@hookstream/log';
 import {
   ERROR_STATUS,
   HookstreamError,
+  KIB,
   RateLimitedError,
   SECOND_MS,
   type ErrorCode,
@@ -20,15 +21,17 @@ const HEADERS_BY_CODE: Partial<Record<ErrorCode, OutgoingHttpHeaders>> = {
 
 /** Not Express's `json`, which also hashes each answer for an ETag. */
 export function respond(response: ServerResponse, status: number, text: string, contentType = JSON_TYPE): void {
+  // A string that waits for a slow reader is held twice: as itself, and as its bytes.
+  const body = text.length > 16 * KIB ? Buffer.from(text) : text;
   response.writeHead(status, {
     'content-type': contentType,
-    'content-length': Buffer.byteLength(text),
+    'content-length': Buffer.byteLength(body),
     'cache-control': 'no-store',
     'x-content-type-options': 'nosniff',
   });
-  if (response.req.complete) return void response.end(text);
+  if (response.req.complete) return void response.end(body);
   // Ending may close the socket, and a caller that is still sending would see a broken pipe instead of the answer.
-  response.write(text);
+  response.write(body);
   finished(response.req.resume(), () => response.end());
 }
 

@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
-import { HookstreamError, KIB, messageOf } from '@hookstream/model';
+import { HookstreamError, KIB, messageOf, Slots } from '@hookstream/model';
 
 const MAX_ENCODINGS = 2;
 const options = { chunkSize: 64 * KIB };
@@ -10,33 +10,29 @@ function hasZlibHeader(bytes: Buffer): boolean {
   return bytes.length >= 2 && (bytes.readUInt8(0) & 0x0f) === 8 && bytes.readUInt16BE(0) % 31 === 0;
 }
 
-const STREAMS = new Map<string, (bytes: Buffer) => Transform>([
-  ['gzip', () => zlib.createGunzip(options)],
-  ['deflate', (bytes) => (hasZlibHeader(bytes) ? zlib.createInflate(options) : zlib.createInflateRaw(options))],
-  ['br', () => zlib.createBrotliDecompress(options)],
-]);
-
-type Decompress = (bytes: Buffer) => AsyncIterable<Buffer>;
-
-function decompressor(encoding: string): Decompress {
-  const open = STREAMS.get(encoding.replace(/^x-/, ''));
-  if (!open) {
-    const message = `Content-Encoding "${encoding.slice(0, 40)}" is not supported: use gzip, deflate, br or none`;
-    throw new HookstreamError('INVALID_REQUEST', message);
-  }
-  return async function* (bytes) {
-    try {
-      yield* open(bytes).end(bytes);
-    } catch (error) {
-      throw new HookstreamError('INVALID_REQUEST', `The body is not valid ${encoding}: ${messageOf(error)}`);
-    }
-  };
+/**
+ * A brotli decoder fills its whole window before it gives any output, and 14 bytes can ask for one of 16 MiB. A window
+ * that holds the largest allowed body decodes every allowed body alike, so the stream's first byte is lowered to that.
+ * When its lowest bit is set, the next three are the window's bits less 17 (RFC 7932, section 9.1).
+ */
+function openBrotli(bytes: Buffer, maxBytes: number): Transform {
+  const first = bytes[0] ?? 0;
+  const enough = Math.max(1, Math.ceil(Math.log2(maxBytes + 16)) - 17);
+  const isTooLarge = (first & 1) === 1 && ((first >> 1) & 7) > enough;
+  const input = isTooLarge ? Buffer.concat([Buffer.of((first & 0xf1) | (enough << 1)), bytes.subarray(1)]) : bytes;
+  return zlib.createBrotliDecompress(options).end(input);
 }
 
-/** The steps that undo a body's `Content-Encoding`. Their output streams, so a bomb can be stopped early. */
-export function decompressors(header: string | undefined, body: Buffer): Decompress[] {
+const STREAMS = new Map<string, (bytes: Buffer, maxBytes: number) => Transform>([
+  ['gzip', (bytes) => zlib.createGunzip(options).end(bytes)],
+  ['deflate', (bytes) => (hasZlibHeader(bytes) ? zlib.createInflate : zlib.createInflateRaw)(options).end(bytes)],
+  ['br', openBrotli],
+]);
+
+/** The content encodings of a body, in the order in which they are undone. */
+export function encodingsOf(header: string | undefined, body: Buffer): string[] {
   // No JSON starts with gzip's mark, so it needs no header.
-  if (header === undefined) return body[0] === 0x1f && body[1] === 0x8b ? [decompressor('gzip')] : [];
+  if (header === undefined) return body[0] === 0x1f && body[1] === 0x8b ? ['gzip'] : [];
   if (body.length === 0) return [];
   // Some clients put their charset here.
   const encodings = header
@@ -46,5 +42,36 @@ export function decompressors(header: string | undefined, body: Buffer): Decompr
   if (encodings.length > MAX_ENCODINGS) {
     throw new HookstreamError('INVALID_REQUEST', `Content-Encoding may name at most ${MAX_ENCODINGS} encodings`);
   }
-  return encodings.reverse().map(decompressor);
+  return encodings.reverse().map((name) => name.replace(/^x-/, ''));
+}
+
+/** The output streams, so that the reader can stop a bomb. It is right only as far as `maxBytes`. */
+export async function* decompress(encoding: string, bytes: Buffer, maxBytes: number): AsyncIterable<Buffer> {
+  const open = STREAMS.get(encoding);
+  if (!open) {
+    const message = `Content-Encoding "${encoding.slice(0, 40)}" is not supported: use gzip, deflate, br or none`;
+    throw new HookstreamError('INVALID_REQUEST', message);
+  }
+  try {
+    yield* open(bytes, maxBytes);
+  } catch (error) {
+    throw new HookstreamError('INVALID_REQUEST', `The body is not valid ${encoding}: ${messageOf(error)}`);
+  }
+}
+
+/** Bounds the decoders that are open, since each has memory of its own. One sender may use half of them. */
+export class Decoders {
+  private readonly ofSender: Slots;
+  private readonly ofAll: Slots;
+
+  constructor(atOnce: number) {
+    // What waits is bounded already, by its bytes and its connection.
+    const unbounded = { waiting: Infinity, refusal: () => new Error('the queue has no bound') };
+    this.ofSender = new Slots({ ...unbounded, atOnce: atOnce / 2 });
+    this.ofAll = new Slots({ ...unbounded, atOnce });
+  }
+
+  run<T>(sender: string | undefined, work: () => Promise<T>): Promise<T> {
+    return this.ofSender.run(sender ?? '', () => this.ofAll.run('', work));
+  }
 }

@@ -1,20 +1,22 @@
 import type { IncomingMessage } from 'node:http';
-import { HookstreamError, KIB, LIMITS, MIB, Shares } from '@hookstream/model';
-import { decompressors } from './compression.js';
+import { EvictingShares, HookstreamError, KIB, LIMITS, MIB, Shares } from '@hookstream/model';
+import { Body } from './body.js';
+import { Decoders, encodingsOf } from './compression.js';
 
 /** A body up to this size may go a quarter over the budget, so that large uploads cannot shut ordinary ones out. */
 const SMALL_BODY_BYTES = 64 * KIB;
 
-/** The memory that request bodies share, from their first byte until they are answered. */
+/** The memory that request bodies share, from their first byte until they have been dealt with. */
 export class UploadBudget {
-  readonly shares: Shares;
-
-  constructor(
-    readonly maxBytes = 64 * MIB,
-    readonly maxBodyBytes: number = LIMITS.batchBytes,
-  ) {
-    this.shares = new Shares(maxBytes);
-  }
+  readonly maxBytes = LIMITS.uploadBytes;
+  readonly shares = new Shares(this.maxBytes);
+  /** The bodies of inbound hooks, until they have arrived whole and their signatures can be checked. */
+  readonly unverified = new EvictingShares<Body>(LIMITS.unverifiedBytes, (body) => {
+    const limit = `${LIMITS.unverifiedBytes / MIB} MiB of unfinished hooks`;
+    body.refuse(new HookstreamError('UNAVAILABLE', `This node holds ${limit}, and this was the slowest; try again`));
+  });
+  /** A brotli window is up to 16 MiB, and any other 32 KiB. What a stranger's decoder puts out counts nowhere else. */
+  readonly decoders = { brotli: new Decoders(2), other: new Decoders(32), unverified: new Decoders(2) };
 
   get bytes(): number {
     return this.shares.used;
@@ -27,88 +29,65 @@ export interface SignedBody {
   decoded: Buffer;
 }
 
-/** One request's body. Bytes count as they arrive, so a caller cannot reserve memory by announcing them. */
+/** One request's body, counted against its sender. It is read once, in one of two ways, and must be released. */
 export class Upload {
   private heldBytes = 0;
+  private body: Body | undefined;
 
   /** `sender` is whose share it counts against. The operator has none, and may use the whole budget. */
   constructor(
+    private readonly request: IncomingMessage,
     private readonly budget: UploadBudget,
-    private readonly sender?: string,
+    private readonly sender: string | undefined,
   ) {}
 
   /** The body with its content encodings undone. */
-  async read(request: IncomingMessage): Promise<Buffer> {
-    return await this.decode(await this.receive(request), request.headers['content-encoding']);
+  async read(): Promise<Buffer> {
+    const { request, budget } = this;
+    const body = (this.body = new Body(request, LIMITS.batchBytes));
+    const hold = (bytes: number) => this.hold(body, bytes);
+    await body.receive(hold);
+    const encodings = encodingsOf(request.headers['content-encoding'], body.bytes);
+    if (encodings.length === 0) return body.bytes;
+    const decoders = budget.decoders[encodings.includes('br') ? 'brotli' : 'other'];
+    return await decoders.run(this.sender, () => body.decode(encodings, hold));
   }
 
-  /** The body as it was sent, and with any content encoding that it declares undone. */
-  async readSigned(request: IncomingMessage): Promise<SignedBody> {
-    const sent = await this.receive(request);
-    const encoding = request.headers['content-encoding'];
-    return { sent, decoded: encoding === undefined ? sent : await this.decode(sent, encoding) };
+  /**
+   * The body as it was sent, and with any content encoding that it declares undone. Anyone can send one, so it takes
+   * nothing of the sender's share until it is whole. A caller that then checks the signature before it awaits anything,
+   * and releases what is forged, loses none of that share to a stranger.
+   */
+  async readSigned(): Promise<SignedBody> {
+    const { request, sender = '' } = this;
+    const { unverified, decoders } = this.budget;
+    const body = (this.body = new Body(request, LIMITS.payloadBytes));
+    let arrived = 0;
+    await body.receive((bytes) => unverified.set(body, sender, (arrived += bytes)));
+    const declared = request.headers['content-encoding'];
+    const encodings = declared === undefined ? [] : encodingsOf(declared, body.bytes);
+    const decoded = encodings.length > 0 && (await decoders.unverified.run(sender, () => body.decode(encodings)));
+    unverified.delete(body);
+    this.hold(body, arrived + (decoded ? decoded.length : 0));
+    const sent = body.bytes;
+    return { sent, decoded: decoded || sent };
   }
 
   release(): void {
     this.budget.shares.giveBack(this.sender, this.heldBytes);
     this.heldBytes = 0;
+    if (!this.body) return;
+    this.budget.unverified.delete(this.body);
+    this.body.drop();
   }
 
-  /** After a refusal the rest still flows, and is dropped: a caller whose socket is cut would never see the answer. */
-  private receive(request: IncomingMessage): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-      if (Number(request.headers['content-length']) > this.budget.maxBodyBytes) return reject(this.tooLarge());
-      const cut = () => reject(new HookstreamError('INVALID_REQUEST', 'The connection closed before the body ended'));
-      if (request.destroyed) return cut();
-      const chunks: Buffer[] = [];
-      let size = 0;
-      const onEnd = () => resolve(chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks.splice(0)));
-      const onData = (chunk: Buffer) => {
-        size += chunk.length;
-        const refusal = size > this.budget.maxBodyBytes ? this.tooLarge() : this.hold(chunk);
-        if (!refusal) return void chunks.push(chunk);
-        chunks.length = 0;
-        request.off('data', onData).off('end', onEnd);
-        reject(refusal);
-      };
-      request.on('data', onData).on('end', onEnd).on('error', cut);
-    });
-  }
-
-  private async decode(body: Buffer, encoding: string | undefined): Promise<Buffer> {
-    for (const open of decompressors(encoding, body)) body = await this.gather(open(body));
-    return body;
-  }
-
-  private async gather(output: AsyncIterable<Buffer>): Promise<Buffer> {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    for await (const chunk of output) {
-      size += chunk.length;
-      const refusal = size > this.budget.maxBodyBytes ? this.tooLarge(' when decompressed') : this.hold(chunk);
-      if (refusal) throw refusal;
-      chunks.push(chunk);
-    }
-    return Buffer.concat(chunks);
-  }
-
-  private tooLarge(stage = ''): HookstreamError {
-    const message = `The request is larger than ${this.budget.maxBodyBytes / MIB} MiB${stage}`;
-    return new HookstreamError('PAYLOAD_TOO_LARGE', message);
-  }
-
-  private hold(chunk: Buffer): HookstreamError | undefined {
+  private hold(body: Body, bytes: number): void {
     const { budget } = this;
-    // Each chunk is an object too, which matters when a body comes a byte at a time.
-    const bytes = Math.max(chunk.length, 256);
     const maxBytes = this.heldBytes + bytes <= SMALL_BODY_BYTES ? budget.maxBytes * 1.25 : budget.maxBytes;
-    if (!budget.shares.take(this.sender, bytes, maxBytes)) {
-      const whose = budget.bytes + bytes > maxBytes ? '' : ' from one sender';
-      this.release();
-      const message = `This node is receiving as much as it can hold${whose}; try again shortly`;
-      return new HookstreamError('UNAVAILABLE', message);
-    }
-    this.heldBytes += bytes;
-    return undefined;
+    if (budget.shares.take(this.sender, bytes, maxBytes)) return void (this.heldBytes += bytes);
+    const whose = budget.bytes + bytes > maxBytes ? 'all' : "one sender's share";
+    const message = `This node holds ${whose} of its ${budget.maxBytes / MIB} MiB of request bodies; try again shortly`;
+    this.release();
+    body.refuse(new HookstreamError('UNAVAILABLE', message));
   }
 }

@@ -1,3 +1,4 @@
+export * from './evicting-shares.js';
 export * from './recent.js';
 export * from './shares.js';
 export * from './slots.js';

@@ -26,6 +26,16 @@ export class Shares {
     else this.held.delete(tenant);
   }
 
+  /** Holds the amount until the work has settled. When it does not fit, the work is not begun. */
+  async hold<T>(tenant: string, amount: number, refusal: () => Error, work: () => Promise<T>): Promise<T> {
+    if (!this.take(tenant, amount)) throw refusal();
+    try {
+      return await work();
+    } finally {
+      this.giveBack(tenant, amount);
+    }
+  }
+
   private heldBy(tenant: string | undefined): number {
     return tenant === undefined ? 0 : (this.held.get(tenant) ?? 0);
   }
