@@ -4,6 +4,7 @@ import {
   hasSecretUrl,
   HookstreamError,
   idSource,
+  isAnothersType,
   originOf,
   partitionOf,
   partUrl,
@@ -27,7 +28,7 @@ const TYPES_AT_ONCE = 20;
 
 export interface IntakeOptions {
   log: Pick<Log, 'append' | 'ensureTopic'>;
-  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'signingSecretFor' | 'peers'>;
+  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'signingSecretFor' | 'deletions'>;
   clock: Clock;
   logger: Logger;
   validator?: Pick<MessageValidator, 'checkAll'> | undefined;
@@ -67,7 +68,10 @@ export class Intake {
 
   private async store(messages: readonly NewMessage[], sender: string | undefined): Promise<string[]> {
     const { registry, onRefused } = this.options;
-    const isKnown = messages.every(({ eventType }) => registry.eventTypes.get(eventType));
+    const isKnown = messages.every(({ eventType }) => {
+      const type = registry.eventTypes.get(eventType);
+      return type !== undefined && !isAnothersType(type, sender);
+    });
     try {
       return await (isKnown ? this.write(messages) : this.writeAtFirstUse(messages, sender));
     } catch (error) {
@@ -118,14 +122,18 @@ export class Intake {
     const { id, eventType, tenant, orderingKey, deliverAt } = draft;
     const { url, userInfo, path } = this.urlPartsOf(draft) ?? {};
     const recordId = this.nextId();
+    // An id that was used before its tenant, its type or the source that scopes it was deleted is a new one now.
+    const deletedAt = this.options.registry.deletions.latestOf(tenant, eventType, draft.idScope && draft.source);
+    const scope = deletedAt === 0 ? draft.idScope : `${draft.idScope ?? ''}\n${deletedAt}`;
     return {
       recordId,
       id: id ?? recordId,
-      webhookId: id === undefined ? recordId : webhookIdOf(id, tenant, eventType, draft.idScope),
+      webhookId: id === undefined ? recordId : webhookIdOf(id, tenant, eventType, scope),
       eventType,
       tenant,
       source: draft.source,
-      acceptedAt: now,
+      // Even if this node's clock is behind, or the message would be cancelled with the deleted tenant's.
+      acceptedAt: Math.max(now, deletedAt + 1),
       url,
       secretUrl: path === undefined ? undefined : true,
       sealed: this.seal(userInfo, path, draft.headers),

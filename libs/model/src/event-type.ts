@@ -33,13 +33,23 @@ export const eventTypeRecordSchema = z.object({
   name: eventTypeSchema,
   partitions: z.int().min(1),
   paused: z.boolean().optional(),
-  /** The tenant whose key first sent it. It counts against that tenant's limit until an operator defines it. */
+  /**
+   * The tenant whose key first sent it, or an empty text once that tenant is deleted. It counts against the tenant's
+   * limit until an operator defines it.
+   */
   madeBy: z.string().optional(),
+  /** Someone other than `madeBy` has sent it too. Until then, its name is that tenant's own business. */
+  isShared: z.boolean().optional(),
   /** It is being deleted, and takes no message before this time. A delete that was cut short thus undoes itself. */
   deletingUntil: z.number().optional(),
   createdAt: z.number(),
 });
 export type EventType = z.infer<typeof eventTypeRecordSchema>;
+
+/** Whether only another tenant has ever used it. With no `tenant`, an operator asks. */
+export function isAnothersType({ madeBy, isShared }: EventType, tenant: string | undefined): boolean {
+  return madeBy !== undefined && madeBy !== tenant && !isShared;
+}
 
 export function exampleOf({ example, schema }: Pick<EventType, 'example' | 'schema'>): unknown {
   const examples = typeof schema === 'object' ? schema.examples : undefined;

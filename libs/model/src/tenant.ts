@@ -38,7 +38,7 @@ export type Tenant = z.infer<typeof tenantSchema>;
 export const tenantEndingSchema = z.object({
   /** A link carries this as it was when the link was made, and is void once it has risen. */
   linksAt: z.number(),
-  /** Messages accepted up to this time are not delivered. */
+  /** Messages accepted up to this time are not delivered, and the id's next holder sees nothing from then. */
   deletedAt: z.number().optional(),
 });
 export type TenantEnding = z.infer<typeof tenantEndingSchema>;

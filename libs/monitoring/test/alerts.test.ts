@@ -5,12 +5,12 @@ import { Alerts } from '../src/alerts/alerts.js';
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
-function start({ failures = 0 } = {}) {
+function start({ failures = 0, tenants = {} } = {}) {
   const tried = [];
-  const accept = async ([{ id, payload }]) => {
-    if (tried.push({ id, ...JSON.parse(payload) }) <= failures) throw new Error('the log is away');
+  const accept = async ([{ id, tenant, payload }]) => {
+    if (tried.push({ id, tenant, ...JSON.parse(payload) }) <= failures) throw new Error('the log is away');
   };
-  const registry = { match: () => [{}], subscriptions: new Map() };
+  const registry = { match: () => [{}], subscriptions: new Map(), internals: { hiddenFrom() {} }, tenants };
   // The system's clock waits for I/O after a timer, which fake timers count as a millisecond.
   const after = (delayMs, task) => {
     const timer = setTimeout(task, delayMs);
@@ -54,4 +54,16 @@ it("ends a flapping endpoint's events with its true state", async () => {
   }
   await vi.advanceTimersByTimeAsync(120_000);
   expect(tried.map(({ type }) => type.split('.').at(-1))).toEqual(['down', 'up', 'down']);
+});
+
+it('tells the next holder of a tenant id nothing that was gathered before the deletion', async () => {
+  let deletedAt;
+  const { tried, alerts } = start({ tenants: { deletedAt: () => deletedAt } });
+  const ofAcme = (n) => ({ ...letter(n), delivery: { ...letter(n).delivery, message: { tenant: 'acme' } } });
+  alerts.deadLettered(ofAcme(1));
+  deletedAt = Date.now();
+  await vi.advanceTimersByTimeAsync(1000);
+  alerts.deadLettered(ofAcme(2));
+  await vi.advanceTimersByTimeAsync(10_000);
+  expect(tried.filter(({ tenant }) => tenant)).toMatchObject([{ count: 1, items: [{ deadLetterId: 'dl_2' }] }]);
 });

@@ -55,7 +55,7 @@ export class DeadLetterActions {
       action: `dead-letter.${state}`,
       resourceId: row.id,
       tenant: letter.tenant,
-      internal: isInternal(this.deps.registry, letter),
+      internal: isInternal(this.deps.registry, letter, row.at),
     });
     return letter;
   }

@@ -1,28 +1,28 @@
 import type { OriginalMessage } from '@hookstream/history';
-import { directDelivery, subscriptionDelivery, type Delivery, type Message } from '@hookstream/model';
+import { directDelivery, isCutOff, subscriptionDelivery, type Delivery, type Message } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 
 /** Why nothing, or not this message, can be sent to a subscription now. */
 export function subscriptionProblem(
   registry: Registry,
   id: string,
-  message?: { tenant?: string | null | undefined; eventType?: string },
+  message?: { tenant?: string | null | undefined; eventType?: string; acceptedAt?: number },
 ): string | undefined {
   const subscription = registry.subscriptions.get(id);
   const status = subscription?.status;
   if (subscription && message) {
-    const { tenant, eventType = '' } = message;
+    const { tenant, eventType = '', acceptedAt } = message;
     if (subscription.tenant !== (tenant ?? undefined)) return `subscription ${id} no longer belongs to its tenant`;
-    const isOpen = registry.mayReceive(subscription, { tenant: subscription.tenant, eventType });
+    const isOpen = registry.mayReceive(subscription, { tenant: subscription.tenant, eventType, acceptedAt });
     if (!isOpen) return `${eventType} is internal, and subscription ${id} is not`;
   }
   if (status === undefined) return `subscription ${id} has been deleted, so there is nowhere to send it`;
   return status === 'disabled' ? `subscription ${id} is disabled: resume it first` : undefined;
 }
 
-/** Why nothing can be sent to a message's own URL. A worker would cancel the delivery. */
+/** Why a message can be sent nowhere. A worker would cancel the delivery. */
 export function tenantProblem({ tenants }: Registry, message: Message): string | undefined {
-  return message.url !== undefined && tenants.hasOutlived(message) ? 'its tenant has been deleted' : undefined;
+  return tenants.hasOutlived(message) ? 'its tenant has been deleted' : undefined;
 }
 
 /** The deliveries that a message would be given if it came now. The scheduler applies the filters. */
@@ -33,7 +33,7 @@ export function routeAgain(registry: Registry, { message, sequence }: OriginalMe
     .map(({ id }) => ({ ...subscriptionDelivery(message, id, runId), sequence, unfiltered: true }));
 }
 
-/** For the audit trail: whether an act is about something that its tenant must not see. */
+/** For the audit trail: whether an act is about something, from the time `at`, that its tenant must not see. */
 export function isInternal(
   { internals }: Registry,
   {
@@ -41,7 +41,9 @@ export function isInternal(
     eventType = '',
     subscriptionId = '',
   }: { tenant?: string | undefined; eventType?: string | undefined; subscriptionId?: string | undefined },
+  at = Infinity,
 ): true | undefined {
   const hidden = tenant === undefined ? undefined : internals.hiddenFrom(tenant);
+  if (isCutOff(hidden?.cutoffs, { eventType, acceptedAt: at })) return true;
   return hidden?.eventTypes.includes(eventType) || hidden?.subscriptions.includes(subscriptionId) || undefined;
 }

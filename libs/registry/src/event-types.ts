@@ -3,6 +3,7 @@ import {
   eventTypeRecordSchema,
   fieldError,
   HookstreamError,
+  isAnothersType,
   RESERVED_TYPE_PREFIX,
   type Clock,
   type EventType,
@@ -63,7 +64,7 @@ export class EventTypes extends Table<EventType> {
    */
   async ensure(name: string, partitions?: number, madeBy?: string): Promise<EventType> {
     const known = this.get(name) ?? this.making.get(name)?.made;
-    if (known) return known;
+    if (known) return this.share(await known, madeBy);
     this.requireRoom(name, madeBy);
     const made = this.make(name, partitions, madeBy).finally(() => this.making.delete(name));
     this.making.set(name, { made, madeBy });
@@ -86,6 +87,13 @@ export class EventTypes extends Table<EventType> {
       return { ...settings, name, paused, createdAt, partitions: Math.max(had, partitions) };
     };
     return this.update(name, edit, describe);
+  }
+
+  /** A tenant's own type joins everyone's catalogue once someone else uses it. */
+  private async share(type: EventType, sender: string | undefined): Promise<EventType> {
+    if (!isAnothersType(type, sender)) return type;
+    const edit = (now?: EventType) => (now && isAnothersType(now, sender) ? { ...now, isShared: true } : now);
+    return (await this.update(type.name, edit)) ?? type;
   }
 
   private async make(name: string, wanted: number | undefined, madeBy: string | undefined): Promise<EventType> {

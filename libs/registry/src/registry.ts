@@ -15,6 +15,7 @@ import {
   type Topics,
 } from '@hookstream/model';
 import { raiseDataVersion } from './data-version.js';
+import { Deletions } from './deletions.js';
 import { EventTypes } from './event-types.js';
 import { Internals } from './internals.js';
 import type { Keyring } from './keyring.js';
@@ -33,6 +34,9 @@ const MAX_CACHED_SECRETS = 10_000;
 
 const clusterSchema = z.object({ signingRoot: z.string(), epoch: z.int(), logIdentity: z.string() });
 type Cluster = z.infer<typeof clusterSchema>;
+
+/** Without `acceptedAt`, it stands for a message that comes now. */
+type Routed = Pick<Message, 'tenant' | 'eventType'> & { acceptedAt?: number | undefined };
 
 interface Membership {
   table: Table<Cluster>;
@@ -64,6 +68,7 @@ export class Registry {
   readonly tenants: Tenants;
   readonly tenantReports: TenantReports;
   readonly internals: Internals;
+  readonly deletions: Deletions;
   readonly endpoints: Table<EndpointHealth>;
   /** The health of single URLs, which messages name themselves. */
   readonly urls: Table<EndpointHealth>;
@@ -90,7 +95,8 @@ export class Registry {
     this.tenantReports = new TenantReports(peers, options.clock);
     const wasInternal = (name: string) => this.internals.isInternalType(name);
     this.eventTypes = new EventTypes(store, { ...options, tenants: this.tenants, wasInternal });
-    this.internals = new Internals(store, this.eventTypes, this.subscriptions);
+    this.deletions = new Deletions(store, this.tenants, options.clock);
+    this.internals = new Internals(store, this.eventTypes, this.subscriptions, this.tenants, this.deletions);
     this.subscriptions.watch((_id, now, before) => this.index.replace(now, before));
   }
 
@@ -168,10 +174,9 @@ export class Registry {
     this.store.requireWhole();
   }
 
-  match(message: Pick<Message, 'tenant' | 'eventType' | 'source'>): Subscription[] {
+  match(message: Routed & Pick<Message, 'source'>): Subscription[] {
     const matches = this.index.match(message);
-    if (message.tenant === undefined || !this.internals.isInternalType(message.eventType)) return matches;
-    return matches.filter(({ internal }) => internal);
+    return message.tenant === undefined ? matches : matches.filter((one) => this.mayReceive(one, message));
   }
 
   /** Whether a message's deliveries are held by its type or its tenant. */
@@ -180,9 +185,11 @@ export class Registry {
   }
 
   /** Asked before each attempt too, since a subscription may change tenant, or a type turn internal, while one waits. */
-  mayReceive({ tenant, internal }: Subscription, message: Pick<Message, 'tenant' | 'eventType'>): boolean {
-    if (tenant !== message.tenant) return false;
-    return tenant === undefined || internal === true || !this.internals.isInternalType(message.eventType);
+  mayReceive({ tenant, internal }: Subscription, message: Routed): boolean {
+    if (tenant !== message.tenant || this.tenants.hasOutlived(message)) return false;
+    return (
+      tenant === undefined || internal === true || !this.internals.isInternalType(message.eventType, message.acceptedAt)
+    );
   }
 
   /** One secret for each origin, so that a subscriber cannot forge to another. */

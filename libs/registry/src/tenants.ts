@@ -3,7 +3,6 @@ import {
   tenantEndingSchema,
   tenantSchema,
   type Clock,
-  type Message,
   type Tenant,
   type TenantDefaults,
   type TenantEnding,
@@ -13,8 +12,8 @@ import type { Change } from './records.js';
 import type { Store } from './store.js';
 import { Table } from './table.js';
 
-/** Longer than a link lasts. A deleted tenant's is kept for as long as a scheduled message can wait and be retried. */
-const ENDING_KEPT_MS = { links: 8 * DAY_MS, deleted: 90 * DAY_MS };
+/** Longer than a link lasts. A deleted tenant's ending is kept for good, since its history may be. */
+const REVOCATION_KEPT_MS = 8 * DAY_MS;
 const FORGET_AT_ONCE = 20;
 
 export interface TenantsOptions {
@@ -45,9 +44,14 @@ export class Tenants extends Table<Tenant> {
     return typeof id === 'string' && this.get(id)?.paused === true;
   }
 
+  /** When a tenant with this id was last deleted. */
+  deletedAt(id: string | undefined): number | undefined {
+    return id === undefined ? undefined : this.endings.get(id)?.deletedAt;
+  }
+
   /** Whether its tenant has been deleted since the message was accepted. */
-  hasOutlived({ tenant, acceptedAt }: Pick<Message, 'tenant' | 'acceptedAt'>): boolean {
-    return tenant !== undefined && acceptedAt <= (this.endings.get(tenant)?.deletedAt ?? -Infinity);
+  hasOutlived({ tenant, acceptedAt }: { tenant?: string | undefined; acceptedAt?: number | undefined }): boolean {
+    return acceptedAt !== undefined && acceptedAt <= (this.deletedAt(tenant) ?? -Infinity);
   }
 
   /** What a link that is made now has to carry. */
@@ -61,7 +65,7 @@ export class Tenants extends Table<Tenant> {
       const now = this.clock.now();
       // It always rises, whatever the nodes' clocks say.
       const linksAt = Math.max(now, (before?.linksAt ?? 0) + 1);
-      return { linksAt, deletedAt: deliveries ? now : before?.deletedAt };
+      return { linksAt, deletedAt: deliveries ? linksAt : before?.deletedAt };
     };
     await this.endings.update(id, edit, change);
     await this.forgetSpentEndings();
@@ -69,8 +73,8 @@ export class Tenants extends Table<Tenant> {
 
   private async forgetSpentEndings(): Promise<void> {
     const now = this.clock.now();
-    const isSpent = ({ linksAt, deletedAt = 0 }: TenantEnding) =>
-      linksAt < now - ENDING_KEPT_MS.links && deletedAt < now - ENDING_KEPT_MS.deleted;
+    const isSpent = ({ linksAt, deletedAt }: TenantEnding) =>
+      deletedAt === undefined && linksAt < now - REVOCATION_KEPT_MS;
     const spent = [...this.endings.entries()].filter(([, ending]) => isSpent(ending)).slice(0, FORGET_AT_ONCE);
     const forget = (ending: TenantEnding | undefined) => (ending && !isSpent(ending) ? ending : undefined);
     await Promise.allSettled(spent.map(([id]) => this.endings.update(id, forget)));

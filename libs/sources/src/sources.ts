@@ -30,7 +30,7 @@ const ENDS_DEADLINE_MS = 8 * SECOND_MS;
 
 export interface SourcesOptions extends ConverterDeps {
   log: Log;
-  registry: Pick<Registry, 'table' | 'topics' | 'eventTypes' | 'keyring'>;
+  registry: Pick<Registry, 'table' | 'topics' | 'eventTypes' | 'keyring' | 'deletions'>;
   clock: Clock;
   logger: Logger;
   expressionProblem: (expression: string) => string | undefined;
@@ -65,6 +65,12 @@ export class Sources {
       return { ...settings, ...times, feeds };
     };
     return this.table.update(name, edit, describe);
+  }
+
+  /** One that is given its name later has none of its ids, requests or dead letters. */
+  async delete(name: string, describe: Describe<Source>): Promise<void> {
+    await this.options.registry.deletions.record('source', name);
+    await this.table.update(name, () => undefined, describe);
   }
 
   /** Throws what `define` would. */

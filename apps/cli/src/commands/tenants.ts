@@ -138,12 +138,15 @@ const revokeLinks = () =>
 const remove = () =>
   remoteCommand({
     usage: 'delete <id>',
-    about: 'delete a tenant, with its subscriptions, keys, links and waiting deliveries',
+    about: 'delete a tenant, with its subscriptions, sources, keys, links and waiting deliveries',
     examples: ['tenants delete acme'],
     flags: YES_FLAG,
     async run({ api, out, arg: id, flags }) {
       const { waiting } = (await api.tenants.get(id)).usage;
-      await confirm(`Delete ${id} with its subscriptions, keys and links, and cancel what waits (${waiting})?`, flags);
+      await confirm(
+        `Delete ${id} with its subscriptions, sources, keys and links, and cancel what waits (${waiting})?`,
+        flags,
+      );
       await api.tenants.delete(id);
       out.result({ id, deleted: true }, () => out.line(`Deleted ${id}.`));
     },

@@ -1,4 +1,12 @@
-import { fieldError, HookstreamError, type Hidden, type Scope } from '@hookstream/model';
+import {
+  fieldError,
+  HookstreamError,
+  isAnothersType,
+  sourceOfLetterType,
+  type EventType,
+  type Hidden,
+  type Scope,
+} from '@hookstream/model';
 import type { Change } from '@hookstream/registry';
 
 /** Who is asking. In local mode, a caller with no key is an admin with no name. */
@@ -10,7 +18,7 @@ export interface Caller {
   tenant?: string | undefined;
   /** Set for a portal link: when it expires. */
   portalUntil?: number;
-  /** For a tenant's key or link: the internal event types and subscriptions, if there are any. */
+  /** For a tenant's key or link: what is internal or from before a deletion, if there is any such. */
   hidden?: Hidden | undefined;
 }
 
@@ -41,6 +49,12 @@ interface Owned {
 
 export function canSee(caller: Caller, resource: Owned): boolean {
   return caller.tenant === undefined || (caller.tenant === resource.tenant && !resource.internal);
+}
+
+/** Tenants share the types, but for those that are internal, hold a source's dead letters, or are one tenant's own. */
+export function canSeeType({ tenant }: Caller, type: EventType): boolean {
+  if (tenant === undefined) return true;
+  return !type.internal && sourceOfLetterType(type.name) === undefined && !isAnothersType(type, tenant);
 }
 
 export function notFound(what: string): HookstreamError {

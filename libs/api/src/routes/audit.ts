@@ -1,10 +1,23 @@
 import { auditQuerySchema, auditViewSchema, pageSchema, timeText } from '@hookstream/model';
 import type { AuditEntry, Registry } from '@hookstream/registry';
-import { canSee } from '../access/caller.js';
+import { canSee, type Caller } from '../access/caller.js';
 import { pageOf } from '../paging.js';
 import { route, type Route } from '../route.js';
 
 const FILTERS = ['action', 'resourceId', 'tenant'] as const;
+
+/** A tenant is shown nothing of sources, of what is internal, or of an earlier tenant with its id. */
+function shownTo(caller: Caller): (entry: AuditEntry) => boolean {
+  if (caller.tenant === undefined) return () => true;
+  const hidden = new Set<string | undefined>(caller.hidden?.subscriptions);
+  const deletedAt = caller.hidden?.cutoffs?.tenant ?? -Infinity;
+  return (entry) =>
+    canSee(caller, entry) &&
+    !hidden.has(entry.resourceId) &&
+    !entry.action.startsWith('source.') &&
+    entry.at > deletedAt &&
+    entry.action !== 'tenant.deleted';
+}
 
 export function auditRoutes(registry: Pick<Registry, 'auditTrail' | 'sync'>): Route[] {
   return [
@@ -19,11 +32,9 @@ export function auditRoutes(registry: Pick<Registry, 'auditTrail' | 'sync'>): Ro
       response: pageSchema(auditViewSchema),
       async handle({ caller, query }) {
         await registry.sync();
-        const hidden = new Set<string | undefined>(caller.hidden?.subscriptions);
+        const isShown = shownTo(caller);
         const isWanted = (entry: AuditEntry) =>
-          canSee(caller, entry) &&
-          !hidden.has(entry.resourceId) &&
-          FILTERS.every((field) => query[field] === undefined || query[field] === entry[field]);
+          isShown(entry) && FILTERS.every((field) => query[field] === undefined || query[field] === entry[field]);
         return pageOf([...registry.auditTrail()].filter(isWanted), query, {
           keyOf: ({ id }) => id,
           view: (entry) => ({ ...entry, at: timeText(entry.at) }),

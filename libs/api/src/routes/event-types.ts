@@ -20,7 +20,7 @@ import {
 } from '@hookstream/model';
 import type { Operations } from '@hookstream/operations';
 import type { Change, Registry } from '@hookstream/registry';
-import { actorOf, notFound, type Caller } from '../access/caller.js';
+import { actorOf, canSeeType, notFound, type Caller } from '../access/caller.js';
 import { changedFields, withoutNulls } from '../changes.js';
 import { pageOf } from '../paging.js';
 import { route, type Route } from '../route.js';
@@ -41,8 +41,6 @@ function found(type: EventType | undefined): EventType {
   if (!type) throw notFound('event type');
   return type;
 }
-
-const isShownTo = (caller: Caller) => (type: EventType) => caller.tenant === undefined || !type.internal;
 
 function auditAs(action: string, caller: Caller) {
   return (now: EventType | undefined, before: EventType | undefined): Change => ({
@@ -89,7 +87,15 @@ export function eventTypeRoutes(
   checks: SchemaChecks,
 ): Route[] {
   const { eventTypes, topics } = registry;
-  const view = ({ name, paused, createdAt, madeBy, deletingUntil, ...settings }: EventType): EventTypeView => ({
+  const view = ({
+    name,
+    paused,
+    createdAt,
+    madeBy,
+    isShared,
+    deletingUntil,
+    ...settings
+  }: EventType): EventTypeView => ({
     name,
     topic: topics.events(name).name,
     deadLetterTopic: topics.deadLetters(name).name,
@@ -110,10 +116,14 @@ export function eventTypeRoutes(
       response: pageSchema(eventTypeViewSchema),
       async handle({ caller, query }) {
         await registry.sync();
-        return pageOf([...eventTypes.values()].filter(isShownTo(caller)), query, {
-          keyOf: (type) => timeText(type.createdAt) + type.name,
-          view,
-        });
+        return pageOf(
+          [...eventTypes.values()].filter((type) => canSeeType(caller, type)),
+          query,
+          {
+            keyOf: (type) => timeText(type.createdAt) + type.name,
+            view,
+          },
+        );
       },
     }),
     route({
@@ -128,7 +138,7 @@ export function eventTypeRoutes(
       async handle(call) {
         await registry.sync();
         const type = found(eventTypes.get(call.params.name));
-        if (!isShownTo(call.caller)(type)) throw notFound('event type');
+        if (!canSeeType(call.caller, type)) throw notFound('event type');
         return view(type);
       },
     }),
@@ -150,7 +160,7 @@ export function eventTypeRoutes(
         const settings = await eventTypeSettingsOf(name, body, stored, checks);
         if (!stored) created();
         const type = await eventTypes.define(name, settings, auditAs(stored ? 'updated' : 'created', caller));
-        await registry.internals.reinstate({ eventType: name });
+        await registry.internals.reinstateType(type);
         return view(type);
       },
     }),

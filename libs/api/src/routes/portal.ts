@@ -16,7 +16,7 @@ import {
   type Clock,
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
-import { tenantFor, type Caller } from '../access/caller.js';
+import { canSeeType, tenantFor, type Caller } from '../access/caller.js';
 import type { Keys } from '../access/keys.js';
 import { pageOf } from '../paging.js';
 import { route, type Route } from '../route.js';
@@ -88,10 +88,10 @@ export function portalRoutes({ keys, registry, clock, publicUrl }: PortalDeps): 
       portal: true,
       query: pageQuerySchema,
       response: pageSchema(catalogEntrySchema),
-      async handle({ query }) {
+      async handle({ caller, query }) {
         await registry.sync();
         const types = [...registry.eventTypes.values()].filter(
-          ({ name, internal }) => !internal && !name.startsWith(RESERVED_TYPE_PREFIX),
+          (type) => !type.internal && !type.name.startsWith(RESERVED_TYPE_PREFIX) && canSeeType(caller, type),
         );
         return pageOf(types, query, {
           keyOf: (type) => timeText(type.createdAt) + type.name,

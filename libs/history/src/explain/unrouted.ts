@@ -60,6 +60,8 @@ export async function whyUnrouted(
   viewer: { tenant?: string | undefined },
   inTime: InTime,
 ): Promise<Unrouted> {
+  const routed = { ...message, acceptedAt: Date.parse(message.acceptedAt) };
+  if (registry.tenants.hasOutlived(routed)) return { reason: 'Its tenant has been deleted.', nearMisses: [] };
   const visible = [...registry.subscriptions.values()].filter(
     ({ tenant, internal }) => viewer.tenant === undefined || (viewer.tenant === tenant && !internal),
   );
@@ -67,7 +69,7 @@ export async function whyUnrouted(
   let matching = 0;
   for (const subscription of visible) {
     const misses = missesOf(subscription, message);
-    if (misses.length === 0 && !registry.mayReceive(subscription, message)) {
+    if (misses.length === 0 && !registry.mayReceive(subscription, routed)) {
       misses.push({
         cause: 'eventType',
         detail: `The type ${message.eventType} is internal, and the subscription is not.`,

@@ -28,7 +28,7 @@ const STOP_WAIT_MS = 2 * SECOND_MS;
 
 export interface AlertsOptions {
   intake: Pick<Intake, 'accept'>;
-  registry: Pick<Registry, 'match' | 'internals' | 'subscriptions'>;
+  registry: Pick<Registry, 'match' | 'internals' | 'subscriptions' | 'tenants'>;
   clock: Clock;
   logger: Logger;
 }
@@ -37,6 +37,8 @@ export interface AlertsOptions {
 interface Storm {
   eventType: AlertType;
   tenant: string | undefined;
+  /** When its tenant's id was last deleted, as the digest began. */
+  deletedAt: number | undefined;
   digest: Digest;
   /** The log has not acknowledged it. It is tried again with its id, so that it cannot arrive twice. */
   unsent?: NewMessage | undefined;
@@ -106,11 +108,21 @@ export class Alerts implements DeliveryObserver {
       if (!storm) {
         // With nobody to tell, no topic is made and nothing is written.
         if (registry.match({ eventType, tenant, source: SOURCE }).length === 0) continue;
-        this.storms.set(key, (storm = { eventType, tenant, digest: new Digest(eventType) }));
+        this.storms.set(key, (storm = { eventType, tenant, deletedAt: undefined, digest: new Digest(eventType) }));
         this.schedule(storm, 0);
       }
+      this.forgetDeleted(storm);
       storm.digest.add(incident, clock.now());
     }
+  }
+
+  /** What was gathered for a tenant that has since been deleted must not reach the next holder of its id. */
+  private forgetDeleted(storm: Storm): void {
+    const deletedAt = storm.tenant === undefined ? undefined : this.options.registry.tenants.deletedAt(storm.tenant);
+    if (deletedAt === storm.deletedAt) return;
+    storm.deletedAt = deletedAt;
+    storm.digest = new Digest(storm.eventType);
+    storm.unsent = undefined;
   }
 
   private schedule(storm: Storm, round: number): void {
@@ -124,6 +136,7 @@ export class Alerts implements DeliveryObserver {
   private async send(storm: Storm): Promise<void> {
     const { intake, logger } = this.options;
     const { eventType, tenant } = storm;
+    this.forgetDeleted(storm);
     try {
       if (storm.unsent) await intake.accept([storm.unsent]);
       storm.unsent = undefined;

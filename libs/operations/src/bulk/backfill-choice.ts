@@ -1,4 +1,5 @@
 import { messageCursorOf, type FoundMessage, type MessageFilter } from '@hookstream/history';
+import { isCutOff } from '@hookstream/model';
 import type { OperationDeps } from '../deps.js';
 import { lastDeliveryTo, standingOf } from '../outcomes.js';
 import type { BackfillJob } from './operation.js';
@@ -55,7 +56,9 @@ export async function countBackfill(deps: OperationDeps, job: BackfillJob): Prom
   }
 }
 
-function isMatched({ tenant, eventTypes, sources }: BackfillJob['filter'], { row, summary }: FoundMessage): boolean {
+function isMatched(filter: BackfillJob['filter'], { row, summary }: FoundMessage): boolean {
+  const { tenant, eventTypes, sources, cutoffs } = filter;
+  if (isCutOff(cutoffs, row)) return false;
   const isOfSource = sources === undefined || sources.some((source) => source === summary.source);
   return !row.direct && summary.tenant === tenant && eventTypes.includes(summary.eventType) && isOfSource;
 }

@@ -50,6 +50,7 @@ export async function planBackfill(deps: OperationDeps, asked: Backfill): Promis
     tag,
     since,
     until: Math.min(until ?? Infinity, now + 1),
+    cutoffs: registry.deletions.cutoffsOf(tenant, eventTypes),
   };
   await requirePossible(deps, filter, since);
   const job: BackfillJob = { kind: 'backfill', filter, ...(asked.missingOnly && { missingOnly: true }) };

@@ -65,8 +65,10 @@ export class BulkOperations {
     const { registry, nextId } = this.deps;
     const { idempotencyKey, tenant } = options;
     const scope = work.kind === 'backfill' ? work.subscription.id : work.filter.tenant;
+    // The keys of a deleted tenant are nothing to the next holder of its id.
+    const deletedAt = registry.tenants.deletedAt(scope) ?? [];
     const idFor = (...more: string[]) =>
-      `op_${shortHash(JSON.stringify([work.kind, scope, idempotencyKey, ...more]), 24)}`;
+      `op_${shortHash(JSON.stringify([work.kind, scope, idempotencyKey, deletedAt, ...more].flat()), 24)}`;
     let id = idempotencyKey === undefined ? `op_${nextId()}` : idFor();
     let known = await this.get(id);
     // A tenant that chose the operator's key must not be handed that operation.
@@ -125,9 +127,10 @@ export class BulkOperations {
   }
 
   /** An operator's may count what is hidden from the tenant, unless it is a backfill of one of the tenant's own. */
-  private isInternal({ job, byTenant }: Operation): true | undefined {
+  private isInternal({ job, byTenant, createdAt }: Operation): true | undefined {
     const { registry } = this.deps;
     const { tenant } = job.filter;
+    if (registry.tenants.hasOutlived({ tenant, acceptedAt: createdAt })) return true;
     if (byTenant || job.kind === 'backfill')
       return isInternal(registry, { tenant, subscriptionId: job.filter.subscriptionId });
     return (tenant !== undefined && registry.internals.hiddenFrom(tenant) !== undefined) || undefined;

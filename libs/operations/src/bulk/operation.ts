@@ -1,5 +1,12 @@
 import { z } from 'zod';
-import { deadReasonSchema, hiddenSchema, operationStatusSchema, timeText, type OperationView } from '@hookstream/model';
+import {
+  cutoffsSchema,
+  deadReasonSchema,
+  hiddenSchema,
+  operationStatusSchema,
+  timeText,
+  type OperationView,
+} from '@hookstream/model';
 
 const lettersSchema = z.object({
   state: z.enum(['open', 'discarded']),
@@ -39,6 +46,7 @@ const backfillJobSchema = z.object({
     tag: z.string().optional(),
     since: z.number(),
     until: z.number(),
+    cutoffs: cutoffsSchema.optional(),
   }),
   missingOnly: z.boolean().optional(),
   after: z.tuple([z.number(), z.string()]).optional(),

@@ -8,6 +8,7 @@ import {
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import type { Evaluator } from '../map/mapper.js';
+import { isPredecessors } from '../predecessor.js';
 import { sample, type Samples } from '../topics/samples.js';
 import type { HookRequest } from './labels.js';
 import { isOfRequest, requestIn } from './letter.js';
@@ -17,7 +18,7 @@ const MAX_TYPES = 50;
 
 interface SampleDeps {
   log: Log;
-  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring'>;
+  registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'deletions'>;
   expressions: Evaluator;
 }
 
@@ -48,7 +49,8 @@ function requestOf(record: LogRecord, name: string, { keyring }: SampleDeps['reg
 export function sampleRequests(stored: InboundSource, trial: InboundSource, deps: SampleDeps): Promise<Samples> {
   const { log, registry, expressions } = deps;
   return sample(log, topicsOf(stored, registry), {
-    takes: (record) => requestOf(record, stored.name, registry) !== undefined,
+    takes: (record) =>
+      !isPredecessors(registry, stored, record.timeMs) && requestOf(record, stored.name, registry) !== undefined,
     async convert(record) {
       const request = requestOf(record, stored.name, registry);
       const made = request && (await inboundMessage(trial, request, expressions));

@@ -4,6 +4,7 @@ import { HookstreamError, sourceOfLetterType, type DeadLetter, type Source } fro
 import type { Registry, Table } from '@hookstream/registry';
 import { isOfRequest, requestIn } from '../inbound/letter.js';
 import { inboundMessage } from '../inbound/message.js';
+import { isPredecessors } from '../predecessor.js';
 import { RegistryUnavailable } from '../schema-registry/schema-registry.js';
 import { RecordConverter, type Conversion, type ConverterDeps } from '../topics/record-converter.js';
 import { validated } from '../validated.js';
@@ -11,7 +12,7 @@ import { recordOf } from './stored-record.js';
 
 export interface LetterReplayDeps extends ConverterDeps {
   table: Pick<Table<Source>, 'get'>;
-  registry: Pick<Registry, 'eventTypes' | 'keyring'>;
+  registry: Pick<Registry, 'eventTypes' | 'keyring' | 'deletions'>;
   log: Pick<Log, 'read'>;
   /** One that has no validator. */
   intake: Pick<Intake, 'accept'>;
@@ -35,7 +36,7 @@ export class LetterReplay {
     const { table, registry, validator } = this.deps;
     const name = sourceOfLetterType(letter.eventType) ?? '';
     const source = table.get(name);
-    if (!source) return `its source ${name} has been deleted`;
+    if (!source || isPredecessors(registry, source, letter.at)) return `its source ${name} has been deleted`;
     try {
       const converted = await this.convert(source, letter, value);
       if (typeof converted === 'string') return converted;

@@ -87,8 +87,8 @@ export function DeleteDialog({ tenant: { id, usage }, onClose }: Props) {
   return (
     <FormDialog title={`Delete ${id}?`} verb="Delete" tone="danger" submit={submit} onClose={onClose}>
       <p>
-        This ends its {plural(usage.subscriptions, 'subscription')} and any internal ones, its keys and portal links,
-        and its {plural(usage.waiting, 'waiting delivery')}. It cannot be undone.
+        This ends its {plural(usage.subscriptions, 'subscription')} and any internal ones, its sources, keys and portal
+        links, and its {plural(usage.waiting, 'waiting delivery')}. It cannot be undone.
       </p>
     </FormDialog>
   );

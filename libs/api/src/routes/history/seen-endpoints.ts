@@ -19,6 +19,8 @@ export async function endpointsSeenBy(caller: Caller, deps: SeenEndpointDeps): P
   return endpoints.flatMap((endpoint) => {
     const subscription = deps.registry.subscriptions.get(endpoint.endpoint);
     if (!canSee(caller, endpoint) || hidden?.subscriptions.includes(endpoint.endpoint)) return [];
+    // A deleted one is known only by its dead letters, which may all be an earlier tenant's.
+    if (!subscription && !letters.has(endpoint.endpoint)) return [];
     const movedAt = subscription?.movedAt ?? 0;
     const isEarlier = (time: string | undefined) => Date.parse(time ?? '') < movedAt;
     const seen = { ...endpoint, deadLetters: letters.get(endpoint.endpoint) ?? 0 };

@@ -115,7 +115,9 @@ export function sourceRoutes({ sources, registry }: { sources: Sources; registry
       scope: 'admin',
       status: 204,
       async handle({ caller, params: { name } }) {
-        await table.update(name, (stored) => void found(stored), auditAs(caller, name));
+        await registry.sync();
+        found(table.get(name));
+        await sources.delete(name, auditAs(caller, name));
       },
     }),
     route({

@@ -61,8 +61,10 @@ export function createSubscriptionRoute(
 
   async function makeOnce(key: string, settings: NewSettings, caller: Caller): Promise<Subscription> {
     if (key === '') throw fieldError('Idempotency-Key', 'must not be empty');
-    const request = { key: [caller.tenant, settings.tenant, key], content: contentOf(settings) };
     await registry.sync();
+    // The keys of a deleted tenant are nothing to the next holder of its id.
+    const deletedAt = registry.tenants.deletedAt(settings.tenant)?.toString() ?? [];
+    const request = { key: [caller.tenant, settings.tenant, key, deletedAt].flat(), content: contentOf(settings) };
     const freshId = `sub_${nextId()}`;
     const made = await quota.within(caller, claims.idFor(request) ?? freshId, () =>
       claims.withKey(request, freshId, (id) => make(id, settings, caller)),

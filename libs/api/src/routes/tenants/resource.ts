@@ -76,7 +76,7 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
   async function existing(id: string, caller: Caller): Promise<TenantView> {
     await registry.sync();
     const found = await view(id, caller);
-    const isDeleted = tenants.endings.get(id)?.deletedAt !== undefined;
+    const isDeleted = tenants.deletedAt(id) !== undefined;
     const isInUse = !isDeleted && Object.values(found.usage).some((figure) => figure > 0);
     if (id === caller.tenant || isInUse || tenantIds(deps).has(id)) return found;
     throw notFound('tenant');
@@ -150,7 +150,7 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
       ...one,
       method: 'delete',
       name: 'deleteTenant',
-      summary: 'Delete a tenant, with its subscriptions, keys, portal links and waiting deliveries',
+      summary: 'Delete a tenant, with its subscriptions, sources, keys, portal links and waiting deliveries',
       scope: 'admin',
       tenantKeys: false,
       status: 204,
