@@ -1,5 +1,5 @@
 import { messageOf, SECOND_MS, sleep, StartError, systemClock } from '@hookstream/model';
-import type { Follower, GroupMember, GroupOptions, NewRecord, Partition, Position, TopicSpec } from './types.js';
+import type { Follower, GroupMember, GroupOptions, Loss, NewRecord, Partition, Position, TopicSpec } from './types.js';
 import { COMMIT_EVERY_MS } from './timing.js';
 import { KafkaAdmin } from './admin.js';
 import { append } from './produce/append.js';
@@ -7,6 +7,7 @@ import { Cluster } from './cluster.js';
 import { CompactedTails } from './fetch/compacted-tails.js';
 import { nameOf, parseAddress, type ConnectionOptions } from './connection/connection-options.js';
 import type { CursorHandler } from './fetch/cursor.js';
+import { checkForCut } from './fetch/cuts.js';
 import { EndOffsets } from './fetch/end-offsets.js';
 import { logCodeOf, toLogError } from './errors.js';
 import { Fetcher } from './fetch/fetcher.js';
@@ -36,6 +37,8 @@ export interface KafkaOptions extends ConnectionOptions, TopicPolicy {
   nodeId: string;
   /** The addresses now lead to another cluster, where the offsets that the caller holds mean nothing. */
   onOtherCluster?: () => void;
+  /** A follower or a group has found records missing. */
+  onLoss?: (loss: Loss) => void;
   /** For writing. Every codec is read. */
   compression?: Compression | undefined;
 }
@@ -56,6 +59,7 @@ export async function connectKafka(options: KafkaOptions) {
   });
 
   cluster.events.on('replaced', () => options.onOtherCluster?.());
+  cluster.events.on('loss', (loss) => options.onLoss?.(loss));
 
   const writing = { cluster, compressor, batcher: new ProduceBatcher(cluster.brokers.writes) };
   const write = (topic: string, records: readonly NewRecord[]) =>
@@ -81,7 +85,8 @@ export async function connectKafka(options: KafkaOptions) {
     const coordinator = coordinators.get(group) ?? new Coordinator(cluster, group);
     coordinators.set(group, coordinator);
     try {
-      return await retrying(FIND_COMMITS_MS, () => coordinator.committed(topic));
+      const positions = await retrying(FIND_COMMITS_MS, () => coordinator.committed(topic));
+      return new Map([...positions].map(([partition, { offset }]) => [partition, offset]));
     } catch (error) {
       if (logCodeOf(error) === 'unknown_topic') return new Map();
       throw error;
@@ -143,6 +148,7 @@ export async function connectKafka(options: KafkaOptions) {
       return follower;
     },
 
+    findCut: async (at: Position) => (await reading(at, checkForCut(cluster, at))).cutAt,
     startOffset: (at: Partition) => reading(at, startOffset(cluster, at)),
     endOffset: (at: Partition) => reading(at, ends.of(at)),
     offsetAtTime: (at: Partition, timeMs: number) => reading(at, offsetAtTime(cluster, at, timeMs)),

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { SECOND_MS, type Logger } from '@hookstream/model';
-import type { Partition } from './types.js';
-import { Brokers } from './connection/brokers.js';
+import type { Loss, Partition } from './types.js';
+import { Brokers, QUICK_TIMEOUT_MS } from './connection/brokers.js';
 import type { Address, ConnectionOptions } from './connection/connection-options.js';
 import { CODE, errorOfCode } from './errors.js';
 import { Denials } from './permissions.js';
@@ -29,8 +29,8 @@ export class Cluster {
   readonly logger: Logger;
   readonly failures: FailureLogger;
   readonly denials = new Denials();
-  /** Emits `refreshed` after each answer, and `replaced` when one comes from another cluster than the last. */
-  readonly events = new EventEmitter().setMaxListeners(0);
+  /** `refreshed` follows each answer, `replaced` one from another cluster than the last, and `loss` a reader's finding. */
+  readonly events = new EventEmitter<{ refreshed: []; replaced: []; loss: [Loss] }>().setMaxListeners(0);
   id = '';
   controllerId = -1;
   /** The most replicas that any topic in use has. */
@@ -75,6 +75,24 @@ export class Cluster {
     const leader = this.brokers.addressOf(state?.leader);
     if (leader) return leader;
     throw state ? new Error(`partition ${partition} has no leader`) : errorOfCode(CODE.unknownTopic);
+  }
+
+  /** Absent on a broker that has none. */
+  leaderEpochOf({ topic, partition }: Partition): number | undefined {
+    const epoch = this.view(topic).partitions[partition]?.leaderEpoch ?? -1;
+    return epoch < 0 ? undefined : epoch;
+  }
+
+  /** Takes the latest leader that any broker knows of, even if a later one was heard of before, as in a restored cluster. */
+  async askEveryBroker({ topic, partition }: Partition): Promise<void> {
+    const { control, listed } = this.brokers;
+    const answers = await Promise.all(listed.map((one) => control.send(one, metadataOf([topic]), QUICK_TIMEOUT_MS)));
+    const [latest] = answers
+      .flatMap(({ topicMetadata }) => topicMetadata[0]?.partitionMetadata ?? [])
+      .filter(({ partitionId }) => partitionId === partition)
+      .sort((one, other) => (other.leaderEpoch ?? -1) - (one.leaderEpoch ?? -1));
+    const { partitions } = this.view(topic);
+    if (latest && partitions[partition]) partitions[partition] = latest;
   }
 
   doubt(topic: string): void {

@@ -21,6 +21,8 @@ export const CODE = {
   invalidReplicas: 38,
   invalidConfig: 40,
   policyViolation: 44,
+  olderLeaderEpoch: 74,
+  newerLeaderEpoch: 75,
   memberIdRequired: 79,
 } as const;
 

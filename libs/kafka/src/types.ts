@@ -38,6 +38,21 @@ export function keyOf({ topic, partition }: Partition): string {
 
 export interface Position extends Partition {
   offset: number;
+  /**
+   * The leader epoch of the record before the offset. A log that loses its end gives those offsets out again, in a later
+   * epoch. So keep it with any offset that is to be read on from: without it, a cut shows only while the log is shorter.
+   */
+  epoch?: number | undefined;
+}
+
+/** Records that a reader has found missing. */
+export interface Loss extends Partition {
+  /** The log lost its end, as in a power cut or an unclean election; or retention overtook a group. */
+  cause: 'cut' | 'retention';
+  /** The first offset that was lost. */
+  offset: number;
+  /** Of a cut, those that the reader had passed. There may have been more, which it never saw. */
+  records: number;
 }
 
 export interface NewRecord {
@@ -52,6 +67,8 @@ export interface NewRecord {
 
 export interface LogRecord {
   offset: number;
+  /** The leader epoch in which it was written. It never falls along a partition. Absent on a broker that has none. */
+  epoch?: number | undefined;
   timeMs: number;
   key: Buffer | null;
   value: Buffer | null;
@@ -63,6 +80,13 @@ export interface Batch extends Partition {
   /** In offset order. May be empty while `nextOffset` still advances, over what compaction removed. */
   records: LogRecord[];
   nextOffset: number;
+  /** The `epoch` of the position at `nextOffset`. A `read` that did not advance has none. */
+  nextEpoch?: number | undefined;
+  /**
+   * Set in a follower's first batch after a cut: what it had read from this offset on is no longer in the log, and the
+   * batch goes on from there. It is 0 in a topic that was made again.
+   */
+  cutAt?: number | undefined;
   /** The partition's end when it was read. */
   endOffset: number;
 }
@@ -83,12 +107,12 @@ export interface GroupOptions {
   /** Where to begin in a partition that has no commit. Default: at the oldest record. */
   start?: TopicOffsets | undefined;
   /** Asked before `start`, on a log that can lose commits. One that rejects is asked again. */
-  resume?(partition: number): Promise<number | undefined>;
+  resume?(partition: number): Promise<Position | undefined>;
   /** Called on gaining a partition. A partition that stays through a rebalance keeps its claim and its handler. */
   open(claim: Claim): ClaimHandler;
 }
 
-/** One unbroken spell of owning a partition. */
+/** One unbroken spell of owning a partition. A cut ends it: the handler is abandoned, and a new claim goes on from there. */
 export interface Claim extends Partition {
   /** Where its records begin, or would have but for retention. */
   readonly firstOffset: number;

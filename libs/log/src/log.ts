@@ -54,9 +54,14 @@ export interface Log {
    * else's compacted topic, `nextOffset` may stay short of the end for good: `readUntil` allows for that.
    */
   read(from: Position, maxBytes?: number): Promise<Batch>;
-  /** Tails any number of partitions with no group, through every failure until stopped. */
+  /** Tails any number of partitions with no group, through every failure until stopped. After a cut, it goes on there. */
   follow(onBatch: (batch: Batch) => void | Promise<void>): Follower;
 
+  /**
+   * The offset from which the log has lost what was read up to a position, or nothing if it is whole. Followers and
+   * groups ask by themselves: this is for one who keeps a position and goes on from it with `read`.
+   */
+  findCut(at: Position): Promise<number | undefined>;
   /** The oldest offset still kept. */
   startOffset(at: Partition): Promise<number>;
   /** The offset after the last acknowledged record. */

@@ -71,11 +71,12 @@ describe.concurrent.each(CONTRACT_KINDS)('the %s log', (kind) => {
       { partition: 0, key: 'gone', value: null },
     ]);
     const timeMs = expect.toSatisfy((time) => time >= before && time <= Date.now());
+    const epoch = expect.any(Number);
     const headers = { 注: Buffer.from('x\u0000🙂'), empty: Buffer.alloc(0) };
     expect(await readAll(log, topic)).toEqual([
-      { offset: 0, timeMs, key: Buffer.from('é注文🙂'), value, headers },
-      { offset: 1, timeMs, key: Buffer.alloc(0), value: Buffer.alloc(0), headers: {} },
-      { offset: 2, timeMs, key: Buffer.from('gone'), value: null, headers: {} },
+      { offset: 0, epoch, timeMs, key: Buffer.from('é注文🙂'), value, headers },
+      { offset: 1, epoch, timeMs, key: Buffer.alloc(0), value: Buffer.alloc(0), headers: {} },
+      { offset: 2, epoch, timeMs, key: Buffer.from('gone'), value: null, headers: {} },
     ]);
   });
 
@@ -138,7 +139,9 @@ describe.concurrent.each(CONTRACT_KINDS)('the %s log', (kind) => {
       await log.append(topic, records(['old']));
       const { batches, values } = followAll(log, { topic, offset: 1 });
       await until(() => batches.length, 'the first batch');
-      expect(batches).toEqual([{ topic, partition: 0, records: [], nextOffset: 1, endOffset: 1 }]);
+      expect(batches).toEqual([
+        { topic, partition: 0, records: [], nextOffset: 1, nextEpoch: expect.any(Number), endOffset: 1 },
+      ]);
       await log.append(topic, records(['new']));
       await until(() => batches.length === 2, 'the append');
       expect(values()).toEqual(['new']);

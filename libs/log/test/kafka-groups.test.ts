@@ -182,7 +182,7 @@ describe.runIf(testBrokers())('a group on Kafka', { concurrent: true }, () => {
     await until(() => member.values().length, 'the records');
     await member.stop();
     const [{ metadata }] = (await admin.fetchOffsets({ groupId: topic, topics: [topic] }))[0].partitions;
-    t.skip(!metadata, 'this broker has no topic ids');
+    t.skip(metadata.includes('//'), 'this broker has no topic ids');
 
     const consumer = await otherClient(t, 'consumer', { groupId: topic });
     await consumer.subscribe({ topic });
@@ -201,7 +201,9 @@ describe.runIf(testBrokers())('a group on Kafka', { concurrent: true }, () => {
     await log.append(topic, records(['old']));
     const member = joinGroup(log, topic);
     await until(async () => (await commitOf(log, topic)) === 1, 'the old record');
-    expect((await admin.fetchOffsets({ groupId: topic, topics: [topic] }))[0].partitions[0].metadata).toBeFalsy();
+    expect((await admin.fetchOffsets({ groupId: topic, topics: [topic] }))[0].partitions[0].metadata).toBe(
+      `${log.identity}//0`,
+    );
     member.spells[0].claim.pause();
     await deleteTopic(admin, topic);
     await log.append(await makeTopic(log, { name: topic }), records(['a', 'b']));

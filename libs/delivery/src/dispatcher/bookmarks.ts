@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { keyOf, type Partition } from '@hookstream/log';
+import { keyOf, type Partition, type Position } from '@hookstream/log';
 import { partitionOf } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
 import type { WorkerDeps } from '../deps.js';
@@ -57,7 +57,7 @@ export class Bookmarks {
   }
 
   /** Where to go on in a partition that has no commit, if it has been read before. */
-  async resumeAt(at: Partition): Promise<number | undefined> {
+  async resumeAt(at: Partition): Promise<Position | undefined> {
     const { log, logger } = this.deps;
     const key = keyOf(at);
     const bookmark = this.table.get(pageOf(key))?.[key];
@@ -65,6 +65,6 @@ export class Bookmarks {
     const [record] = (await log.read({ ...at, offset: bookmark.offset }, 1)).records;
     if (record?.offset !== bookmark.offset || record.timeMs !== bookmark.timeMs) return undefined;
     logger.warn({ ...at, offset: record.offset + 1 }, "A group's commit is gone; going on from its bookmark");
-    return record.offset + 1;
+    return { ...at, offset: record.offset + 1, epoch: record.epoch };
   }
 }

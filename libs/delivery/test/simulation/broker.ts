@@ -1,4 +1,4 @@
-import type { LogErrorCode, LogRecord, NewRecord, Partition } from '@hookstream/log';
+import type { LogErrorCode, LogRecord, NewRecord, Partition, Position } from '@hookstream/log';
 import type { Time } from './time.js';
 
 export interface Weather {
@@ -18,7 +18,7 @@ export class Broker {
   weather: Weather = {};
   /** The error with which a write is refused, if it is. */
   readonly refusals = new Set<(topic: string, records: readonly NewRecord[]) => LogErrorCode | false>();
-  readonly topics = new Map<string, { records: LogRecord[]; end: number }[]>();
+  readonly topics = new Map<string, { records: LogRecord[]; end: number; epochStarts: number[] }[]>();
   /** Everything ever written, which compaction does not touch. */
   readonly written: (LogRecord & Partition)[] = [];
   readonly tails = new Set<{ wake(): void; positionIn(at: Partition): number }>();
@@ -38,7 +38,7 @@ export class Broker {
     if (!this.topics.has(name))
       this.topics.set(
         name,
-        Array.from({ length: partitions }, () => ({ records: [], end: 0 })),
+        Array.from({ length: partitions }, () => ({ records: [], end: 0, epochStarts: [0] })),
       );
     return this.topics.get(name).length;
   }
@@ -53,6 +53,7 @@ export class Broker {
       const log = this.at({ topic, partition });
       const record = {
         offset: log.end++,
+        epoch: log.epochStarts.length - 1,
         timeMs: this.time.now(),
         key: key === null ? null : Buffer.from(key),
         value,
@@ -72,7 +73,14 @@ export class Broker {
     const rest = log.records.filter((record) => record.offset >= offset);
     const records = this.time.chance(0.3) ? rest.slice(0, this.time.between(1, 4)) : rest.slice(0, 500);
     const nextOffset = records.length < rest.length ? records.at(-1).offset + 1 : log.end;
-    return { topic, partition, records, nextOffset, endOffset: log.end };
+    const nextEpoch = log.epochStarts.findLastIndex((start) => start < nextOffset || start === 0);
+    return { topic, partition, records, nextOffset, nextEpoch, endOffset: log.end };
+  }
+
+  findCut(at: Position) {
+    const { epochStarts, end } = this.at(at);
+    const epochEnd = epochStarts[(at.epoch ?? Infinity) + 1] ?? end;
+    return epochEnd < at.offset ? epochEnd : undefined;
   }
 
   /** Keeps the last record of each key. Like a broker's compaction lag, it stays behind those who are tailing. */

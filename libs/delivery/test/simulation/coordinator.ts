@@ -116,7 +116,7 @@ export class Coordinator {
       let offset = this.commits.get(partition);
       for (; offset === undefined && this.owners.get(partition) === owner;) {
         offset = await member.options.resume?.(partition).catch(() => null);
-        offset = offset === null ? undefined : (offset ?? 0);
+        offset = offset === null ? undefined : (offset?.offset ?? 0);
         if (offset > 0) this.commits.set(partition, offset);
       }
       if (this.owners.get(partition) !== owner || owner.releasing) return;

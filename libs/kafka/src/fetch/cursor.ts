@@ -3,10 +3,11 @@ import type { Batch, Position } from '../types.js';
 import { REDELIVER_MS } from '../timing.js';
 import type { Cluster } from '../cluster.js';
 import type { CompactedTails } from './compacted-tails.js';
+import { checkForCut } from './cuts.js';
 import { CODE } from '../errors.js';
 import { retryWaitMs } from '../permissions.js';
-import { endOffset, fetchAlone, startOffset } from './read.js';
-import { isEmptyBeforeEnd, toBatch, type FetchedPartition } from '../wire/fetch.js';
+import { fetchAlone, startOffset } from './read.js';
+import { isEmptyBeforeEnd, isMisplaced, toBatch, type FetchedPartition } from '../wire/fetch.js';
 
 const RETRY_MS = 250;
 
@@ -14,15 +15,20 @@ export interface CursorHandler {
   onBatch(batch: Batch): void | Promise<void>;
   /** Retention has removed the records from the position up to `start`, where reading goes on. */
   onExpired?(position: number, start: number): void;
-  /** The log is not the one read so far: the topic was made again, or lost its end. Reading goes on from its start. */
-  onReplaced?(): void;
+  /** The log has lost what was read from `position` on, where reading goes on. */
+  onCut?(position: Position, isNewTopic: boolean): void;
 }
 
-/** A place in one partition, which moves on as its handler takes what a `Fetcher` brings. */
+/**
+ * A place in one partition, which moves on as its handler takes what a `Fetcher` brings. Each fetch names the leader
+ * epoch in which the place is known to be sound. A later leader refuses it, and is then asked whether the log was cut.
+ */
 export class Cursor implements Position {
   readonly topic: string;
   readonly partition: number;
   offset: number;
+  epoch: number | undefined;
+  leaderEpoch: number | undefined;
   /** Counts the polls that wait at this offset. It is replaced on every move, which makes their answers stale. */
   watch = { polls: 0 };
   /** Whether a first batch has been handed over. */
@@ -35,17 +41,20 @@ export class Cursor implements Position {
   /** The end of someone else's partition, when a fetch of its own found nothing between here and there. */
   hollowUntil = -1;
   private incarnation: number;
+  /** A cut that no batch has told of yet. */
+  private cutAt: number | undefined;
 
   constructor(
     private readonly cluster: Cluster,
     private readonly tails: CompactedTails,
-    { topic, partition, offset }: Position,
+    { topic, partition, offset, epoch }: Position,
     private readonly handler: CursorHandler,
     private readonly onReady: () => void,
   ) {
     this.topic = topic;
     this.partition = partition;
     this.offset = Math.max(0, offset);
+    this.epoch = this.leaderEpoch = offset > 0 ? epoch : undefined;
     this.incarnation = cluster.view(topic).incarnation;
   }
 
@@ -67,7 +76,10 @@ export class Cursor implements Position {
     const { incarnation } = this.cluster.view(this.topic);
     if (incarnation === this.incarnation || this.busy) return;
     this.incarnation = incarnation;
-    this.rewind();
+    const { topic, partition, offset } = this;
+    this.cluster.logger.warn({ topic, partition, offset }, 'The topic was made again; reading from its start');
+    this.leaderEpoch = undefined;
+    this.goBack(0, true);
   }
 
   /** `wasFull`: other partitions took up the poll's budget, which is reason enough for this one to come empty. */
@@ -75,7 +87,7 @@ export class Cursor implements Position {
     if (!wasFull && isEmptyBeforeEnd(fetched, this.offset) && fetched.endOffset !== this.hollowUntil)
       return this.waitFor(this.lookCloser());
     if (fetched.errorCode === 0 && !fetched.bytes?.length && this.started) return;
-    this.waitFor(fetched.errorCode === CODE.offsetOutOfRange ? this.reposition() : this.handOver(fetched));
+    this.waitFor(isMisplaced(fetched) ? this.reposition(fetched) : this.handOver(fetched));
   }
 
   fail(error: unknown): void {
@@ -94,6 +106,7 @@ export class Cursor implements Position {
 
   private async lookCloser(): Promise<void> {
     const fetched = await fetchAlone(this.cluster, this.tails, this);
+    if (isMisplaced(fetched)) return this.reposition(fetched);
     if (isEmptyBeforeEnd(fetched, this.offset) && !this.tails.isOwn(this.topic)) this.hollowUntil = fetched.endOffset;
     await this.handOver(fetched);
   }
@@ -101,12 +114,16 @@ export class Cursor implements Position {
   private async handOver(fetched: FetchedPartition): Promise<void> {
     const batch = await toBatch(fetched, this.offset);
     const { nextOffset } = batch;
+    batch.nextEpoch ??= this.epoch;
+    batch.cutAt = this.cutAt;
     this.cluster.failures.over(this);
     if (this.closed || (this.started && nextOffset === this.offset)) return;
     if (nextOffset > this.offset) this.lastRecordAt = performance.now();
     try {
       await this.handler.onBatch(batch);
       this.offset = nextOffset;
+      this.epoch = batch.nextEpoch;
+      this.cutAt = undefined;
       this.started = true;
     } catch (error) {
       const { topic, partition, offset } = this;
@@ -118,27 +135,35 @@ export class Cursor implements Position {
     }
   }
 
-  private async reposition(): Promise<void> {
-    await this.cluster.refresh([this.topic]);
-    if (this.cluster.view(this.topic).incarnation !== this.incarnation) return;
-    const [start, end] = await Promise.all([startOffset(this.cluster, this), endOffset(this.cluster, this)]);
+  private async reposition({ errorCode }: FetchedPartition): Promise<void> {
+    const { cluster, topic, partition, offset } = this;
+    const isStale = () => this.closed || cluster.view(topic).incarnation !== this.incarnation;
+    await cluster.refresh([topic]);
+    if (isStale()) return;
+    const { cutAt, leaderEpoch } = await checkForCut(cluster, this);
+    if (isStale()) return;
+    const isNewLeader = leaderEpoch !== this.leaderEpoch;
+    this.leaderEpoch = leaderEpoch;
+    if (cutAt !== undefined) {
+      cluster.events.emit('loss', { cause: 'cut', topic, partition, offset: cutAt, records: offset - cutAt });
+      return this.goBack(cutAt, false);
+    }
+    if (isNewLeader) return;
+    const start = errorCode === CODE.offsetOutOfRange ? await startOffset(cluster, this) : 0;
     if (this.closed) return;
-    if (this.offset > end) return this.rewind();
-    if (this.offset >= start) throw new Error(`offset ${this.offset} was refused, though it is in the log`);
-    this.handler.onExpired?.(this.offset, start);
+    if (offset >= start) throw new Error(`offset ${offset} was refused, though it is in the log`);
+    this.handler.onExpired?.(offset, start);
     this.offset = start;
+    this.epoch = leaderEpoch;
   }
 
-  private rewind(): void {
-    const { topic, partition, offset } = this;
-    this.cluster.logger.warn(
-      { topic, partition, offset },
-      'The topic was replaced or cut short; reading from its start',
-    );
+  private goBack(offset: number, isNewTopic: boolean): void {
+    const { topic, partition, leaderEpoch: epoch } = this;
     this.watch = { polls: 0 };
-    this.offset = 0;
+    this.offset = this.cutAt = offset;
+    this.epoch = epoch;
     this.started = false;
-    this.handler.onReplaced?.();
+    this.handler.onCut?.({ topic, partition, offset, epoch }, isNewTopic);
   }
 
   private async backOff(error: unknown): Promise<void> {

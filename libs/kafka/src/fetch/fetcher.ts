@@ -104,6 +104,8 @@ export class Fetcher {
     if (errorCode === CODE.unknownTopic || (errorCode === 0 && !state)) return undefined;
     const leader = errorCode === 0 ? this.cluster.brokers.addressOf(state?.leader) : undefined;
     if (!leader) cursor.fail(errorCode === 0 ? new Error('a partition has no leader') : errorOfCode(errorCode));
+    // A position that came with no epoch is taken to count in the log as it is now.
+    else cursor.epoch ??= cursor.leaderEpoch ??= this.cluster.leaderEpochOf(cursor);
     return leader;
   }
 

@@ -11,8 +11,10 @@ import {
   READ_COMMITTED,
   READ_UNCOMMITTED,
   isEmptyBeforeEnd,
+  isMisplaced,
   toBatch,
   type FetchedPartition,
+  type FetchPosition,
 } from '../wire/fetch.js';
 import { listOffsets } from '../wire/requests.js';
 
@@ -50,7 +52,7 @@ export async function offsetAtTime(cluster: Cluster, at: Partition, timeMs: numb
 export async function fetchAlone(
   cluster: Cluster,
   tails: CompactedTails,
-  from: Position,
+  from: FetchPosition,
   maxBytes = MIB,
 ): Promise<FetchedPartition> {
   const fetch = () =>
@@ -58,7 +60,8 @@ export async function fetchAlone(
       const call = fetchFrom([from], { waitMs: 0, totalBytes: maxBytes, partitionBytes: maxBytes });
       const [fetched] = (await cluster.brokers.reads.send(leader, call, FETCH_TIMEOUT_MS)).partitions;
       if (!fetched) throw new Error('the broker left the partition out of its answer');
-      if (fetched.errorCode !== 0) throw errorOfCode(fetched.errorCode);
+      // Asking again would not mend a wrong position.
+      if (fetched.errorCode !== 0 && !isMisplaced(fetched)) throw errorOfCode(fetched.errorCode);
       return fetched;
     });
   let fetched = await fetch();
@@ -100,7 +103,7 @@ function offsetAt(
   });
 }
 
-function askLeader<T>(cluster: Cluster, at: Partition, ask: (leader: Address) => Promise<T>): Promise<T> {
+export function askLeader<T>(cluster: Cluster, at: Partition, ask: (leader: Address) => Promise<T>): Promise<T> {
   let failures = 0;
   async function attempt(): Promise<T> {
     try {

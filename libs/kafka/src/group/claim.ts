@@ -1,5 +1,5 @@
 import { messageOf, SECOND_MS, sleep, systemClock, within } from '@hookstream/model';
-import type { Batch, Claim, ClaimHandler, GroupOptions } from '../types.js';
+import type { Batch, Claim, ClaimHandler, GroupOptions, Position } from '../types.js';
 import type { Cluster } from '../cluster.js';
 import type { Cursor } from '../fetch/cursor.js';
 import type { Fetcher } from '../fetch/fetcher.js';
@@ -16,8 +16,8 @@ export interface ClaimContext {
   session: Session;
   committer: Committer;
   options: GroupOptions;
-  /** The claim has been abandoned, and the partition must be read from its start. */
-  onReplaced(partition: number): void;
+  /** The claim has been abandoned, since its offsets no longer count. The next one begins at `from`. */
+  onCut(from: Position, isNewTopic: boolean): void;
 }
 
 /** Its cursor belongs to it and not to a generation of the group, so a rebalance neither rewinds nor skips. */
@@ -25,7 +25,6 @@ export class KafkaClaim implements Claim {
   readonly topic: string;
   readonly topicId: string | undefined;
   readonly firstOffset: number;
-  private readonly stamp: string;
   private readonly incarnation: number;
   private readonly cursor: Cursor | undefined;
   private readonly handler: ClaimHandler;
@@ -33,35 +32,36 @@ export class KafkaClaim implements Claim {
   private stopWaiting: (() => void) | undefined;
   /** The offsets after the last record and the last batch that were handed over. */
   private readonly handed = { records: -1, batches: -1 };
+  /** Of the last batch that was handed over. An epoch vouches for every offset before its own too. */
+  private epoch: number | undefined;
+  private committed: number;
   private isSettled = false;
   private ended = false;
 
-  /** `committed` is absent in a partition that the group has not read yet. */
+  /** `from` is absent in a partition that the group has not read yet. */
   constructor(
     private readonly context: ClaimContext,
     readonly partition: number,
-    committed: number | undefined,
+    from: Position | undefined,
     readonly isOfNewTopic: boolean,
   ) {
     const { cluster, fetcher, options } = context;
     const topic = (this.topic = options.topic);
     this.topicId = cluster.view(topic).id;
-    this.firstOffset = committed ?? 0;
-    this.stamp = stampOf(cluster, cluster.view(topic));
+    this.firstOffset = this.committed = from?.offset ?? 0;
+    this.epoch = from?.epoch;
     this.incarnation = cluster.view(topic).incarnation;
     if (!options.claimOnly) {
-      this.cursor = fetcher.open(
-        { topic, partition, offset: committed ?? 0 },
-        {
-          onBatch: (batch) => this.handOver(batch),
-          onExpired(position, start) {
-            if (committed === undefined && position === 0) return;
-            const fields = { topic, partition, records: start - position };
-            cluster.logger.error(fields, 'Retention removed records before they were read');
-          },
-          onReplaced: () => this.giveWay(),
+      this.cursor = fetcher.open(from ?? { topic, partition, offset: 0 }, {
+        onBatch: (batch) => this.handOver(batch),
+        onExpired(position, start) {
+          if (!from && position === 0) return;
+          const fields = { topic, partition, records: start - position };
+          cluster.logger.error(fields, 'Retention removed records before they were read');
+          cluster.events.emit('loss', { cause: 'retention', offset: position, ...fields });
         },
-      );
+        onCut: (position, isNewTopic) => this.giveWay(position, isNewTopic),
+      });
     }
     try {
       this.handler = options.open(this);
@@ -76,7 +76,9 @@ export class KafkaClaim implements Claim {
     // Transaction markers after the last record would show as lag in the broker's tools until the next record came.
     this.isSettled = offset === this.handed.records;
     if (this.isSettled) offset = this.handed.batches;
-    this.context.committer.note({ partition: this.partition, offset, metadata: this.stamp });
+    this.committed = offset;
+    const metadata = stampOf({ clusterId: this.context.cluster.id, topicId: this.topicId, epoch: this.epoch });
+    this.context.committer.note({ partition: this.partition, offset, metadata });
   }
 
   pause(): void {
@@ -104,12 +106,14 @@ export class KafkaClaim implements Claim {
 
   /** For a claim with no cursor to notice that its topic was made again. */
   checkIncarnation(): void {
-    if (!this.released && this.context.cluster.view(this.topic).incarnation !== this.incarnation) this.giveWay();
+    const { topic, partition } = this;
+    if (this.released || this.context.cluster.view(topic).incarnation === this.incarnation) return;
+    this.giveWay({ topic, partition, offset: 0 }, true);
   }
 
-  private giveWay(): void {
+  private giveWay(cut: Position, isNewTopic: boolean): void {
     this.abandon();
-    this.context.onReplaced(this.partition);
+    this.context.onCut({ ...cut, offset: Math.min(cut.offset, this.committed) }, isNewTopic);
   }
 
   private async drain(limitMs: number | undefined): Promise<void> {
@@ -144,10 +148,14 @@ export class KafkaClaim implements Claim {
     this.stopWaiting?.();
   }
 
-  private async handOver({ records, nextOffset }: Batch): Promise<void> {
+  private async handOver({ records, nextOffset, nextEpoch }: Batch): Promise<void> {
     // With no recent heartbeat answered, another member may be reading these very records.
     while (!this.cursor?.closed && !this.isHeld()) await sleep(systemClock, LEASE_CHECK_MS);
     if (this.cursor?.closed) return;
+    const hadEpoch = this.epoch !== undefined;
+    this.epoch = nextEpoch;
+    // The commit of a quiet partition would otherwise never get one.
+    if (!hadEpoch && nextEpoch !== undefined && this.committed > 0) this.commit(this.committed);
     this.handed.batches = nextOffset;
     const last = records.at(-1);
     if (!last) return this.isSettled ? this.commit(this.handed.records) : undefined;

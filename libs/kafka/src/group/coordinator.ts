@@ -1,6 +1,7 @@
 import { SECOND_MS } from '@hookstream/model';
 import { QUICK_TIMEOUT_MS } from '../connection/brokers.js';
-import type { Cluster, TopicView } from '../cluster.js';
+import type { Position } from '../types.js';
+import type { Cluster } from '../cluster.js';
 import type { Address } from '../connection/connection-options.js';
 import { CODE, codeOf } from '../errors.js';
 import type { Pool } from '../connection/pool.js';
@@ -35,18 +36,19 @@ export class Coordinator {
   }
 
   /** The group's commits, without those that were made on an earlier topic of the same name. */
-  async committed(topic: string): Promise<Map<number, number>> {
+  async committed(topic: string): Promise<Map<number, Position>> {
     const view = await this.cluster.topic(topic);
     const topics = [{ topic, partitions: view.partitions.map((_, partition) => ({ partition })) }];
     const call = offsetFetch({ groupId: this.groupId, topics });
     const { responses } = await this.send(this.cluster.brokers.commits, call, COMMIT_TIMEOUT_MS);
-    const stamp = stampOf(this.cluster, view);
-    const offsets = new Map<number, number>();
+    const positions = new Map<number, Position>();
     for (const { partition, offset, metadata } of responses[0]?.partitions ?? []) {
-      const outdated = stamp !== '' && metadata?.startsWith(`${this.cluster.id}/`) && metadata !== stamp;
-      if (Number(offset) >= 0 && !outdated) offsets.set(partition, Number(offset));
+      const { clusterId, topicId, epoch } = parseStamp(metadata ?? '');
+      const isOwn = clusterId === this.cluster.id;
+      if (Number(offset) < 0 || (isOwn && topicId && view.id && topicId !== view.id)) continue;
+      positions.set(partition, { topic, partition, offset: Number(offset), epoch: isOwn ? epoch : undefined });
     }
-    return offsets;
+    return positions;
   }
 
   private async find(): Promise<Address> {
@@ -56,9 +58,20 @@ export class Coordinator {
 }
 
 /**
- * Stored with each commit, to say which topic its offset counts in. It names the cluster too: a commit that was copied
- * from another cluster in a failover carries that one's topic id, and is good all the same.
+ * Stored with each commit, to say which topic and leader epoch its offset counts in. It names the cluster too: a commit
+ * that was copied from another cluster in a failover carries that one's topic id and epoch, and is good all the same.
  */
-export function stampOf(cluster: Cluster, { id }: TopicView): string {
-  return id === undefined ? '' : `${cluster.id}/${id}`;
+interface Stamp {
+  clusterId: string;
+  topicId: string | undefined;
+  epoch: number | undefined;
+}
+
+export function stampOf({ clusterId, topicId, epoch }: Stamp): string {
+  return [clusterId, topicId, epoch].join('/');
+}
+
+function parseStamp(text: string): Stamp {
+  const [clusterId = '', topicId, epoch = ''] = text.split('/');
+  return { clusterId, topicId, epoch: /^\d+$/.test(epoch) ? Number(epoch) : undefined };
 }

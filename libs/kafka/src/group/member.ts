@@ -1,5 +1,5 @@
 import { SECOND_MS, sleep, systemClock, within } from '@hookstream/model';
-import { offsetIn, type GroupMember, type GroupOptions } from '../types.js';
+import { offsetIn, type GroupMember, type GroupOptions, type Position } from '../types.js';
 import { HANDOVER_MS } from '../timing.js';
 import type { Cluster } from '../cluster.js';
 import type { Fetcher } from '../fetch/fetcher.js';
@@ -37,8 +37,8 @@ export class KafkaMember implements GroupMember {
   private readonly session: Session;
   private readonly claimContext: ClaimContext;
   private readonly claims = new Map<number, KafkaClaim>();
-  /** Partitions whose commit counts in a log that is gone. */
-  private readonly replaced = new Set<number>();
+  /** Where to go on in the partitions whose commit counts in a log that was cut or replaced. */
+  private readonly cuts = new Map<number, { from: Position; isNewTopic: boolean }>();
   private readonly work = new Sleeper();
   private readonly pulse = new Sleeper();
   private readonly running: Promise<void>;
@@ -57,7 +57,7 @@ export class KafkaMember implements GroupMember {
     const { cluster, fetcher } = context;
     const session = (this.session = new Session(cluster, options.group, options.topic, () => this.onEvicted()));
     const committer = new Committer((commits) => this.commit(commits), context.commitEveryMs);
-    this.claimContext = { cluster, fetcher, session, committer, options, onReplaced: (at) => this.onReplaced(at) };
+    this.claimContext = { cluster, fetcher, session, committer, options, onCut: this.onCut.bind(this) };
     this.running = this.run();
     void this.beat();
   }
@@ -139,8 +139,8 @@ export class KafkaMember implements GroupMember {
       this.joining = false;
     }
     if (this.assignment.expectsMore) this.pulse.wake();
-    for (const partition of this.replaced)
-      if (!this.assignment.partitions.includes(partition)) this.replaced.delete(partition);
+    for (const partition of this.cuts.keys())
+      if (!this.assignment.partitions.includes(partition)) this.cuts.delete(partition);
     const lost = [...this.claims.values()].filter(({ partition }) => !this.assignment.partitions.includes(partition));
     if (lost.length > 0) void this.handOver(lost);
   }
@@ -168,18 +168,16 @@ export class KafkaMember implements GroupMember {
     if (!this.session.isLive()) return sleep(systemClock, RETRY_MS);
     if (this.context.cluster.view(topic).incarnation !== incarnation) return;
     for (const partition of this.unopened()) {
-      const replaced = this.replaced.delete(partition);
+      const cut = this.cuts.get(partition);
+      this.cuts.delete(partition);
       const committed = commits?.get(partition);
-      const first =
-        committed ??
-        resumed[asked.indexOf(partition)] ??
-        offsetIn(start, this.context.cluster.view(topic).id, partition);
-      const claim = new KafkaClaim(this.claimContext, partition, replaced ? undefined : first, replaced);
+      const offset = offsetIn(start, this.context.cluster.view(topic).id, partition);
+      const fresh = offset === undefined ? undefined : { topic, partition, offset };
+      const from = cut?.from ?? committed ?? resumed[asked.indexOf(partition)] ?? fresh;
+      const claim = new KafkaClaim(this.claimContext, partition, from, cut?.isNewTopic ?? false);
       this.claims.set(partition, claim);
-      // The old commit must go before the new log grows past it.
-      if (replaced) claim.commit(0);
-      // A start that is committed shows in the broker's own tools, and is copied along in a failover.
-      else if (first !== undefined && committed === undefined) claim.commit(first);
+      // A commit that no longer counts must go. A start that is committed shows in the broker's own tools.
+      if (from && from !== committed) claim.commit(from.offset);
     }
   }
 
@@ -196,9 +194,9 @@ export class KafkaMember implements GroupMember {
     }
   }
 
-  private onReplaced(partition: number): void {
-    this.claims.delete(partition);
-    this.replaced.add(partition);
+  private onCut(from: Position, isNewTopic: boolean): void {
+    this.claims.delete(from.partition);
+    this.cuts.set(from.partition, { from, isNewTopic });
     this.work.wake();
   }
 
@@ -214,7 +212,7 @@ export class KafkaMember implements GroupMember {
     this.assignment = { partitions: [], expectsMore: false };
     for (const claim of this.claims.values()) claim.abandon();
     this.claims.clear();
-    this.replaced.clear();
+    this.cuts.clear();
   }
 
   private joinAgain(): void {

@@ -1,5 +1,5 @@
 import type { Batch, Partition, Position } from '../types.js';
-import { errorOfCode } from '../errors.js';
+import { CODE, errorOfCode } from '../errors.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import { exchange, type Exchange } from './exchange.js';
 import { readBatches, type AbortedTransaction } from './record-batch.js';
@@ -32,20 +32,31 @@ export interface Fetched {
   clientSideThrottleTime: number;
 }
 
-export function fetchFrom(positions: readonly Position[], limits: FetchLimits): Exchange<Fetched> {
+export interface FetchPosition extends Position {
+  /** A leader of any other epoch refuses the fetch. */
+  leaderEpoch?: number | undefined;
+}
+
+export function fetchFrom(positions: readonly FetchPosition[], limits: FetchLimits): Exchange<Fetched> {
   const out = new ByteWriter(64 + 96 * positions.length);
   out.int32(NONE).int32(limits.waitMs).int32(1).int32(limits.totalBytes).int8(READ_COMMITTED);
   out.int32(0).int32(NONE); // no fetch session
   // The broker fills its answer in the order asked, so that order is kept even where it names a topic twice.
   out.int32(positions.length);
-  for (const { topic, partition, offset } of positions) {
-    out.string(topic).int32(1).int32(partition).int32(NONE).int64(offset).int64(NONE).int32(limits.partitionBytes);
+  for (const { topic, partition, offset, leaderEpoch = NONE } of positions) {
+    out.string(topic).int32(1).int32(partition).int32(leaderEpoch);
+    out.int64(offset).int64(NONE).int32(limits.partitionBytes);
   }
   return exchange(API, out.int32(0), decode);
 }
 
 export function isEmptyBeforeEnd({ errorCode, bytes, endOffset }: FetchedPartition, fromOffset: number): boolean {
   return errorCode === 0 && !bytes?.length && fromOffset < endOffset;
+}
+
+/** The offset is not in the log, or was found under another leader. */
+export function isMisplaced({ errorCode }: FetchedPartition): boolean {
+  return [CODE.offsetOutOfRange, CODE.olderLeaderEpoch, CODE.newerLeaderEpoch].some((code) => code === errorCode);
 }
 
 export async function toBatch(fetched: FetchedPartition, fromOffset: number): Promise<Batch> {

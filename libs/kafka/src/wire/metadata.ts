@@ -1,9 +1,12 @@
 import protocol from 'kafkajs/src/protocol/requests/index.js';
 import { ByteReader, ByteWriter } from './bytes.js';
+import { EPOCH_END_API } from './epoch-end.js';
 import { exchange, unchecked, type Call } from './exchange.js';
 
 /** The first version with topic ids, which tell a topic from an earlier one of its name. kafkajs stops at 6. */
 const API = { apiName: 'Metadata', apiKey: 3, apiVersion: 10 };
+/** The first version with leader epochs, for Redpanda. */
+const EPOCHS_API = { ...API, apiVersion: 7 };
 const NO_ID = Buffer.alloc(16);
 const NO_TAGS = 0;
 
@@ -24,13 +27,16 @@ export interface MetadataAnswer {
 /** Never makes a topic. */
 export function metadataOf(topics: string[]): Call<MetadataAnswer> {
   return (versions) => {
-    if ((versions[API.apiKey]?.maxVersion ?? 0) >= API.apiVersion) return exchange(API, encode(topics), decode);
+    const speaks = ({ apiKey, apiVersion }: typeof API) => (versions[apiKey]?.maxVersion ?? 0) >= apiVersion;
+    if (speaks(API)) return exchange(API, encode(topics), (payload) => decode(payload, true));
+    if (speaks(EPOCHS_API) && speaks(EPOCH_END_API))
+      return exchange(EPOCHS_API, encodeOlder(topics), (payload) => decode(payload, false));
     const older = protocol.requests.Metadata.protocol({ version: 6 });
     return unchecked(older<MetadataAnswer>({ topics, allowAutoTopicCreation: false }));
   };
 }
 
-// This version's headers end in tagged fields, of which kafkajs knows nothing: to it they are the body's start.
+// The newer version's headers end in tagged fields, of which kafkajs knows nothing: to it they are the body's start.
 
 function encode(topics: string[]): ByteWriter {
   const out = new ByteWriter().int8(NO_TAGS).unsignedVarint(topics.length + 1);
@@ -42,15 +48,23 @@ function encode(topics: string[]): ByteWriter {
   return out.int8(0).int8(0).int8(0).int8(NO_TAGS);
 }
 
-function decode(payload: Buffer): MetadataAnswer {
+function encodeOlder(topics: string[]): ByteWriter {
+  const out = new ByteWriter().int32(topics.length);
+  for (const topic of topics) out.string(topic);
+  return out.int8(0);
+}
+
+function decode(payload: Buffer, isNewer: boolean): MetadataAnswer {
   const reader = new ByteReader(payload);
-  const length = () => reader.unsignedVarint() - 1;
+  const length = () => (isNewer ? reader.unsignedVarint() - 1 : reader.int32());
+  const text = () => reader.text(isNewer ? length() : reader.int16());
   const nodeIds = () => reader.list(length(), () => reader.int32());
-  const skipTags = () => reader.list(reader.unsignedVarint(), () => (length(), reader.skip(reader.unsignedVarint())));
+  const skipTags = () =>
+    isNewer && reader.list(reader.unsignedVarint(), () => (length(), reader.skip(reader.unsignedVarint())));
 
   function broker() {
-    const address = { nodeId: reader.int32(), host: reader.text(length()), port: reader.int32() };
-    reader.text(length()); // its rack
+    const address = { nodeId: reader.int32(), host: text(), port: reader.int32() };
+    text(); // its rack
     skipTags();
     return address;
   }
@@ -65,10 +79,10 @@ function decode(payload: Buffer): MetadataAnswer {
   }
 
   function topic(): TopicAnswer {
-    const [topicErrorCode, name, id] = [reader.int16(), reader.text(length()), reader.bytes(NO_ID.length)];
+    const [topicErrorCode, name, id] = [reader.int16(), text(), isNewer ? reader.bytes(NO_ID.length) : NO_ID];
     reader.skip(1); // whether it is internal
     const partitionMetadata = reader.list(length(), partition);
-    reader.skip(4); // the operations allowed
+    if (isNewer) reader.skip(4); // the operations allowed
     skipTags();
     const known = id?.equals(NO_ID) ? undefined : id?.toString('base64url');
     return { topic: name, topicErrorCode, id: known, partitionMetadata };
@@ -78,7 +92,7 @@ function decode(payload: Buffer): MetadataAnswer {
   reader.skip(4); // the throttle time
   return {
     brokers: reader.list(length(), broker),
-    clusterId: reader.text(length()),
+    clusterId: text(),
     controllerId: reader.int32(),
     topicMetadata: reader.list(length(), topic),
   };

@@ -1,7 +1,7 @@
 // https://kafka.apache.org/documentation/#recordbatch
 import { messageOf } from '@hookstream/model';
 import { crc32c } from '@node-rs/crc32';
-import type { LogRecord, NewRecord } from '../types.js';
+import type { Batch, LogRecord, NewRecord } from '../types.js';
 import { ByteReader, ByteWriter, sizeOfVarint, sizeOfVarintBytes } from './bytes.js';
 import { decompressorFor } from './decompressors.js';
 import type { Compressor } from './compressors.js';
@@ -74,11 +74,12 @@ export async function readBatches(
   bytes: Buffer,
   fromOffset: number,
   aborted: readonly AbortedTransaction[],
-): Promise<{ records: LogRecord[]; nextOffset: number }> {
+): Promise<Pick<Batch, 'records' | 'nextOffset' | 'nextEpoch'>> {
   const records: LogRecord[] = [];
   const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<number>();
   let nextOffset = fromOffset;
+  let nextEpoch: number | undefined;
   for (const batch of wholeBatches(bytes)) {
     const header = readHeader(batch);
     const { attributes, producerId, lastOffset } = header;
@@ -91,8 +92,9 @@ export async function readBatches(
       for (const record of found) if (record.offset >= fromOffset) records.push(record);
     }
     nextOffset = Math.max(nextOffset, lastOffset + 1);
+    nextEpoch = header.epoch;
   }
-  return { records, nextOffset };
+  return { records, nextOffset, nextEpoch };
 }
 
 /** A fetch's size limit may cut its last batch short. */
@@ -112,8 +114,10 @@ function readHeader(batch: Buffer) {
   // The formats from before Kafka 0.11 share only the offset, which there is that of the last record.
   const known = batch[AT.format] === FORMAT;
   const fields = new ByteReader(known ? batch : Buffer.alloc(AT.records), AT.attributes);
+  const epoch = known ? batch.readInt32BE(AT.leaderEpoch) : NONE;
   return {
     known,
+    epoch: epoch < 0 ? undefined : epoch,
     firstOffset,
     attributes: fields.int16(),
     lastOffset: firstOffset + fields.int32(),
@@ -144,11 +148,13 @@ function readRecords(batch: Buffer, header: Header, body = batch.subarray(AT.rec
   }
 }
 
-function readRecord(reader: ByteReader, { attributes, firstOffset, firstTimeMs, maxTimeMs }: Header): LogRecord {
+function readRecord(reader: ByteReader, header: Header): LogRecord {
+  const { attributes, epoch, firstOffset, firstTimeMs, maxTimeMs } = header;
   reader.varint(); // its length
   const ownTimeMs = firstTimeMs + reader.skip(1).varint();
   return {
     offset: firstOffset + reader.varint(),
+    epoch,
     timeMs: attributes & IS.brokerTimed ? maxTimeMs : ownTimeMs,
     key: reader.bytes(reader.varint()),
     value: reader.bytes(reader.varint()),
@@ -158,7 +164,7 @@ function readRecord(reader: ByteReader, { attributes, firstOffset, firstTimeMs, 
   };
 }
 
-function undecodable(batch: Buffer, { lastOffset, maxTimeMs }: Header, cause: unknown): LogRecord {
+function undecodable(batch: Buffer, { lastOffset, epoch, maxTimeMs }: Header, cause: unknown): LogRecord {
   const headers = { [UNDECODABLE_HEADER]: Buffer.from(messageOf(cause)) };
-  return { offset: lastOffset, timeMs: maxTimeMs, key: null, value: batch, headers };
+  return { offset: lastOffset, epoch, timeMs: maxTimeMs, key: null, value: batch, headers };
 }

@@ -1,5 +1,5 @@
 import { sleep, systemClock, type Clock, type Logger } from '@hookstream/model';
-import { LogError, type Follower, type Log } from '../log.js';
+import { LogError, type Follower, type Log, type Loss } from '../log.js';
 import { Catalog } from './catalog.js';
 import { Cleaner } from './cleaner.js';
 import { SqliteGroup } from './group.js';
@@ -11,15 +11,17 @@ export interface SqliteLogOptions {
   file: string;
   logger: Logger;
   clock?: Clock;
+  /** A reader has found records missing, as in a file that was restored from an older copy. */
+  onLoss?: (loss: Loss) => void;
 }
 
 /** The embedded log: one file, for one process. Throws a `StartError` when the file cannot be used. */
-export function openSqliteLog({ file, logger, clock = systemClock }: SqliteLogOptions): Log {
+export function openSqliteLog({ file, logger, clock = systemClock, onLoss }: SqliteLogOptions): Log {
   const { db, identity } = openLogFile(file);
   const catalog = new Catalog(db);
   const store = new Store(db, catalog, clock);
   const cleaner = new Cleaner(db, catalog, clock, logger);
-  const context = { store, clock, logger };
+  const context = { store, clock, logger, onLoss };
   const groups = new Map<string, SqliteGroup>();
   const followers = new Set<Follower>();
   let closed: Promise<void> | undefined;
@@ -106,6 +108,7 @@ export function openSqliteLog({ file, logger, clock = systemClock }: SqliteLogOp
       return follower;
     },
 
+    findCut: (at) => attempt(() => store.findCut(at)),
     startOffset: (at) => attempt(() => catalog.partition(at).start),
     endOffset: (at) => attempt(() => catalog.partition(at).end),
     offsetAtTime: (at, timeMs) => attempt(() => store.offsetAtTime(at, timeMs)),

@@ -3,6 +3,7 @@ import { messageOf, MIB, SECOND_MS, type Clock } from '@hookstream/model';
 import type Database from 'better-sqlite3';
 import { LogError, type Batch, type LogRecord, type NewRecord, type Partition, type Position } from '../log.js';
 import type { Catalog, StoredPartition } from './catalog.js';
+import { Epochs } from './epochs.js';
 
 type Row = [offset: number, timeMs: number, key: Buffer | null, headers: string | null, value: Buffer | null];
 /** What one transaction adds to each partition. */
@@ -28,6 +29,7 @@ export class Store {
   /** A reader that keeps up wants just these next, and is spared the query. */
   private lastAdded: Added = new Map();
   private failure: { cause: string; at: number } | undefined;
+  private readonly epochs: Epochs;
   private readonly sql;
   private readonly transact;
 
@@ -36,6 +38,7 @@ export class Store {
     readonly catalog: Catalog,
     private readonly clock: Clock,
   ) {
+    this.epochs = new Epochs(db, clock.now());
     const from = 'FROM records WHERE partition_id = ? AND offset >= ? ORDER BY offset';
     this.sql = {
       insert: db.prepare('INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)'),
@@ -49,7 +52,10 @@ export class Store {
     };
     this.transact = db.transaction((writes: Write[], added: Added) => {
       for (const write of writes) write.apply(added);
-      for (const [{ id, end }, rows] of added) this.sql.setEnd.run(end + rows.length, id);
+      for (const [{ id, end }, rows] of added) {
+        this.epochs.noteWrite(id, end);
+        this.sql.setEnd.run(end + rows.length, id);
+      }
     });
   }
 
@@ -101,13 +107,22 @@ export class Store {
     const batch: Batch = { topic, partition, records: [], nextOffset: Math.max(offset, end), endOffset: end };
     let bytes = 0;
     for (const row of isInMemory ? last : this.sql.read.iterate(id, offset)) {
-      const record = toRecord(row);
+      const record = toRecord(row, this.epochs.at(id, row[0]));
       bytes += (record.key?.length ?? 0) + (row[3]?.length ?? 0) + (record.value?.length ?? 0);
       if (batch.records.push(record) < MAX_READ_RECORDS && bytes < maxBytes) continue;
       batch.nextOffset = record.offset + 1;
       break;
     }
+    if (batch.nextOffset > offset) batch.nextEpoch = this.epochs.at(id, batch.nextOffset - 1);
     return batch;
+  }
+
+  epochBefore(at: Position): number {
+    return this.epochs.at(this.catalog.partition(at).id, at.offset - 1);
+  }
+
+  findCut(at: Position): number | undefined {
+    return this.epochs.findCut(this.catalog.partition(at), at);
   }
 
   /** Times rise with offsets, so a bisection spares every append a second index. */
@@ -135,6 +150,7 @@ export class Store {
     try {
       this.transact(writes, added);
     } catch (error) {
+      this.epochs.reload();
       this.failure = { cause: messageOf(error), at: this.clock.elapsed() };
       for (const write of writes) write.reject(toLogError(error));
       return;
@@ -157,8 +173,8 @@ export function toLogError(error: unknown): LogError {
   return new LogError('unavailable', `the embedded log failed: ${messageOf(error)}`, { cause: error });
 }
 
-function toRecord([offset, timeMs, key, headers, value]: Row): LogRecord {
-  if (headers === null) return { offset, timeMs, key, value, headers: NO_HEADERS };
+function toRecord([offset, timeMs, key, headers, value]: Row, epoch: number): LogRecord {
+  if (headers === null) return { offset, epoch, timeMs, key, value, headers: NO_HEADERS };
   const entries = (JSON.parse(headers) as [string, string][]).map(([name, text]) => [name, Buffer.from(text)] as const);
-  return { offset, timeMs, key, value, headers: Object.fromEntries(entries) };
+  return { offset, epoch, timeMs, key, value, headers: Object.fromEntries(entries) };
 }

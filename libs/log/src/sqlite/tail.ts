@@ -1,5 +1,5 @@
 import { messageOf, type Clock, type Logger } from '@hookstream/model';
-import { keyOf, type Batch, type Follower, type Partition, type Position } from '../log.js';
+import { keyOf, type Batch, type Follower, type Loss, type Partition, type Position } from '../log.js';
 import { REDELIVER_MS } from '@hookstream/kafka/timing';
 import type { Store } from './store.js';
 
@@ -7,6 +7,7 @@ export interface TailContext {
   store: Store;
   clock: Clock;
   logger: Logger;
+  onLoss?: ((loss: Loss) => void) | undefined;
 }
 
 type BatchHandler = (batch: Batch) => void | Promise<void>;
@@ -18,17 +19,19 @@ export class Tail {
   private readonly position: Position;
   private cancel: (() => void) | undefined;
   private warnedOf: string | undefined;
+  /** A cut that no batch has told of yet. */
+  private cutAt: number | undefined;
   private started = false;
   private paused = false;
   private stopped = false;
 
   constructor(
     private readonly context: TailContext,
-    { topic, partition, offset }: Position,
+    { topic, partition, offset, epoch }: Position,
     private readonly onBatch: BatchHandler,
     after?: Promise<void>,
   ) {
-    this.position = { topic, partition, offset };
+    this.position = { topic, partition, offset, epoch };
     context.store.changes.on(topic, this.wake);
     this.handling = Promise.resolve(after).then(() => this.next(0));
   }
@@ -59,20 +62,31 @@ export class Tail {
     if (this.cancel || this.handling || this.paused || this.stopped) return;
     const end = this.context.store.catalog.find(this.position)?.end;
     if (end === undefined || (this.started && this.position.offset === end)) return;
-    // A position past the end comes from another log, so none of this one has been read.
-    if (this.position.offset > end) this.position.offset = 0;
     this.cancel = this.context.clock.after(delayMs, () => {
       this.cancel = undefined;
       if (!this.paused) this.handling = this.handOver().then((waitMs) => this.next(waitMs));
     });
   }
 
+  private goBackToCut(): void {
+    const { topic, partition, offset } = this.position;
+    const cutAt = this.context.store.findCut(this.position);
+    if (cutAt === undefined) return;
+    this.position.offset = this.cutAt = cutAt;
+    this.context.onLoss?.({ cause: 'cut', topic, partition, offset: cutAt, records: offset - cutAt });
+  }
+
   /** Resolves with the wait before the next batch. */
   private async handOver(): Promise<number> {
     try {
+      this.goBackToCut();
       const batch = this.context.store.read(this.position);
+      batch.cutAt = this.cutAt;
+      batch.nextEpoch ??= this.context.store.epochBefore(this.position);
       await this.onBatch(batch);
       this.position.offset = batch.nextOffset;
+      this.position.epoch = batch.nextEpoch;
+      this.cutAt = undefined;
       this.started = true;
       this.warnedOf = undefined;
       return 0;
