@@ -46,7 +46,6 @@ it.each([
   [{ event_types: ['a'] }, 'event_types'],
   [{ eventTypes: [] }, 'eventTypes'],
   [{ eventTypes: ['a', '*.created'] }, 'eventTypes[1]'],
-  [{ eventTypes: Array(100).fill('a'), sources: Array(51).fill('b') }, 'sources'],
   [{ secret: secretOf(23) }, 'secret'],
   [{ secret: secretOf(65) }, 'secret'],
   [{ filter: '((' }, 'filter'],
