@@ -21,7 +21,7 @@ export function openStore(options: StoreOptions): { index: Indexer; store: Messa
   }
   let isReady = false;
   const call: IndexCall = (method, ...args) => index.call(method, ...args);
-  const deps = { ...options, db: new Connection(options.clickHouse), call, knowsWaiting: () => isReady };
+  const deps = { ...options, db: new Connection(options.clickHouse, options.clock), call, knowsWaiting: () => isReady };
   const feed = new JournalFeed(deps);
   const index = new Indexer(options, feed);
   index.watchReady((now) => (isReady = now));

@@ -11,6 +11,6 @@ export function sqliteStore(call: IndexCall): MessageStore {
     backfill: (...args) => call('backfill', ...args),
     countBackfill: (...args) => call('countBackfill', ...args),
     stats: (...args) => call('stats', ...args),
-    endpoints: () => call('endpoints'),
+    endpoints: (...args) => call('endpoints', ...args),
   };
 }

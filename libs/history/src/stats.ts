@@ -29,7 +29,7 @@ export async function readStats(deps: HistoryDeps, asked: StatsParams): Promise<
   };
   series.names &&= series.names.filter(isShown);
   await deps.index.catchUp(['journal']);
-  return deps.store.stats({ ...span, ...series, groupBy: asked.groupBy });
+  return deps.store.stats({ ...span, ...series, groupBy: asked.groupBy, tenant: asked.tenant });
 }
 
 /** Widened to whole buckets. */

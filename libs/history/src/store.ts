@@ -8,7 +8,7 @@ import type {
   StatsView,
 } from '@hookstream/model';
 import type { DeadLetterRow } from './tables/dead-letters.js';
-import type { EndpointSummary } from './tables/endpoints.js';
+import type { EndpointChoice, EndpointSummary } from './tables/endpoints.js';
 import type { MessageRow } from './tables/message-rows.js';
 import type { StatsRequest } from './tables/stats-buckets.js';
 import type { WaitingRow } from './tables/waiting.js';
@@ -84,8 +84,8 @@ export interface MessageStore {
   backfill(filter: BackfillFilter, after: MessageCursor | undefined, limit: number): Promise<MessagePlace[]>;
   countBackfill(filter: BackfillFilter): Promise<number>;
   stats(request: StatsRequest): Promise<StatsView>;
-  /** How each endpoint has answered, with its backlog and dead letters. */
-  endpoints(): Promise<Map<string, EndpointSummary>>;
+  /** How each endpoint has answered, with its backlog and dead letters. Default: all of them. */
+  endpoints(choice?: EndpointChoice): Promise<Map<string, EndpointSummary>>;
 }
 
 export const RESPONSE_START_CHARS = 200;

@@ -23,7 +23,7 @@ export async function readTenantUsage(
     // A list waits for a store that hangs once, and not for each tenant.
     isAway = rate === undefined;
     const [waiting, letters] = await Promise.all([
-      index.call('waitingOfTenant', tenant, hidden),
+      index.call('waitingOfTenant', { tenant, hidden }),
       index.call('countLetters', { state: 'open', tenant, hidden }),
     ]);
     const deadLetters = letters.reduce((sum, { count }) => sum + count, 0);

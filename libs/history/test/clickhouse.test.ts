@@ -1,6 +1,9 @@
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { once, setMaxListeners } from 'node:events';
+import { createServer } from 'node:http';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { DAY_MS, encodeBody } from '@hookstream/model';
 import { startClickHouse, testStoreKinds, until } from '@hookstream/testkit';
+import { ALL_TOPICS } from '../src/index.js';
 import { deliveryOf, journal, outcome, routed } from './entries.js';
 import { startCluster } from './fixture.js';
 
@@ -47,6 +50,43 @@ describe.runIf(testStoreKinds().includes('clickhouse'))('history in ClickHouse',
     expect(await server.query(`SHOW CREATE TABLE ${clickHouse.database}.deliveries_v1`)).toContain(
       'toIntervalSecond(172800)',
     );
+  });
+
+  it("takes inserts while reads hang, and one tenant's leave room for another's", async () => {
+    const settings = server.settings();
+    const [hanging, held] = [new AbortController(), []];
+    setMaxListeners(0, hanging.signal);
+    const proxy = createServer(async (request, response) => {
+      const body = Buffer.concat(await request.toArray());
+      if (request.url.includes('=slow') && !hanging.signal.aborted) {
+        held.push(request.url);
+        await once(hanging.signal, 'abort');
+      }
+      const headers = { authorization: request.headers.authorization };
+      const answer = await fetch(settings.url + request.url, { method: 'POST', headers, body });
+      response.writeHead(answer.status).end(await answer.text());
+    }).listen(0, '127.0.0.1');
+    onTestFinished(() => void proxy.close());
+    await once(proxy, 'listening');
+    const cluster = await startCluster();
+    const node = await cluster.node({ clickHouse: { ...settings, url: `http://127.0.0.1:${proxy.address().port}` } });
+    await until(() => node.history.index.catchUp(ALL_TOPICS));
+    const read = (tenant) => node.history.store.places({ tenant }, undefined, 9);
+    const deliver = async (number) => {
+      await cluster.deliver([cluster.message(number, { tenant: 'quick' })]);
+      await until(() => node.history.index.catchUp(ALL_TOPICS));
+    };
+
+    const slow = Array.from({ length: 16 }, () => read('slow'));
+    await deliver(1);
+    expect([(await read('quick')).length, held.length]).toEqual([1, 3]);
+    slow.push(...Array.from({ length: 30 }, (_, number) => read(`slow${number}`)));
+    await until(() => held.length === 12);
+    await deliver(2);
+    expect([held.length, node.problems.all()]).toEqual([12, []]);
+    hanging.abort();
+    await Promise.all(slow);
+    expect(await read('quick')).toHaveLength(2);
   });
 
   it('tells the operator why it cannot be used, and a caller no more than that', async () => {

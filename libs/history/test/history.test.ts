@@ -45,15 +45,37 @@ describe('a search that finds nothing', () => {
 });
 
 describe('the index', () => {
-  it('is started again when its thread dies, and misses nothing', async () => {
+  it.for(['writer', 'reader'])('is started again when its %s dies, and misses nothing', async (which) => {
     const cluster = await startCluster();
     const { history, threads } = await cluster.node();
     await cluster.deliver([cluster.message(1)]);
-    await history.index.catchUp(ALL_TOPICS);
-    await threads[0].terminate();
+    await history.stats({});
+    await threads[which === 'writer' ? 0 : 1].terminate();
     await cluster.deliver([cluster.message(2)]);
     await until(async () => (await history.stats({})).totals.delivered === 2);
-    expect(threads).toHaveLength(2);
+    expect(threads).toHaveLength(4);
+  });
+
+  it("goes on writing during a read, and gives a tenant's read its turn before another's backlog", async () => {
+    const cluster = await startCluster();
+    const { history, threads } = await cluster.node();
+    await history.stats({});
+    const [, reader] = threads;
+    const { postMessage } = reader;
+    const held = [];
+    reader.postMessage = (call) => held.push(call);
+    const order = [];
+    const reads = ['a', 'a', 'a', 'a', 'b'].map((tenant) =>
+      history.store.places({ tenant }, undefined, 9).then(({ length }) => order.push(`${tenant}: ${length}`)),
+    );
+
+    await cluster.deliver([cluster.message(1, { tenant: 'b' })]);
+    await until(() => history.index.catchUp(ALL_TOPICS));
+    expect([(await history.index.status()).behind, order]).toEqual([0, []]);
+    reader.postMessage = postMessage;
+    for (const call of held) postMessage(call);
+    await Promise.all(reads);
+    expect(order.slice(0, 3)).toContain('b: 1');
   });
 
   it('is rebuilt when its file is not a database', async () => {

@@ -1,8 +1,8 @@
-import { describe, expect, it } from 'vitest';
-import { encodeBody, systemClock } from '@hookstream/model';
+import fc from 'fast-check';
+import { describe, expect, it, vi } from 'vitest';
+import { encodeBody, encodeEvent, MIB, systemClock } from '@hookstream/model';
 import { matcherOf, previewOf } from '../src/search/payload-text.js';
-import { Turns } from '../src/search/turns.js';
-import { deliveryOf } from './entries.js';
+import { deliveryOf, journal, routed } from './entries.js';
 import { startCluster } from './fixture.js';
 
 const range = (count) => Array.from({ length: count }, (_, number) => number);
@@ -15,6 +15,15 @@ it.each([
   ['🙂', '"\\ud83d\\ude42"'],
   ['a.test/x', '"http:\\/\\/a.test\\/x"'],
   ['ΟΔΟΣ', 'οδοστρωμα'],
+  ['STRASSE', 'Hauptstraße'],
+  ['straße', 'STRAẞE'],
+  ['istanbul', 'İSTANBUL'],
+  ['ısı', 'ISI'],
+  ['"orderId": 1234', '{"orderId":1234}'],
+  ['"a":{"b":[1,2]}', '{\n  "a": {\n    "b": [\n      1,\n      2\n    ]\n  }\n}'],
+  ['two lines', '"two\\nlines"'],
+  ['"acme/shop #1"', 'payload=%7B%22repo%22%3A%22acme%5C%2Fshop+%231%22%7D', 'application/x-www-form-urlencoded'],
+  ['zoë', 'a=100%&name=Zo%C3%AB', 'Application/X-WWW-Form-Urlencoded; charset=utf-8'],
   ['"id":1234', '{"id":1234}'],
   ['5 €', Buffer.from('5 \x80', 'latin1'), 'text/plain; charset=windows-1252'],
   ['größe', 'Größe', 'text/plain; charset=iso-8859-1'],
@@ -31,11 +40,20 @@ it('previews text on one line, in whole characters, and nothing else', () => {
   expect(previewOf(content([0x89, 0x50, 0x4e]))).toBeUndefined();
 });
 
-it("gives a tenant's search a turn before another's second", async () => {
-  const turns = new Turns(systemClock);
-  const order = [];
-  await Promise.all(['a', 'a', 'a', 'b'].map((tenant) => turns.take(tenant, async () => order.push(tenant))));
-  expect(order).toEqual(['a', 'b', 'a', 'a']);
+it.each([
+  ['1234', '12 34'],
+  ['a b', 'ab'],
+  ['a b', 'a+b'],
+  ['muller', 'Müller'],
+])('does not find %s in %s', (text, payload) => {
+  expect(matcherOf(text)(content(payload))).toBe(false);
+});
+
+it('finds a long text just where `includes` does', () => {
+  const piece = fc.constantFrom('a'.repeat(70), 'ab'.repeat(35), 'b');
+  const textOf = (minLength, maxLength) => fc.array(piece, { minLength, maxLength }).map((some) => some.join(''));
+  const agrees = (text, payload) => matcherOf(text)(content(payload)) === payload.includes(text);
+  fc.assert(fc.property(textOf(3, 5), textOf(20, 60), agrees), { seed: 1, numRuns: 500 });
 });
 
 describe('a search', () => {
@@ -77,6 +95,26 @@ describe('a search', () => {
       const previews = pages.flatMap(({ data }) => data.map(({ preview }) => preview));
       expect(previews).toEqual(['m19', 'm17', 'm15', 'm13', 'm11', 'm1']);
     }
+  });
+
+  it('passes a megabyte of combining marks, and never sorts a long run of them', async () => {
+    const cluster = await startCluster();
+    const payloads = ['Müller', `a${'\u0301\u0316'.repeat(MIB / 4 - 4)} Müller`, `a${'\u0301\u0316'.repeat(1000)}`];
+    for (const [number, payload] of payloads.entries()) {
+      const one = cluster.message(number);
+      const [offset] = await cluster.append(cluster.events, [encodeEvent(one, Buffer.from(payload))]);
+      await cluster.append(cluster.topics.journal, [
+        journal(routed(deliveryOf(one), 'x', { topic: 'events', partition: 0, offset })),
+      ]);
+    }
+    const { normalize } = String.prototype;
+    const spy = vi.spyOn(String.prototype, 'normalize').mockImplementation(function () {
+      if (/[\u0301\u0316]{31}/.test(this)) throw new Error('This would take minutes');
+      return normalize.call(this);
+    });
+    const { messages } = await cluster.node();
+    const pages = await walk(messages, { contains: 'müller' }, 5).finally(() => spy.mockRestore());
+    expect(pages.flatMap(({ data }) => data.map(({ id }) => id))).toEqual(['m1', 'm0']);
   });
 
   it('finds a waiting message that its topic no longer has', async () => {

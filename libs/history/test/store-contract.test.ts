@@ -166,6 +166,8 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
     ]) {
       expect(await store.stats(request), JSON.stringify(request)).toEqual(reference.stats(request));
     }
+    const some = new Map([...reference.endpoints()].filter(([endpoint]) => endpoint === 'sub_b'));
+    expect([await store.endpoints({ names: ['sub_b', 'sub_x'] }), some.size]).toEqual([some, 1]);
     expect(await store.endpoints()).toEqual(reference.endpoints());
   });
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { MINUTE_MS, Recent, Shares, Slots, Strikes, Turns } from '../src/index.js';
+import { MINUTE_MS, Recent, Shares, Slots, Strikes, TurnRunner, Turns } from '../src/index.js';
 
 describe('shares', () => {
   const fill = (shares, tenant) => {
@@ -18,6 +18,22 @@ describe('shares', () => {
 });
 
 describe('turns', () => {
+  it('share the time that work takes, and go on after work that fails', async () => {
+    let now = 0;
+    const runner = new TurnRunner({ clock: { elapsed: () => now } });
+    const order = [];
+    const run = (tenant, ms) =>
+      runner.run(tenant, async () => {
+        order.push(tenant);
+        if ((now += ms) === ms) throw new Error('the first fails');
+      });
+    const ends = await Promise.allSettled(
+      [...'sss'].map((one) => run(one, 30)).concat([...'qqqqqq'].map((one) => run(one, 1))),
+    );
+    expect(order.join('')).toBe('sqqqsqqqs');
+    expect(ends.filter(({ status }) => status === 'rejected')).toEqual([ends[0]]);
+  });
+
   function queueOf(...names) {
     const turns = new Turns();
     for (const name of names) turns.add({ tenant: name[0], line: name[1], name });

@@ -2,9 +2,12 @@ import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import type { ClickHouseClient } from '@clickhouse/client';
 import type { z } from 'zod';
-import { HookstreamError, messageOf, MIB, SECOND_MS } from '@hookstream/model';
+import { HookstreamError, messageOf, MIB, SECOND_MS, Slots, TurnRunner, type Clock } from '@hookstream/model';
 
 const QUERY_LIMIT_S = 25;
+/** Inserts and the checks that they depend on have the rest of the connections, so no read holds them up. */
+const READS = { atOnce: 12, ofOneTenant: 3, waitingOfOneTenant: 200 };
+const CONNECTIONS = READS.atOnce + 10;
 /** In the text, where a proxy that drops unknown URL parameters cannot lose them. */
 const READ_SETTINGS = `SETTINGS output_format_json_quote_64bit_integers = 0, max_execution_time = ${QUERY_LIMIT_S},
   max_bytes_before_external_group_by = ${1024 * MIB}`;
@@ -30,8 +33,19 @@ export interface Statement {
 export class Connection {
   private readonly client: Promise<ClickHouseClient>;
   private readonly closing = new AbortController();
+  private readonly turns: TurnRunner;
+  private readonly slots = new Slots({
+    atOnce: READS.ofOneTenant,
+    waiting: READS.waitingOfOneTenant,
+    refusal: () =>
+      new HookstreamError('UNAVAILABLE', `${READS.waitingOfOneTenant} reads already wait for ClickHouse. Try again.`),
+  });
 
-  constructor(private readonly settings: ClickHouseSettings) {
+  constructor(
+    private readonly settings: ClickHouseSettings,
+    clock: Clock,
+  ) {
+    this.turns = new TurnRunner({ clock, atOnce: READS.atOnce });
     setMaxListeners(0, this.closing.signal);
     // Loaded here, so that a node on SQLite never pays for it.
     this.client = import('@clickhouse/client').then(({ createClient, ClickHouseLogLevel }) =>
@@ -39,6 +53,7 @@ export class Connection {
         url: settings.url,
         username: settings.user,
         password: settings.password,
+        max_open_connections: CONNECTIONS,
         application: 'hookstream',
         request_timeout: (QUERY_LIMIT_S + 5) * SECOND_MS,
         log: { level: ClickHouseLogLevel.OFF },
@@ -53,6 +68,11 @@ export class Connection {
 
   table(name: string): string {
     return `\`${this.database}\`.${name}`;
+  }
+
+  /** A caller's `select`, in its tenant's turn. */
+  read<Row>(tenant: string | undefined, row: z.ZodType<Row>, statement: Statement): Promise<Row[]> {
+    return this.slots.run(tenant ?? '', () => this.turns.run(tenant, () => this.select(row, statement)));
   }
 
   select<Row>(row: z.ZodType<Row>, { text, params }: Statement): Promise<Row[]> {

@@ -13,6 +13,8 @@ export class Scope {
   constructor(
     private readonly db: Connection,
     keptSince: number,
+    /** Whose turn the read is. */
+    private readonly tenant: string | undefined,
   ) {
     const from = (table: string, since: number) =>
       `${db.table(table)} WHERE touchedAt >= toDateTime(${this.number(Math.max(0, Math.floor(since / 1000)))})`;
@@ -36,7 +38,7 @@ export class Scope {
 
   select<Row>(row: z.ZodType<Row>, text: string): Promise<Row[]> {
     const params = Object.entries(this.params).filter(([name]) => text.includes(`{${name}:`));
-    return this.db.select(row, { text, params: Object.fromEntries(params) });
+    return this.db.read(this.tenant, row, { text, params: Object.fromEntries(params) });
   }
 
   private bind(value: unknown, type: string): string {

@@ -3,15 +3,11 @@ import { FIRST_RUN, type StatsView } from '@hookstream/model';
 import { BINS_PER_DOUBLING, emptyCounters, type Counters } from '../tables/counters.js';
 import { FULL_STREAK, STREAK_SPAN_MS, type EndpointSummary } from '../tables/endpoints.js';
 import { RANK } from '../tables/message-rows.js';
-import { statsViewOf, type StatsRequest } from '../tables/stats-buckets.js';
+import { MAX_GROUPS, statsViewOf, type StatsRequest } from '../tables/stats-buckets.js';
 import { all, type Scope } from './scope.js';
 
-const factSchema = z.object({
-  key: z.string(),
-  fact: z.enum(['accepted', 'delivered', 'dead', 'cancelled', 'succeeded', 'failed', 'latency']),
-  bin: z.number(),
-  times: z.number(),
-});
+const factSchema = z.enum(['accepted', 'delivered', 'dead', 'cancelled', 'succeeded', 'failed', 'latency']);
+const sumSchema = z.object({ key: z.string(), facts: z.array(z.tuple([factSchema, z.number(), z.number()])) });
 
 /**
  * Counts are made from the rows when they are asked for. Sums that were kept as rows arrive would take a repeat for news.
@@ -49,16 +45,20 @@ function factsOf(scope: Scope, request: StatsRequest): string {
     ${byEndpoint ? '' : `UNION ALL ${messages}`}`;
 }
 
-async function sum(scope: Scope, request: StatsRequest, key: string): Promise<Map<string, Counters>> {
-  const rows = await scope.select(
-    factSchema,
-    `SELECT toString(${key}) AS key, fact, toInt32(floor(log2(greatest(0, ms) + 1) * ${BINS_PER_DOUBLING} + 0.5)) AS bin,
-     count() AS times FROM (${factsOf(scope, request)}) GROUP BY key, fact, bin`,
-  );
-  const sums = new Map<string, Counters>();
-  for (const { key, fact, bin, times } of rows) {
-    const counters = sums.get(key) ?? emptyCounters();
-    sums.set(key, counters);
+/** The groups that `statsViewOf` keeps. There may be a hundred thousand more. */
+const BUSIEST = `ORDER BY sumIf(times, fact IN ('accepted', 'succeeded', 'failed')) DESC, key LIMIT ${MAX_GROUPS}`;
+
+async function sum(scope: Scope, request: StatsRequest, key: string, cut = ''): Promise<Map<string, Counters>> {
+  const bins = `SELECT toString(${key}) AS key, fact,
+    toInt32(floor(log2(greatest(0, ms) + 1) * ${BINS_PER_DOUBLING} + 0.5)) AS bin, count() AS times
+    FROM (${factsOf(scope, request)}) GROUP BY key, fact, bin`;
+  const text = `SELECT key, groupArray(tuple(fact, bin, times)) AS facts FROM (${bins}) GROUP BY key ${cut}`;
+  return new Map((await scope.select(sumSchema, text)).map(({ key, facts }) => [key, countersOf(facts)]));
+}
+
+function countersOf(facts: z.infer<typeof sumSchema>['facts']): Counters {
+  const counters = emptyCounters();
+  for (const [fact, bin, times] of facts) {
     if (fact === 'latency') counters.latency[bin] = times;
     else if (fact === 'succeeded' || fact === 'failed') {
       counters.attempts += times;
@@ -66,14 +66,14 @@ async function sum(scope: Scope, request: StatsRequest, key: string): Promise<Ma
       counters.duration[bin] = (counters.duration[bin] ?? 0) + times;
     } else counters[fact] += times;
   }
-  return sums;
+  return counters;
 }
 
 export async function readStats(scope: Scope, request: StatsRequest): Promise<StatsView> {
   const { groupBy, intervalMs } = request;
   const [byTime, byName] = await Promise.all([
     sum(scope, request, `time - time % ${scope.number(intervalMs)}`),
-    groupBy && sum(scope, { ...request, scope: groupBy }, 'name'),
+    groupBy && sum(scope, { ...request, scope: groupBy }, 'name', BUSIEST),
   ]);
   return statsViewOf(request, new Map([...byTime].map(([at, counters]) => [Number(at), counters])), byName);
 }
@@ -87,8 +87,10 @@ const answerSchema = z.object({
   response: z.string().nullable(),
 });
 
-export async function readAnswers(scope: Scope): Promise<Map<string, EndpointSummary>> {
-  const text = `SELECT ${Object.keys(answerSchema.shape).join()} FROM ${scope.answers} ORDER BY at DESC LIMIT 1 BY endpoint, failed`;
+/** Of the endpoints named, or of all. */
+export async function readAnswers(scope: Scope, names: string[] | undefined): Promise<Map<string, EndpointSummary>> {
+  const chosen = `${scope.answers} AND ${all(names && `endpoint IN ${scope.texts(names)}`)}`;
+  const text = `SELECT ${Object.keys(answerSchema.shape).join()} FROM ${chosen} ORDER BY at DESC LIMIT 1 BY endpoint, failed`;
   const answers = new Map<string, EndpointSummary>();
   for (const { endpoint, failed, at, ...failure } of await scope.select(answerSchema, text)) {
     const known = answers.get(endpoint) ?? {
@@ -100,16 +102,16 @@ export async function readAnswers(scope: Scope): Promise<Map<string, EndpointSum
     };
     answers.set(endpoint, failed ? { ...known, ...failure, failureAt: at } : { ...known, successAt: at });
   }
-  await Promise.all([addFailingSince(scope, answers), addStreaks(scope, answers)]);
+  await Promise.all([addFailingSince(scope, chosen, answers), addStreaks(scope, chosen, answers)]);
   return answers;
 }
 
-async function addFailingSince(scope: Scope, answers: Map<string, EndpointSummary>): Promise<void> {
+async function addFailingSince(scope: Scope, chosen: string, answers: Map<string, EndpointSummary>): Promise<void> {
   const failing = [...answers.values()].filter(({ successAt = 0, failureAt = 0 }) => failureAt > successAt);
   if (failing.length === 0) return;
   for (const facts of failing) facts.failingSince = facts.failureAt;
   const earliest = failing.reduce((least, { successAt = 0 }) => Math.min(least, successAt), Infinity);
-  const lastSuccesses = `SELECT endpoint, maxIf(at, failed = 0) AS successAt FROM ${scope.answers}
+  const lastSuccesses = `SELECT endpoint, maxIf(at, failed = 0) AS successAt FROM ${chosen}
     GROUP BY endpoint HAVING maxIf(at, failed = 1) > successAt`;
   const failures = `SELECT endpoint, attemptAt FROM ${scope.outcomes} AND number > 0 AND rank != ${RANK.delivered}
     AND attemptAt > ${scope.number(earliest)} AND endpoint IN (SELECT endpoint FROM (${lastSuccesses}))`;
@@ -121,12 +123,12 @@ async function addFailingSince(scope: Scope, answers: Map<string, EndpointSummar
   }
 }
 
-async function addStreaks(scope: Scope, answers: Map<string, EndpointSummary>): Promise<void> {
+async function addStreaks(scope: Scope, chosen: string, answers: Map<string, EndpointSummary>): Promise<void> {
   const since =
     [...answers.values()].reduce((last, { successAt = 0 }) => Math.max(last, successAt), 0) - STREAK_SPAN_MS;
   const isMending = ({ successAt = 0, failureAt = 0 }) => failureAt > Math.max(0, since) && successAt > failureAt;
   if (![...answers.values()].some(isMending)) return;
-  const lastFailures = `SELECT endpoint, max(at) AS failureAt FROM ${scope.answers} AND failed = 1
+  const lastFailures = `SELECT endpoint, max(at) AS failureAt FROM ${chosen} AND failed = 1
     AND at > ${scope.number(since)} GROUP BY endpoint`;
   const successes = `SELECT endpoint, recordId, attemptAt FROM ${scope.outcomes} AND number > 0 AND rank = ${RANK.delivered}
     AND attemptAt > ${scope.number(since)} AND endpoint IN (SELECT endpoint FROM (${lastFailures}))`;

@@ -1,7 +1,7 @@
 import { SECOND_MS, within, type Clock } from '@hookstream/model';
 import type { IndexCall } from '../indexer/index-thread.js';
 import type { MessageStore } from '../store.js';
-import type { EndpointSummary } from '../tables/endpoints.js';
+import type { EndpointChoice, EndpointSummary } from '../tables/endpoints.js';
 import type { Connection } from './connection.js';
 import { readMessages, type WantedMessage } from './message-reader.js';
 import { countBackfill, findPlace, readBackfill, readPlaces } from './place-reader.js';
@@ -21,34 +21,43 @@ export interface ClickHouseStoreDeps {
 
 /** Messages and stats from ClickHouse, with what waits and what is dead from the node's own index. */
 export function clickHouseStore({ db, call, clock, retentionMs }: ClickHouseStoreDeps): MessageStore {
-  const scope = () => new Scope(db, clock.now() - retentionMs);
-  async function load(wanted: WantedMessage[], replies: 'whole' | 'cut') {
+  const scope = (asked?: { tenant?: string | undefined }) => new Scope(db, clock.now() - retentionMs, asked?.tenant);
+  async function load(wanted: WantedMessage[], replies: 'whole' | 'cut', asked?: { tenant?: string | undefined }) {
     const stored = [];
     for (let start = 0; start < wanted.length; start += IDS_AT_ONCE) {
-      stored.push(...(await readMessages(scope(), wanted.slice(start, start + IDS_AT_ONCE), replies)));
+      stored.push(...(await readMessages(scope(asked), wanted.slice(start, start + IDS_AT_ONCE), replies)));
     }
     return call('summarise', stored);
   }
   let answers = new Map<string, EndpointSummary>();
+  async function refreshAnswers(choice: EndpointChoice | undefined): Promise<void> {
+    if (!choice) return void (answers = await readAnswers(scope(), undefined));
+    for (let start = 0; start < choice.names.length; start += IDS_AT_ONCE) {
+      const read = await readAnswers(scope(choice), choice.names.slice(start, start + IDS_AT_ONCE));
+      for (const [endpoint, facts] of read) answers.set(endpoint, facts);
+    }
+  }
 
   return {
-    messages: async (...args) => load(await readPlaces(scope(), ...args), 'cut'),
-    places: (...args) => readPlaces(scope(), ...args),
-    message: async (...args) => (await load(await findPlace(scope(), ...args), 'whole'))[0],
+    messages: async (...args) => load(await readPlaces(scope(args[0]), ...args), 'cut', args[0]),
+    places: (...args) => readPlaces(scope(args[0]), ...args),
+    message: async (...args) => (await load(await findPlace(scope(args[1]), ...args), 'whole', args[1]))[0],
     records: (recordIds) =>
       load(
         recordIds.map((recordId) => ({ recordId })),
         'whole',
       ),
-    backfill: (...args) => readBackfill(scope(), ...args),
-    countBackfill: (filter) => countBackfill(scope(), filter),
-    stats: (request) => readStats(scope(), request),
+    backfill: (...args) => readBackfill(scope(args[0]), ...args),
+    countBackfill: (filter) => countBackfill(scope(filter), filter),
+    stats: (request) => readStats(scope(request), request),
     /** Backlogs and breakers are wanted with ClickHouse away too, so the answers are then the last that were read. */
-    async endpoints() {
-      const read = readAnswers(scope()).catch(() => answers);
-      answers = await within(clock, ANSWERS_WAIT_MS, read, () => answers);
-      const endpoints = await call('endpoints');
-      for (const [endpoint, facts] of answers) endpoints.set(endpoint, { ...endpoints.get(endpoint), ...facts });
+    async endpoints(choice) {
+      await within(clock, ANSWERS_WAIT_MS, refreshAnswers(choice), () => undefined).catch(() => undefined);
+      const endpoints = await call('endpoints', choice);
+      for (const endpoint of choice?.names ?? answers.keys()) {
+        const facts = answers.get(endpoint);
+        if (facts) endpoints.set(endpoint, { ...endpoints.get(endpoint), ...facts });
+      }
       return endpoints;
     },
   };

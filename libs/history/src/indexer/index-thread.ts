@@ -1,4 +1,4 @@
-import { HookstreamError, type Logger } from '@hookstream/model';
+import { HookstreamError, isRecord, SECOND_MS, TurnRunner, type Clock, type Logger } from '@hookstream/model';
 import { Thread, type WorkerLike } from '@hookstream/threads';
 import type { HistoryIndex, IndexSettings } from '../tables/history-index.js';
 import type { PackedBatch } from './packed-batch.js';
@@ -12,46 +12,114 @@ export type IndexCall = <M extends Method>(
   ...args: Parameters<HistoryIndex[M]>
 ) => Promise<ReturnType<HistoryIndex[M]>>;
 
-/** The index's methods, called on one thread. They are answered in their order. */
+/** Writes, what leads to them, and the figures of the node's status, which must not wait for anybody's read. */
+const WRITER_METHODS = new Set<Method>([
+  'resume',
+  'lastRecord',
+  'sweep',
+  'journalLines',
+  'waitingLines',
+  'usage',
+  'totals',
+]);
+/** SQLite cannot empty its write-ahead file during a read, so reads pause for that once they have run this long. */
+const CHECKPOINT_AFTER_MS = 2 * SECOND_MS;
+
+export interface IndexThreadDeps {
+  startThread: StartThread;
+  clock: Clock;
+  logger: Logger;
+  onDeath: (cause: string) => void;
+}
+
+/**
+ * The index's methods, called on two threads. The writer answers in order. The reader starts at the first read, and has
+ * a connection of its own, so no read holds up a write. Reads take turns by the tenant that their arguments name.
+ */
 export class IndexThread {
-  private readonly thread: Thread<Request, LogLine>;
+  private readonly writer: Thread<Request, LogLine>;
+  private reader: Thread<Request, LogLine> | undefined;
+  private readonly reads: TurnRunner;
+  private readMs = 0;
+  /** A read waits for the file to be opened, and for a partition that was to be forgotten. */
+  private readable: Promise<unknown>;
   /** What calls get once `stop` has begun on a running thread. */
   private refusal: Error | undefined;
 
-  constructor(start: StartThread, settings: IndexSettings, logger: Logger, onDeath: (cause: string) => void) {
-    this.thread = new Thread(start(), {
+  constructor(
+    private readonly deps: IndexThreadDeps,
+    private readonly settings: IndexSettings,
+  ) {
+    this.writer = this.start();
+    // A failure ends the thread, so `onDeath` hears of it.
+    this.readable = this.writer.call({ settings });
+    this.readable.catch(() => undefined);
+    this.reads = new TurnRunner({ clock: deps.clock, rest: (workedMs) => this.afterRead(workedMs) });
+  }
+
+  get ended(): string | undefined {
+    return this.writer.ended;
+  }
+
+  readonly call: IndexCall = <M extends Method>(method: M, ...args: unknown[]) => {
+    type Result = ReturnType<HistoryIndex[M]>;
+    if (!WRITER_METHODS.has(method)) return this.reads.run(tenantOf(args), () => this.read<Result>(method, args));
+    const answer = this.write<Result>(method, args);
+    if (method === 'resume') this.readable = this.readable.then(() => answer.catch(() => undefined));
+    this.readable.catch(() => undefined);
+    return answer;
+  };
+
+  /** The batches' bytes move to the thread, and cannot be read here afterwards. */
+  apply(batches: PackedBatch[], now: number): Promise<void> {
+    const buffers = batches.map(({ bytes }) => bytes.buffer);
+    return this.write('apply', [batches, now], buffers);
+  }
+
+  /** Waits for the calls under way: ending a thread inside SQLite can bring the process down. */
+  async stop(): Promise<void> {
+    const cause =
+      this.writer.ended === undefined ? 'is not running. Try again.' : `is restarting: ${this.writer.ended}`;
+    this.refusal = new HookstreamError('UNAVAILABLE', `The history index ${cause}`);
+    // The writer goes last, since only it can fold the write-ahead file into the index.
+    for (const thread of [this.reader, this.writer]) {
+      await thread?.call({ method: 'close', args: [] }).catch(() => undefined);
+      await thread?.end('it has stopped');
+    }
+  }
+
+  private start(): Thread<Request, LogLine> {
+    const { startThread, logger, onDeath } = this.deps;
+    return new Thread(startThread(), {
       onDeath,
       onNotice: ({ level, fields, line }) => logger[level](fields, line),
       errorOf: (cause) =>
         this.refusal ?? new HookstreamError('UNAVAILABLE', `The history index is restarting: ${cause}`),
     });
-    // A failure ends the thread, so `onDeath` hears of it.
-    this.thread.call({ settings }).catch(() => undefined);
   }
 
-  get ended(): string | undefined {
-    return this.thread.ended;
+  private write<Result>(method: Method, args: unknown[], transfer: ArrayBuffer[] = []): Promise<Result> {
+    return this.refusal ? Promise.reject(this.refusal) : this.writer.call({ method, args }, { transfer });
   }
 
-  readonly call: IndexCall = (method, ...args) => this.send(method, args, []);
-
-  /** The batches' bytes move to the thread, and cannot be read here afterwards. */
-  apply(batches: PackedBatch[], now: number): Promise<void> {
-    const buffers = batches.map(({ bytes }) => bytes.buffer);
-    return this.send('apply', [batches, now], buffers);
-  }
-
-  /** Waits for the calls already made: ending a thread inside SQLite can bring the process down. */
-  async stop(): Promise<void> {
-    const closed = this.call('close').catch(() => undefined);
-    if (this.ended === undefined) {
-      this.refusal = new HookstreamError('UNAVAILABLE', 'The history index is not running. Try again.');
+  private async read<Result>(method: Method, args: unknown[]): Promise<Result> {
+    await this.readable;
+    if (this.refusal) throw this.refusal;
+    if (!this.reader) {
+      this.reader = this.start();
+      this.reader.call({ settings: { ...this.settings, readOnly: true } }).catch(() => undefined);
     }
-    await closed;
-    await this.thread.end('it has stopped');
+    return this.reader.call({ method, args });
   }
 
-  private send<Result>(method: Method, args: unknown[], transfer: ArrayBuffer[]): Promise<Result> {
-    return this.refusal ? Promise.reject(this.refusal) : this.thread.call({ method, args }, { transfer });
+  private afterRead(workedMs: number): Promise<unknown> | undefined {
+    if ((this.readMs += workedMs) < CHECKPOINT_AFTER_MS) return undefined;
+    this.readMs = 0;
+    return this.write('checkpoint', []);
   }
+}
+
+function tenantOf(args: unknown[]): string | undefined {
+  for (const arg of args) if (isRecord(arg) && typeof arg.tenant === 'string') return arg.tenant;
+  return undefined;
 }

@@ -161,7 +161,10 @@ export class Indexer {
       retentionMs: HOUR_MS,
       logIdentity: `${registry.identity} without journal`,
     };
-    const thread = new IndexThread(startThread, { ...settings, ...(this.journal && onlyWaiting) }, logger, onFailure);
+    const thread = new IndexThread(
+      { startThread, clock, logger, onDeath: onFailure },
+      { ...settings, ...(this.journal && onlyWaiting) },
+    );
     const consumer = new IndexConsumer({ log, thread, clock, onFailure });
     const session: Session = { thread, consumer, isReady: false, mirroredAt: clock.now() };
     void this.maintain(session);

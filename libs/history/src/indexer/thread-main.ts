@@ -8,7 +8,7 @@ import type { LogLine, Request } from './protocol.js';
 const isDamage = (error: unknown) =>
   error instanceof Error && 'code' in error && /CORRUPT|NOTADB/.test(String(error.code));
 
-/** The body of the index's thread. An index that cannot be opened, or is damaged, ends it, and another is started. */
+/** The body of the index's threads. An index that cannot be opened, or is damaged, ends it, and another is started. */
 export function serveIndex(port: MessagePort): void {
   const forward = (level: keyof Logger) => (fields: object, line: string) =>
     notify<LogLine>(port, { level, fields, line });

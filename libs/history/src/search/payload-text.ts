@@ -1,9 +1,12 @@
 import { isUtf8 } from 'node:buffer';
+import { unescape } from 'node:querystring';
 import { TextDecoder } from 'node:util';
 
 const PREVIEW_CHARS = 200;
 /** Enough for a preview whatever its characters, and however far they are indented. */
 const PREVIEW_BYTES = 4096;
+const SHORT_TEXT_CHARS = 200;
+const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
 const JSON_ESCAPE = /\\(?:u([0-9a-f]{4})|(["\\/nrt]))/gi;
 const ESCAPED: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
 
@@ -46,14 +49,72 @@ const unescaped = (json: string) =>
     hex === undefined ? (ESCAPED[character] ?? character) : String.fromCharCode(parseInt(hex, 16)),
   );
 
-/** Tells whether a payload holds the text, whatever its letter case, its encoding and its JSON escapes. */
-export function matcherOf(text: string): (content: Content) => boolean {
-  const isAscii = Buffer.byteLength(text) === text.length;
-  // A Greek sigma has two small forms, and which it takes depends on what follows it.
-  const plain = (one: string) => (isAscii ? one.toLowerCase() : one.normalize().toLowerCase().replaceAll('ς', 'σ'));
-  const wanted = plain(text);
-  return (content) => {
-    const body = decode(content.payload, decoderOf(content));
-    return plain(body).includes(wanted) || (body.includes('\\') && plain(unescaped(body)).includes(wanted));
+/** A payload as it is, and as a reader takes it: without the escapes of a form, and without those of JSON. */
+function* readingsOf(content: Content): Iterable<string> {
+  let text = decode(content.payload, decoderOf(content));
+  yield text;
+  if (FORM_TYPE.test(content.contentType ?? '')) yield (text = unescape(text.replaceAll('+', ' ')));
+  if (text.includes('\\')) yield unescaped(text);
+}
+
+/**
+ * The same for every letter case and every way to encode an accent. Going down and then up joins `ß`, `ẞ` and `SS`, and
+ * both small sigmas. The Turkish `İ` loses its dot, so that `istanbul` finds it.
+ */
+function folded(text: string): string {
+  const capitals = text.toLowerCase().toUpperCase().replaceAll('I\u0307', 'I');
+  // Normalising sorts each run of accents in quadratic time. A joiner ends a run, as in Unicode's Stream-Safe format.
+  return capitals.replace(/\p{M}{30}/gu, '$&\u034f').normalize();
+}
+
+/** A page shows JSON indented, so white space counts as one space, and as none beside JSON's punctuation. */
+const unindented = (text: string) => text.replace(/\s\s+|[^\S ]/g, ' ').replace(/ (?=[{}[\]:,])|(?<=[{}[\]:,]) /g, '');
+
+/** Knuth, Morris and Pratt's search. For a long text, `includes` can take its length times the payload's. */
+function finderOf(wanted: string): (text: string) => boolean {
+  if (wanted.length <= SHORT_TEXT_CHARS) return (text) => text.includes(wanted);
+  /** For each length that has matched, how much of that still does when the search moves on. */
+  const fallback = [0, 0];
+  const advance = (matched: number, code: number) => {
+    while (matched > 0 && wanted.charCodeAt(matched) !== code) matched = fallback[matched] ?? 0;
+    return wanted.charCodeAt(matched) === code ? matched + 1 : 0;
   };
+  for (let at = 1; at < wanted.length; at++) fallback.push(advance(fallback[at] ?? 0, wanted.charCodeAt(at)));
+  return (text) => {
+    for (let at = 0, matched = 0; at < text.length; at++) {
+      if ((matched = advance(matched, text.charCodeAt(at))) === wanted.length) return true;
+    }
+    return false;
+  };
+}
+
+/** Tells whether a payload holds the text as a reader would see it, in time that follows the payload's length. */
+export function matcherOf(text: string): (content: Content) => boolean {
+  const plain = /[\s{}[\]:,]/.test(text) ? (one: string) => folded(unindented(one)) : folded;
+  const holds = finderOf(plain(text.trim() || text));
+  return (content) => {
+    for (const reading of readingsOf(content)) if (holds(plain(reading))) return true;
+    return false;
+  };
+}
+
+/** Payloads on their way to another thread. Sent one by one, each would take along the whole fetch that it is part of. */
+export interface PackedContents {
+  /** Whose turn the work is. */
+  tenant: string | undefined;
+  bytes: Uint8Array;
+  parts: { length: number; contentType: string | undefined }[];
+}
+
+export function packContents(contents: Content[], tenant: string | undefined): PackedContents {
+  const parts = contents.map(({ payload, contentType }) => ({ length: payload.length, contentType }));
+  return { tenant, bytes: Buffer.concat(contents.map(({ payload }) => payload)), parts };
+}
+
+/** For each payload, whether it holds the text. */
+export function matchesIn(text: string, { bytes, parts }: PackedContents): boolean[] {
+  const holds = matcherOf(text);
+  const whole = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  let at = 0;
+  return parts.map(({ length, contentType }) => holds({ payload: whole.subarray(at, (at += length)), contentType }));
 }

@@ -1,5 +1,5 @@
 import { MINUTE_MS, type Attempt } from '@hookstream/model';
-import type { Sql } from './sql.js';
+import { inList, where, type Sql } from './sql.js';
 
 export const RESPONSE_KEPT_CHARS = 512;
 const FAILURES_KEPT = 200;
@@ -70,26 +70,35 @@ export interface EndpointSummary {
 
 const LIVE = 'FROM waiting INDEXED BY waiting_by_endpoint WHERE endpoint IS NOT NULL AND ended IS NULL';
 
-const STREAKS = `
+export interface EndpointChoice {
+  names: string[];
+  /** Whose turn the read is. */
+  tenant?: string | undefined;
+}
+
+const streaksOf = (chosen: string) => `
   SELECT endpoint, min(${FULL_STREAK}, (
     SELECT count(*) FROM (
       SELECT status, endedAt FROM deliveries d WHERE d.endpoint = e.endpoint AND listedAt IS NOT NULL
       ORDER BY listedAt DESC LIMIT ${5 * FULL_STREAK}
     ) WHERE status = 'delivered' AND endedAt > e.failureAt
   )) AS streak
-  FROM endpoints e WHERE successAt > failureAt AND failureAt > (SELECT max(successAt) - ${STREAK_SPAN_MS} FROM endpoints)`;
+  FROM (SELECT *, max(successAt) OVER () AS newestAt FROM endpoints WHERE ${chosen}) e
+  WHERE successAt > failureAt AND failureAt > newestAt - ${STREAK_SPAN_MS}`;
 
-export function readEndpoints(sql: Sql): Map<string, EndpointSummary> {
+export function readEndpoints(sql: Sql, choice?: EndpointChoice): Map<string, EndpointSummary> {
   const endpoints = new Map<string, EndpointSummary>();
+  const { sql: chosen, values } = where([inList('endpoint', choice?.names)]);
   for (const select of [
-    'SELECT * FROM endpoints',
+    `SELECT * FROM endpoints WHERE ${chosen}`,
     `SELECT endpoint, ifnull((SELECT min(at) FROM failures WHERE endpoint = endpoints.endpoint), failureAt) AS failingSince
-     FROM endpoints WHERE failureAt > successAt`,
-    STREAKS,
-    `SELECT endpoint, count(*) AS backlog, min(since) AS waitingSince ${LIVE} GROUP BY endpoint`,
-    "SELECT endpoint, count(*) AS deadLetters FROM letters WHERE state = 'open' AND endpoint NOT NULL GROUP BY endpoint",
+     FROM endpoints WHERE failureAt > successAt AND ${chosen}`,
+    streaksOf(chosen),
+    `SELECT endpoint, count(*) AS backlog, min(since) AS waitingSince ${LIVE} AND ${chosen} GROUP BY endpoint`,
+    `SELECT endpoint, count(*) AS deadLetters FROM letters INDEXED BY letters_by_endpoint
+     WHERE state = 'open' AND endpoint NOT NULL AND ${chosen} GROUP BY endpoint`,
   ]) {
-    for (const { endpoint, ...facts } of sql.each<EndpointSummary & { endpoint: string }>(select)) {
+    for (const { endpoint, ...facts } of sql.each<EndpointSummary & { endpoint: string }>(select, ...values)) {
       endpoints.set(endpoint, { ...endpoints.get(endpoint), ...facts });
     }
   }

@@ -1,5 +1,6 @@
+import Database from 'better-sqlite3';
 import type { LogRecord, Position } from '@hookstream/log';
-import { openIndexFile, type IndexFile } from '@hookstream/log/index-file';
+import { openIndexFile, transactionsOf, type IndexFile } from '@hookstream/log/index-file';
 import {
   decodeDeadLetter,
   decodeJournal,
@@ -12,6 +13,7 @@ import {
 } from '@hookstream/model';
 import { journalLines, waitingLines } from '../clickhouse/rows.js';
 import { unpack, type IndexedPartition, type PackedBatch } from '../indexer/packed-batch.js';
+import { matchesIn } from '../search/payload-text.js';
 import {
   countLetters,
   groupLetters,
@@ -39,19 +41,25 @@ export interface IndexSettings extends RetentionLimits {
   logIdentity: string;
   /** Another store has the messages. Those here only describe what waits, so evicting them loses nothing. */
   onlyWaiting?: boolean;
+  /** Another thread has opened the file, and writes it. */
+  readOnly?: boolean;
 }
 
 /** Everything that can be asked of the index. What goes in and comes out must survive a structured clone. */
 export type HistoryIndex = ReturnType<typeof openHistoryIndex>;
 
 export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
-  const db = openIndexFile({ ...settings, version: SCHEMA_VERSION, schema: SCHEMA, logger });
+  const db = settings.readOnly
+    ? openToRead(settings.file)
+    : openIndexFile({ ...settings, version: SCHEMA_VERSION, schema: SCHEMA, logger });
   const sql = new Sql(db);
   const eviction = new Eviction(sql, settings, logger);
+  const inTransaction = transactionsOf(db);
+  // All the statements of one read see the index as it was at one moment.
   const bind =
     <Args extends unknown[], Result>(task: (sql: Sql, ...args: Args) => Result) =>
     (...args: Args) =>
-      task(sql, ...args);
+      inTransaction(() => task(sql, ...args));
   return {
     resume: bind(resume),
     /** Its time is 0 when it is not known. */
@@ -71,6 +79,7 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
       eviction.keepUnderCap(now);
       shrink(db, sql, settings.maxBytes);
     },
+    checkpoint: () => void db.pragma('wal_checkpoint(PASSIVE)'),
     usage: () => ({ ...eviction.usage(), ...(settings.onlyWaiting && { evictedUntil: undefined }) }),
     messages: bind(readMessages),
     message: bind(findMessage),
@@ -90,11 +99,19 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     endpoints: bind(readEndpoints),
     totals: bind(readTotals),
     stats: bind(readStats),
-    summarise: (messages: StoredMessage[]) => messages.map((message) => summarise(sql, message)),
+    summarise: bind((sql, messages: StoredMessage[]) => messages.map((message) => summarise(sql, message))),
+    matches: matchesIn,
     journalLines: (batches: PackedBatch[]) => journalLines(batches, logger),
     waitingLines: bind(waitingLines),
     close: () => void db.close(),
   };
+}
+
+function openToRead(file: string): IndexFile {
+  const db = new Database(file, { readonly: true });
+  // Each write makes SQLite drop what this connection has cached, so a large cache would only hold memory.
+  db.pragma('cache_size = -2048');
+  return db;
 }
 
 /** Where to carry on reading a feed whose records now run from `start` to `end`. */

@@ -4,7 +4,7 @@ import { addCounters, countsOf, decodeCounters, emptyCounters, encodeCounters, t
 
 /** An hour more than is promised. There may be thousands of endpoints, so theirs go sooner. */
 export const MINUTES_KEPT_MS = { all: DAY_MS + HOUR_MS, eventType: DAY_MS + HOUR_MS, endpoint: 4 * HOUR_MS };
-const MAX_GROUPS = 200;
+export const MAX_GROUPS = 200;
 
 export type Scope = keyof typeof MINUTES_KEPT_MS;
 
@@ -17,6 +17,8 @@ export interface StatsRequest {
   /** Absent: every name of the scope. */
   names?: string[] | undefined;
   groupBy?: Scope | undefined;
+  /** Whose turn the read is. */
+  tenant?: string | undefined;
 }
 
 export const floorTo = (timeMs: number, widthMs: number) => Math.floor(timeMs / widthMs) * widthMs;

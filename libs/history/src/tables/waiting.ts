@@ -73,7 +73,10 @@ export function countWaitingOfType(sql: Sql, eventType: string): number {
   return sql.number("SELECT count(*) FROM waiting WHERE eventType = ? AND ended IS NOT 'settled'", eventType);
 }
 
-export function countWaitingOfTenant(sql: Sql, tenant: string, hidden: Hidden | undefined): number {
+export function countWaitingOfTenant(
+  sql: Sql,
+  { tenant, hidden }: { tenant: string; hidden: Hidden | undefined },
+): number {
   const shown = where([
     ['tenant = ? AND ended IS NULL', tenant],
     inList('eventType NOT', hidden?.eventTypes),

@@ -1,3 +1,5 @@
+import type { Clock } from '../clock.js';
+
 /** Where an item waits. Items of one line keep their order. */
 export interface Queued {
   tenant: string;
@@ -95,4 +97,44 @@ function takeFrom<Item>(waiting: Waiting<Item>, limit: number): Item[] {
     return taken;
   }
   return [];
+}
+
+/** Work that takes longer costs its tenant a turn for each time this fits in. */
+const TURN_MS = 10;
+
+export interface TurnRunnerOptions {
+  clock: Pick<Clock, 'elapsed'>;
+  /** Default: one piece of work at a time. */
+  atOnce?: number;
+  /** Keeps a place empty after work that took so long. The work's caller does not wait for it. */
+  rest?: (workedMs: number) => Promise<unknown> | undefined;
+}
+
+/** Runs work in `Turns`, so that tenants share its time and not its number of calls. The operator counts as one more. */
+export class TurnRunner {
+  private readonly waiting = new Turns<Queued & { begin(): Promise<void> }>();
+  private running = 0;
+
+  constructor(private readonly options: TurnRunnerOptions) {}
+
+  run<T>(tenant: string | undefined, work: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const begin = () => Promise.resolve().then(work).then(resolve, reject);
+      this.waiting.add({ tenant: tenant ?? '', line: '', begin });
+      if (this.running < (this.options.atOnce ?? 1)) void this.serve();
+    });
+  }
+
+  private async serve(): Promise<void> {
+    const { clock, rest } = this.options;
+    this.running++;
+    for (let next; (next = this.waiting.take()[0]);) {
+      const beganAt = clock.elapsed();
+      await next.begin();
+      const workedMs = clock.elapsed() - beganAt;
+      this.waiting.charge(next.tenant, workedMs / TURN_MS);
+      await rest?.(workedMs)?.catch(() => undefined);
+    }
+    this.running--;
+  }
 }
