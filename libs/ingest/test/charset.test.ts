@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { toUtf8 } from '../src/request/charset.js';
+import { parseJson } from '../src/request/json.js';
 
 const TEXT = '{"t":"é注文🙂"}';
 const utf16 = (text) => Buffer.from(text, 'utf16le');
@@ -11,14 +12,17 @@ it.each([
   ['UTF-8', (text) => Buffer.from(text)],
   ['UTF-16LE', utf16],
   ['UTF-16BE', (text) => utf16(text).swap16()],
-  ['UTF-32LE', utf32],
-  ['UTF-32BE', (text) => utf32(text).swap32()],
-])('reads %s with or without a byte-order mark, whatever else is declared', (_, encode) => {
-  for (const contentType of [undefined, 'text/plain', declaring('utf-16'), declaring('"UTF-8"')]) {
-    expect(toUtf8(encode(TEXT), contentType).toString()).toBe(TEXT);
+])('reads %s that is declared, or has a byte-order mark whatever else is declared', (name, encode) => {
+  expect(toUtf8(encode(TEXT), declaring(`"${name}"`)).toString()).toBe(TEXT);
+  for (const contentType of [undefined, 'text/plain', declaring('utf-16'), declaring('iso-8859-1')]) {
+    expect(toUtf8(encode(`\uFEFF${TEXT}`), contentType).toString()).toBe(TEXT);
   }
-  expect(toUtf8(encode(`\uFEFF${TEXT}`), declaring('iso-8859-1')).toString()).toBe(TEXT);
 });
+
+it.each([utf16('{}'), utf16('{}').swap16(), utf32('{}'), utf32('\uFEFF{}')])(
+  'guesses no wide encoding, and names the cure, case %#',
+  (body) => expect(() => parseJson(toUtf8(body, undefined))).toThrow('as in UTF-16 and UTF-32: send UTF-8'),
+);
 
 it.each([
   ['ISO-8859-1', '"caf\xe9"', '"café"'],
@@ -33,10 +37,9 @@ it.each([
 it.each([
   [bytes('"caf\xe9"'), undefined, 'not valid UTF-8'],
   [bytes('"\xed\xa0\xbd"'), undefined, 'not valid UTF-8'],
-  [utf16('"\ud83d"'), undefined, 'not valid UTF-16LE'],
-  [utf16('"a"').subarray(0, 5), undefined, 'not valid UTF-16LE'],
-  [utf32('"\ud83d"'), undefined, 'not valid UTF-32LE'],
-  [bytes('"\xe9"'), declaring('us-ascii'), 'not valid US-ASCII'],
+  [utf16('\uFEFF"\ud83d"'), undefined, 'not valid UTF-16LE'],
+  [utf16('"a"').subarray(0, 5), declaring('utf-16le'), 'not valid UTF-16LE'],
+  [utf32('"a"'), declaring('utf-32'), '"utf-32" is not supported'],
   [bytes('"\x81"'), declaring('shift_jis'), 'not valid SHIFT_JIS'],
   [bytes('"a"'), declaring('klingon'), '"klingon" is not supported'],
 ])('refuses bytes that their encoding cannot hold, case %#', (body, contentType, words) => {

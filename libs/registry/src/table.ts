@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { isRecord } from '@hookstream/model';
 import type { Change } from './records.js';
 import type { Current } from './replica.js';
 import type { Store } from './store.js';
@@ -22,6 +23,8 @@ export interface TableOptions<T> {
 export class Table<T> {
   private readonly rows = new Map<string, T>();
   private readonly listeners = new Set<Listener<T>>();
+  /** Made when it is first asked for. */
+  private byTenant: Map<unknown, Map<string, T>> | undefined;
 
   constructor(
     private readonly store: Store,
@@ -47,6 +50,12 @@ export class Table<T> {
 
   values(): Iterable<T> {
     return this.rows.values();
+  }
+
+  /** Those whose `tenant` is this one, or that have none, at a cost that follows from their number alone. */
+  ofTenant(tenant: string | undefined): T[] {
+    this.byTenant ??= this.indexByTenant();
+    return [...(this.byTenant.get(tenant)?.values() ?? [])];
   }
 
   entries(): Iterable<[string, T]> {
@@ -85,6 +94,16 @@ export class Table<T> {
     return results[0] as R;
   }
 
+  private indexByTenant(): Map<unknown, Map<string, T>> {
+    const index = new Map<unknown, Map<string, T>>();
+    this.watch((id, now, before) => {
+      const former = index.get(tenantOf(before));
+      if (former?.delete(id) && former.size === 0) index.delete(tenantOf(before));
+      if (now !== undefined) index.set(tenantOf(now), (index.get(tenantOf(now)) ?? new Map<string, T>()).set(id, now));
+    });
+    return index;
+  }
+
   private read(current: Current): T | undefined {
     if (current.value === undefined) return undefined;
     const { data, error } = this.options.schema.safeParse(current.value);
@@ -102,3 +121,5 @@ export class Table<T> {
 }
 
 const faultIn = ({ issues }: z.ZodError) => `it has a wrong ${issues[0]?.path.join('.') || 'form'}`;
+
+const tenantOf = (row: unknown) => (isRecord(row) ? row.tenant : undefined);

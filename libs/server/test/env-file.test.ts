@@ -20,13 +20,16 @@ describe('.env', () => {
     ['a byte-order mark', `\ufeff${CLEAN}`],
     ['UTF-16', utf16(`\ufeff${CLEAN.replaceAll('\n', '\r\n')}`)],
     ['UTF-16, big-endian', utf16(`\ufeff${CLEAN}`).swap16()],
-    ['UTF-16 with no mark', utf16(CLEAN)],
     ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
     ['CR', CLEAN.replaceAll('\n', '\r')],
     ['quotes', `DIR="données"\nKEY='a+b/c='`],
     ['export, spaces and comments', `# KEY=old\n\n  export DIR = données  # here\nKEY="a+b/c="# there\n`],
   ])('is read with %s', (_form, content) => {
     expect(read(content)).toEqual({ DIR: 'données', KEY: 'a+b/c=' });
+  });
+
+  it('is refused in UTF-16 with no byte-order mark', () => {
+    expect(() => read(utf16(CLEAN))).toThrow('Save it as UTF-8');
   });
 
   it("keeps a quoted #, and leaves other programs' lines alone", () => {

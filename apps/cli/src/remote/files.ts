@@ -1,8 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { toUtf8 } from '@hookstream/ingest/request/charset';
 import { parseJson } from '@hookstream/ingest/request/json';
-import { messageOf } from '@hookstream/model';
+import { decodeText, messageOf } from '@hookstream/model';
 import { CommandError } from './errors.js';
 
 export const STANDARD_INPUT = '-';
@@ -17,11 +16,12 @@ export async function readBytes(path: string): Promise<Buffer> {
   }
 }
 
-/** Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A code page is never guessed. */
+/** Reads UTF-8, unless a byte-order mark or `encoding` says otherwise. */
 export async function readText(path: string, encoding?: string, cure = ''): Promise<string> {
   const bytes = await readBytes(path);
+  let text: string;
   try {
-    return toUtf8(bytes, encoding && `;charset=${encoding}`).toString();
+    text = decodeText(bytes, encoding && `;charset=${encoding}`);
   } catch {
     if (encoding !== undefined) throw new CommandError(`${nameOfFile(path)} cannot be read as ${encoding}.`);
     const line = bytes
@@ -31,6 +31,9 @@ export async function readText(path: string, encoding?: string, cure = ''): Prom
       .split(/\r\n?|\n/).length;
     throw new CommandError(`${nameOfFile(path)}, line ${line}, is not valid UTF-8 or UTF-16. Save it as UTF-8${cure}.`);
   }
+  if (!text.includes('\0')) return text;
+  const likely = 'as UTF-32 does, and UTF-16 with no byte-order mark';
+  throw new CommandError(`${nameOfFile(path)} holds zero bytes, ${likely}. Save it as UTF-8${cure}.`);
 }
 
 /** A resource's settings. The server checks them. */

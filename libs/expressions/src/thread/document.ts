@@ -1,4 +1,4 @@
-import { isJsonType, jsonInForm } from '@hookstream/model';
+import { decodeText, isJsonType, jsonInForm } from '@hookstream/model';
 import type { SentInput } from '../protocol.js';
 
 /** A message, as an expression sees it. */
@@ -8,17 +8,9 @@ export interface Document {
   json: string | undefined;
 }
 
-function charsetOf(payload: Uint8Array, contentType: string): string {
-  if (payload[0] === 0xff && payload[1] === 0xfe) return 'utf-16le';
-  if (payload[0] === 0xfe && payload[1] === 0xff) return 'utf-16be';
-  return /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1] ?? 'utf-8';
-}
-
-const UTF8 = new TextDecoder('utf-8', { fatal: true });
-
-function decode(payload: Uint8Array, charset?: string): string | undefined {
+function decode(payload: Uint8Array, contentType?: string): string | undefined {
   try {
-    const text = (charset === undefined ? UTF8 : new TextDecoder(charset, { fatal: true })).decode(payload);
+    const text = decodeText(payload, contentType);
     return text.includes('\0') ? undefined : text;
   } catch {
     return undefined;
@@ -31,7 +23,7 @@ export function documentOf({ type, tenant, source, contentType }: SentInput, pay
   if (tenant !== undefined) root.tenant = tenant;
   if (source !== undefined) root.source = source;
   // UTF-8 is tried first, since a payload that was posted as a string is sent so whatever its type declares.
-  const text = decode(payload) ?? decode(payload, charsetOf(payload, contentType));
+  const text = decode(payload) ?? decode(payload, contentType);
   if (text === undefined) return { root, json: undefined };
   const json = isJsonType(contentType) ? text : jsonInForm(contentType, text);
   try {

@@ -156,6 +156,7 @@ export class JsonScanner {
       column = byte === NEWLINE ? 1 : column + ((byte & 0xc0) === 0x80 ? 0 : 1);
     }
     const place = this.at < this.bytes.length ? `at line ${line}, column ${column}` : 'but the body ends';
-    throw new HookstreamError('INVALID_REQUEST', `The body is not valid JSON: expected ${expected} ${place}`);
+    const hint = this.bytes[this.at] === 0 ? '. That is a zero byte, as in UTF-16 and UTF-32: send UTF-8' : '';
+    throw new HookstreamError('INVALID_REQUEST', `The body is not valid JSON: expected ${expected} ${place}${hint}`);
   }
 }

@@ -1,4 +1,4 @@
-import { MINUTE_MS, SECOND_MS } from '@hookstream/model';
+import { decodeText, MINUTE_MS, SECOND_MS } from '@hookstream/model';
 import { z } from 'zod';
 import type { Reply } from '../http/reply-handler.js';
 import { RequestFailure } from '../request-failure.js';
@@ -47,8 +47,7 @@ function jsonOf(text: string): unknown {
 
 /** JSON, as the standard has it, or a form, as its drafts had. The content type is too often wrong to go by. */
 function fieldsOf({ chunks }: Reply): unknown {
-  const bytes = Buffer.concat(chunks);
-  const text = new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes).trim();
+  const text = decodeText(Buffer.concat(chunks), undefined, { fatal: false }).trim();
   return jsonOf(text) ?? Object.fromEntries(new URLSearchParams(text));
 }
 

@@ -15,7 +15,8 @@ export function readEnvFile(path: string, ours: ReadonlySet<string>): Variables 
     throw new StartError(`Cannot read ${path} (${messageOf(error)}). Make it readable, or remove it.`);
   }
   const text = decodeTextFile(bytes);
-  if (text.includes('\0')) throw new StartError(`${path} is not text in UTF-8 or UTF-16. Save it as UTF-8.`);
+  if (text.includes('\0'))
+    throw new StartError(`${path} is not text in UTF-8, or in UTF-16 with a byte-order mark. Save it as UTF-8.`);
   text.split('\n').forEach((line, index) => {
     const name = /^\s*(?:export\s+|set\s+|\$env:)?["']?(\w+)/i.exec(line)?.[1];
     const problem = name !== undefined && ours.has(name) ? problemOf(name, line) : undefined;

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { isJson, toUtf8 } from '@hookstream/ingest';
+import { markedEncoding } from '@hookstream/model';
 import { validContentType } from '../naming.js';
 import { headerOf, TOMBSTONE, type Format } from './format.js';
 
@@ -11,11 +12,9 @@ export function contentTypeOf(payload: Buffer, declared: string | undefined): st
   return isJson(payload) ? 'application/json' : 'text/plain; charset=utf-8';
 }
 
-const MARKS = ['efbbbf', 'fffe', 'feff', '0000feff'].map((hex) => Buffer.from(hex, 'hex'));
-
 /** A JSON object or array behind a byte-order mark, which many parsers refuse, as plain UTF-8. */
 function markedJson(value: Buffer): Buffer | undefined {
-  if (!MARKS.some((mark) => mark[0] === value[0] && mark.equals(value.subarray(0, mark.length)))) return undefined;
+  if (markedEncoding(value) === undefined) return undefined;
   try {
     const text = toUtf8(value, undefined);
     return isJson(text) && /^\s*[{[]/.test(text.toString()) ? text : undefined;

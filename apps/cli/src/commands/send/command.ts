@@ -62,7 +62,7 @@ export const sendCommand = () =>
       method: text('--method <method>', 'POST, PUT, PATCH or DELETE'),
       headers: headersFlag,
       contentType: text('--content-type <type>', 'if it is not JSON, the input is one payload, sent as it is'),
-      encoding: text('--encoding <name>', "the JSON's code page, such as windows-1252; Unicode needs none"),
+      encoding: text('--encoding <name>', "the JSON's encoding, such as windows-1252, if it is not UTF-8"),
       dryRun: toggle('--dry-run', 'only check the input; with --json, print the messages'),
     },
     async run({ api, out, args, flags: { file, id, encoding, dryRun, ...fields } }) {
