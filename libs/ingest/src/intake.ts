@@ -26,6 +26,9 @@ const WRITE_DEADLINE_MS = 5 * SECOND_MS;
 const FIRST_USE_DEADLINE_MS = 7.5 * SECOND_MS;
 const TYPES_AT_ONCE = 20;
 
+/** Its ordering key decides its partition, and not its id. */
+const spreadsId = ({ id, orderingKey }: NewMessage) => id !== undefined && orderingKey !== undefined;
+
 export interface IntakeOptions {
   log: Pick<Log, 'append' | 'ensureTopic'>;
   registry: Pick<Registry, 'eventTypes' | 'topics' | 'keyring' | 'signingSecretFor' | 'deletions'>;
@@ -68,9 +71,10 @@ export class Intake {
 
   private async store(messages: readonly NewMessage[], sender: string | undefined): Promise<string[]> {
     const { registry, onRefused } = this.options;
-    const isKnown = messages.every(({ eventType }) => {
-      const type = registry.eventTypes.get(eventType);
-      return type !== undefined && !isAnothersType(type, sender);
+    const isKnown = messages.every((message) => {
+      const type = registry.eventTypes.get(message.eventType);
+      if (type === undefined || isAnothersType(type, sender)) return false;
+      return !spreadsId(message) || registry.eventTypes.isSpread(type);
     });
     try {
       return await (isKnown ? this.write(messages) : this.writeAtFirstUse(messages, sender));
@@ -84,13 +88,14 @@ export class Intake {
   private writeAtFirstUse(messages: readonly NewMessage[], sender: string | undefined): Promise<string[]> {
     const { registry, clock } = this.options;
     const names = [...new Set(messages.map(({ eventType }) => eventType))];
+    const spreading = new Set(messages.filter(spreadsId).map(({ eventType }) => eventType));
+    const prepare = async (name: string) => {
+      const type = await registry.eventTypes.ensure(name, undefined, sender);
+      if (spreading.has(name)) await registry.eventTypes.spread(type);
+    };
     let isLate = false;
     const work = async () => {
-      while (names.length > 0 && !isLate) {
-        await Promise.all(
-          names.splice(0, TYPES_AT_ONCE).map((name) => registry.eventTypes.ensure(name, undefined, sender)),
-        );
-      }
+      while (names.length > 0 && !isLate) await Promise.all(names.splice(0, TYPES_AT_ONCE).map(prepare));
       return isLate ? [] : this.write(messages);
     };
     return within(clock, FIRST_USE_DEADLINE_MS, work(), () => {
@@ -132,6 +137,7 @@ export class Intake {
       eventType,
       tenant,
       source: draft.source,
+      upstream: draft.upstream,
       // Even if this node's clock is behind, or the message would be cancelled with the deleted tenant's.
       acceptedAt: Math.max(now, deletedAt + 1),
       url,

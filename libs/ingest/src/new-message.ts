@@ -10,6 +10,7 @@ export interface NewMessage extends Pick<
   | 'method'
   | 'tenant'
   | 'source'
+  | 'upstream'
   | 'orderingKey'
   | 'deliverAt'
   | 'tags'

@@ -40,6 +40,8 @@ export const eventTypeRecordSchema = z.object({
   madeBy: z.string().optional(),
   /** Someone other than `madeBy` has sent it too. Until then, its name is that tenant's own business. */
   isShared: z.boolean().optional(),
+  /** Until this time, two messages with one id may be written to different partitions, so workers look in all. */
+  spreadUntil: z.number().optional(),
   /** It is being deleted, and takes no message before this time. A delete that was cut short thus undoes itself. */
   deletingUntil: z.number().optional(),
   createdAt: z.number(),

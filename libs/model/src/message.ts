@@ -11,6 +11,11 @@ export const messageSchema = z.object({
   eventType: eventTypeSchema,
   tenant: z.string().optional(),
   source: z.string().optional(),
+  /**
+   * It was passed on from a sender whose retries may differ, so its headers do not tell a repeat. Nor does its body,
+   * when the sender's own `id` for it is the same.
+   */
+  upstream: z.object({ id: z.string().optional() }).optional(),
   acceptedAt: z.number(),
   /** With its user and password masked: they are in `sealed`. */
   url: z.string().optional(),

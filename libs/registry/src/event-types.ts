@@ -1,9 +1,11 @@
 import { LogError, type Log, type TopicSpec } from '@hookstream/log';
 import {
+  DAY_MS,
   eventTypeRecordSchema,
   fieldError,
   HookstreamError,
   isAnothersType,
+  MINUTE_MS,
   RESERVED_TYPE_PREFIX,
   type Clock,
   type EventType,
@@ -24,6 +26,9 @@ export interface EventTypesOptions {
   wasInternal: (name: string) => boolean;
 }
 
+/** After a type has grown, a node that has not heard yet still writes by the old count. */
+const SPREAD_MS = { afterGrowth: MINUTE_MS, byOrderingKeys: DAY_MS };
+
 const isRefusal = (error: unknown): error is LogError => error instanceof LogError && error.code === 'refused';
 
 /** A type's topics are made before its record, so whoever sees the record can use them. */
@@ -31,6 +36,7 @@ export class EventTypes extends Table<EventType> {
   /** The latest time until which any type was closed for deletion. Once it has passed, no type needs a look. */
   private closedUntil = 0;
   private readonly making = new Map<string, { made: Promise<EventType>; madeBy: string | undefined }>();
+  private readonly spreading = new Map<string, Promise<unknown>>();
 
   constructor(
     store: Store,
@@ -83,10 +89,26 @@ export class EventTypes extends Table<EventType> {
         throw isRefusal(error) ? fieldError('partitions', error.message, 'LIMIT_REACHED') : error;
       });
     }
-    const edit = ({ paused, createdAt, partitions: had } = type) => {
-      return { ...settings, name, paused, createdAt, partitions: Math.max(had, partitions) };
+    const edit = ({ paused, createdAt, spreadUntil, partitions: had } = type) => {
+      if (partitions > had) spreadUntil = Math.max(spreadUntil ?? 0, this.context.clock.now() + SPREAD_MS.afterGrowth);
+      return { ...settings, name, paused, createdAt, spreadUntil, partitions: Math.max(had, partitions) };
     };
     return this.update(name, edit, describe);
+  }
+
+  isSpread({ spreadUntil = 0 }: EventType): boolean {
+    return spreadUntil > this.context.clock.now();
+  }
+
+  /** Tells the workers, before it is written, of a message whose id does not decide its partition. Once a day will do. */
+  async spread(type: EventType): Promise<void> {
+    const { name } = type;
+    if (this.isSpread(type)) return;
+    const spreadUntil = this.context.clock.now() + SPREAD_MS.byOrderingKeys;
+    const edit = (now?: EventType) => (now && !this.isSpread(now) ? { ...now, spreadUntil } : now);
+    const written = this.spreading.get(name) ?? this.update(name, edit).finally(() => this.spreading.delete(name));
+    this.spreading.set(name, written);
+    await written;
   }
 
   /** A tenant's own type joins everyone's catalogue once someone else uses it. */

@@ -47,7 +47,7 @@ function auditAs(action: string, caller: Caller) {
     ...actorOf(caller),
     action: `event_type.${action}`,
     resourceId: (now ?? before)?.name,
-    fields: now && before && changedFields(now, before),
+    fields: now && before && changedFields(now, before).filter((field) => field !== 'spreadUntil'),
   });
 }
 
@@ -93,6 +93,7 @@ export function eventTypeRoutes(
     createdAt,
     madeBy,
     isShared,
+    spreadUntil,
     deletingUntil,
     ...settings
   }: EventType): EventTypeView => ({

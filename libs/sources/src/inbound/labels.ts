@@ -13,6 +13,8 @@ export interface HookRequest {
 export interface Labels {
   /** The sender's id for the delivery. */
   id?: string | undefined;
+  /** The id may be that of the hook, and so the same for all its events. */
+  isDoubtful?: boolean;
   /** Its name for the event. */
   event?: string | undefined;
   /** The request is no event: the sender wants this text back, to see that the URL is right. */
@@ -61,7 +63,10 @@ export const LABELS: Record<InboundScheme, (request: HookRequest) => Labels> = {
     id: firstHeader(headers, 'webhook-id', 'svix-id'),
     event: fieldsOf(body)?.text('type'),
   }),
-  hmac: ({ headers }) => ({ id: firstHeader(headers, ...ID_HEADERS) }),
+  hmac({ headers }) {
+    const id = firstHeader(headers, ...ID_HEADERS);
+    return { id, isDoubtful: id === firstHeader(headers, 'x-webhook-id') };
+  },
   shopify: ({ headers }) => ({
     id: firstHeader(headers, 'x-shopify-webhook-id', 'x-shopify-event-id'),
     event: firstHeader(headers, 'x-shopify-topic'),

@@ -16,9 +16,10 @@ export function letterOfRequest(
   const eventType = sourceLetterType(source.name);
   const topic = `/inbound/${source.name}`;
   const sealed = Buffer.from(keyring.seal(JSON.stringify(request.headers))).toString('base64');
+  const { id, isDoubtful } = LABELS[source.scheme](request);
   return {
     // The sender's repeats make one letter.
-    id: deadLetterIdOf(`${eventType}/${LABELS[source.scheme](request).id || nonce}/${hash('sha256', request.body)}`),
+    id: deadLetterIdOf(`${eventType}/${id || nonce}/${isDoubtful ? hash('sha256', request.body) : ''}`),
     eventType,
     at,
     reason: 'rejected',

@@ -33,11 +33,13 @@ export async function inboundMessage(
 ): Promise<Mapped | { challenge: string }> {
   const { name, tenant, scheme } = source;
   const { headers, body } = request;
-  const { id, event, challenge } = LABELS[scheme](request);
+  const { id: label, isDoubtful, event, challenge } = LABELS[scheme](request);
   if (challenge !== undefined) return { challenge };
+  const id = label ? messageIdFrom(label) : undefined;
   const message: NewMessage = {
-    id: id ? messageIdFrom(id) : undefined,
+    id,
     idScope: name,
+    upstream: isDoubtful ? {} : { id },
     eventType: source.eventType ?? eventTypeFrom(event ? `${name}.${event}` : name),
     source: name,
     tenant,
