@@ -60,11 +60,13 @@ services:
       CLICKHOUSE_USER: hookstream
       CLICKHOUSE_PASSWORD: &clickhouse-password development-only
       HOOKSTREAM_LISTEN: 0.0.0.0:3333
+      # For a Prometheus in this network, which local mode keeps from the API's port.
+      HOOKSTREAM_METRICS_LISTEN: 0.0.0.0:9464
       HOOKSTREAM_LOCAL: 'true'
       HOOKSTREAM_MASTER_KEY: ZGV2ZWxvcG1lbnQtb25seS1tYXN0ZXIta2V5LTAwMDA=
       HOOKSTREAM_SIGNING_SECRET: *signing-secret
       HOOKSTREAM_ALLOW_NETWORKS: &subnet 10.233.33.0/24
-    ports: ['127.0.0.1:3333:3333']
+    ports: ['127.0.0.1:3333:3333', '127.0.0.1:9464:9464']
     volumes: ['hookstream:/data']
     # Longer than the drain, or a stop would end in a kill and repeat what was in flight.
     stop_grace_period: 35s

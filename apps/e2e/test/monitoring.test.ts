@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Hookstream } from '@hookstream/client';
-import { tempDir, until } from '@hookstream/testkit';
+import { freePort, tempDir, until } from '@hookstream/testkit';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { Cluster, ROOT, subscriber, verify } from '../src/index.js';
 
@@ -20,6 +20,29 @@ function promtool(args, input) {
 
 const RETRIES = { HOOKSTREAM_RETRY_ATTEMPTS: '2', HOOKSTREAM_RETRY_INITIAL: '50ms' };
 
+it("gives the metrics to an operator's key on the API's port, and to anyone on a port that has little else", async () => {
+  const [apiKey, port] = ['k'.repeat(32), await freePort()];
+  await using cluster = new Cluster('sqlite', { HOOKSTREAM_API_KEY: apiKey, HOOKSTREAM_METRICS_LISTEN: `${port}` });
+  const node = await cluster.start();
+  const api = new Hookstream({ url: node.url, apiKey });
+  const keyOf = async (scope, tenant?) => (await api.apiKeys.create({ name: scope, scope, tenant })).key;
+  const keys = [null, await keyOf('send'), await keyOf('admin', 'acme'), await keyOf('read')];
+  const answers = await Promise.all(keys.map((key) => node.get('/metrics', { key })));
+  expect(answers.map(({ status }) => status)).toEqual([401, 403, 403, 200]);
+
+  const ask = (path, options?) => fetch(`http://127.0.0.1:${port}${path}`, options);
+  expect(await (await ask('/metrics')).text()).toContain('hookstream_log_up 1');
+  for (const path of ['/healthz', '/readyz']) expect((await ask(path)).status).toBe(200);
+  const headers = { authorization: `Bearer ${apiKey}` };
+  for (const path of ['/', '/portal', '/openapi.json', '/v1/status'])
+    expect((await ask(path, { headers })).status).toBe(404);
+  const refusal = await ask('/webhook', { method: 'POST', headers, body: '{"eventType":"a"}' });
+  expect(await refusal.text()).toContain('this port has only /healthz, /readyz, /metrics');
+
+  const { stderr } = await node.spawn({ HOOKSTREAM_LISTEN: '127.0.0.1:0' }).exited;
+  expect(stderr).toMatch(/the port is taken.*HOOKSTREAM_METRICS_LISTEN/);
+});
+
 describe('metrics', () => {
   const traceparent = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01';
   let scrape, flaky;
@@ -34,7 +57,7 @@ describe('metrics', () => {
     await cluster.settled('events.counted');
     const isCurrent = (answer) =>
       /_open_dead_letters 1\n/.test(answer.text) && /_lag_messages/.test(answer.text) && answer;
-    scrape = await until(() => node.get('/metrics', { key: null }).then(isCurrent));
+    scrape = await until(() => node.get('/metrics').then(isCurrent));
   });
 
   it('count what happened, with no URL or tenant', () => {

@@ -110,8 +110,6 @@ serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
-  # With TLS on the API. Default: trust the ca.crt in the API's own Secret.
-  tlsConfig: {}
 alerts:
   enabled: false
   labels: {}

@@ -69,6 +69,8 @@ export interface ApiOptions {
 export interface Api {
   /** Not yet listening. */
   server: Server;
+  /** Likewise. It has only `/metrics` and the probes, and asks for no key. */
+  metricsServer: Server;
   routes: readonly Route[];
   /** How much of the request bodies it holds. */
   uploads: Readonly<UploadBudget>;
@@ -94,17 +96,31 @@ function adminRoutes(deps: ApiOptions & AdminDeps & { keys: Keys }): Route[] {
   ];
 }
 
+/** It has connections of its own, so a crowd on the API's port cannot push a scrape or a probe out. */
+function keylessServer(routes: Route[], deps: Pick<ApiOptions, 'clock' | 'logger'> & { keys: Keys }): HttpServer {
+  const connections = new Connections(deps);
+  const hintFor = () => `this port has only ${routes.map(({ path }) => path).join(', ')}`;
+  const admission = new Admission(connections);
+  const app = createApp({ ...deps, routes, pages: undefined, admission, isLocal: false, hintFor });
+  return new HttpServer(app, app, connections, deps.clock);
+}
+
 export function createApi(options: ApiOptions): Api {
   const { intake, admin, history, operations, status, adminKey, clock, logger } = options;
   const keys = new Keys(options);
   const connections = new Connections(options);
   const admission = new Admission(connections);
   const ingest = intake && { ...options, intake, intakeShares: new IntakeShares() };
+  const probes = healthRoutes(
+    () => (http.isClosing ? ['the node is stopping'] : options.notReady()),
+    options.problemKinds,
+  );
+  const metrics = (scope: 'read' | 'none') => (options.scrape ? [metricsRoute(options.scrape, scope)] : []);
   // Express tries routes in order, so the busiest come first.
   const routes = [
     ...(ingest ? [...sendingRoutes(ingest), inboundRoute(ingest)] : []),
-    ...healthRoutes(() => (http.isClosing ? ['the node is stopping'] : options.notReady()), options.problemKinds),
-    ...(options.scrape ? [metricsRoute(options.scrape)] : []),
+    ...probes,
+    ...metrics('read'),
     ...(admin ? adminRoutes({ ...options, ...admin, keys }) : []),
     ...(admin && history && operations && status
       ? historyRoutes({ ...options, ...admin, history, operations, status })
@@ -129,11 +145,16 @@ export function createApi(options: ApiOptions): Api {
     keys,
     admission,
     isLocal: adminKey === undefined,
-    missingRole,
+    hintFor(path) {
+      const role = missingRole(path);
+      return role ? `this node does not have the ${role} role; see HOOKSTREAM_ROLES` : '/openapi.json lists the routes';
+    },
     logger,
   };
   const app = createApp(appOptions);
   const http: HttpServer = new HttpServer(app, withShortcuts(app, appOptions), connections, clock);
+  const metricsHttp = keylessServer([...probes, ...metrics('none')], { keys, clock, logger });
   const { uploads, answers } = admission;
-  return { server: http.server, routes, uploads, answers, close: () => http.close() };
+  const close = async () => void (await Promise.all([http.close(), metricsHttp.close()]));
+  return { server: http.server, metricsServer: metricsHttp.server, routes, uploads, answers, close };
 }

@@ -33,7 +33,8 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
   const { roles } = settings;
 
   const branding = roles.includes('admin') ? readBranding(settings) : {};
-  const port = await holdPort(settings.listen, apiTlsFiles(settings, logger));
+  const port = await holdPort(settings.listen, 'HOOKSTREAM_LISTEN', apiTlsFiles(settings, logger));
+  const metricsPort = settings.metricsListen && (await holdPort(settings.metricsListen, 'HOOKSTREAM_METRICS_LISTEN'));
   const folder = lifecycle.add('data folder', openDataFolder(resolve(settings.dataDir), logger), (part) =>
     part.close(),
   );
@@ -87,6 +88,9 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
   });
   await startNodeHeartbeat(context, { worker, intake, uploads: api.uploads }, sources);
   port.handOver(api.server);
+  metricsPort?.handOver(api.metricsServer);
+  if (metricsPort)
+    logger.info({ url: metricsPort.url }, `Serving metrics and probes on ${metricsPort.url}, with no key`);
   lifecycle.add('API', api, (part) => part.close());
   return port.url;
 }

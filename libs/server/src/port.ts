@@ -19,7 +19,7 @@ export interface Port {
 }
 
 /** Takes the port before anything else starts, and answers the probes until the API is there. */
-export async function holdPort(address: Address, tls: TlsFiles | undefined): Promise<Port> {
+export async function holdPort(address: Address, settingName: string, tls?: TlsFiles): Promise<Port> {
   let announce: (api: Server) => void;
   const started = new Promise<Server>((resolve) => (announce = resolve));
   const holder = createServer((request, response) => {
@@ -31,7 +31,7 @@ export async function holdPort(address: Address, tls: TlsFiles | undefined): Pro
     );
   });
   if (tls) serveTls(holder, tls);
-  const bound = await bind(holder, address, 'HOOKSTREAM_LISTEN');
+  const bound = await bind(holder, address, settingName);
   return {
     url: `${tls ? 'https' : 'http'}://${formatAddress(bound)}`,
     handOver(api) {

@@ -47,6 +47,8 @@ afterAll(async () => {
 const curl = (url, ...flags) =>
   run('curl', ['-fsS', '--noproxy', '*', '--cacert', caFile, '-H', `authorization: Bearer ${API_KEY}`, ...flags, url]);
 
+const scrape = (address, ...flags) => run('curl', ['-fsS', '--noproxy', '*', ...flags, `http://${address}/metrics`]);
+
 /** Containers have an address each. Here they share loopback, so each gets a port for the one that it is set to. */
 async function addressFor(listen, port) {
   expect(listen).toBe(`0.0.0.0:${port}`);
@@ -68,7 +70,8 @@ function volume() {
 it.concurrent("delivers the README's message with the environment that compose gives it", async () => {
   const { services } = parse(readFileSync(join(ROOT, 'docker-compose.yml'), 'utf8'), { merge: true });
   const { environment, healthcheck, ports: published } = services.hookstream;
-  expect(published).toEqual(['127.0.0.1:3333:3333']);
+  expect(published).toEqual(['127.0.0.1:3333:3333', '127.0.0.1:9464:9464']);
+  const metricsAddress = await addressFor(environment.HOOKSTREAM_METRICS_LISTEN, 9464);
   const address = await addressFor(environment.HOOKSTREAM_LISTEN, 3333);
   const subscriberAddress = await addressFor(services.external_api.command.at(-1), 3333);
   const listener = image.start(
@@ -80,6 +83,7 @@ it.concurrent("delivers the README's message with the environment that compose g
     // As compose fills it in when the variable is unset.
     CLICKHOUSE_URL: /^\$\{CLICKHOUSE_URL:-(.*)\}$/.exec(environment.CLICKHOUSE_URL)[1],
     HOOKSTREAM_LISTEN: address,
+    HOOKSTREAM_METRICS_LISTEN: metricsAddress,
     HOOKSTREAM_DATA_DIR: image.path(image.env.HOOKSTREAM_DATA_DIR),
     KAFKA_BROKERS: testBrokers().join(),
     HOOKSTREAM_TOPIC_PREFIX: uniquePrefix(),
@@ -91,6 +95,7 @@ it.concurrent("delivers the README's message with the environment that compose g
   const message = { eventType: 'help-desk-assistance-completed', webhookUrl: `http://${subscriberAddress}/help-desk` };
   await run('curl', ['-fsS', '--noproxy', '*', `http://${address}/webhook`, '-d', JSON.stringify(message)]);
   await listener.printed(/POST \/help-desk -> 200, signature verified/);
+  expect(await scrape(metricsAddress, '-H', 'host: hookstream:9464')).toContain('hookstream_');
   await expectCleanStop(server);
 });
 
@@ -109,13 +114,15 @@ async function startPod({ containers: [container], volumes }, secrets, settings)
   };
   const env = Object.fromEntries(container.env.map(({ name, value }) => [name, mounted(value)]));
   const address = await addressFor(env.HOOKSTREAM_LISTEN, container.ports[0].containerPort);
-  const server = image.start(container.args, { ...env, ...settings, HOOKSTREAM_LISTEN: address });
+  const metricsAddress = await addressFor(env.HOOKSTREAM_METRICS_LISTEN, container.ports[1].containerPort);
+  const addresses = { HOOKSTREAM_LISTEN: address, HOOKSTREAM_METRICS_LISTEN: metricsAddress };
+  const server = image.start(container.args, { ...env, ...settings, ...addresses });
   await server.printed(/Listening on/);
   const url = `${container.readinessProbe.httpGet.scheme.toLowerCase()}://${address}`;
   for (const { httpGet } of [container.startupProbe, container.livenessProbe, container.readinessProbe]) {
     await until(() => curl(url + httpGet.path).then(() => true), httpGet.path);
   }
-  return { server, url, roles: env.HOOKSTREAM_ROLES };
+  return { server, url, metricsAddress, roles: env.HOOKSTREAM_ROLES };
 }
 
 it.concurrent.for([
@@ -150,6 +157,6 @@ it.concurrent.for([
   await curl(`${urlOf('ingest')}/webhook`, '-d', JSON.stringify({ eventType: 'deployed', payload: example }));
   expect((await receiver.next()).text).toBe(`"${example}"`);
   expect(await curl(urlOf('admin'), '-H', 'accept: text/html')).toContain('<title>Hookstream');
-  for (const { url } of pods) expect(await curl(`${url}/metrics`)).toContain('hookstream_');
+  for (const { metricsAddress } of pods) expect(await scrape(metricsAddress)).toContain('hookstream_');
   await Promise.all(pods.map(({ server }) => expectCleanStop(server)));
 });

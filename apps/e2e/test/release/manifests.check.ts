@@ -63,6 +63,14 @@ describe.concurrent('the chart', () => {
       expect(selected(manifests, spec.selector.matchLabels)).toEqual([metadata.name]);
   });
 
+  it('scrapes the port that takes no key, and has it on no Service that may be exposed', async () => {
+    const manifests = await render('split', '--set', 'service.type=LoadBalancer');
+    const [{ port, scheme }] = ofKind(manifests, 'ServiceMonitor')[0].spec.endpoints;
+    expect([port, scheme]).toEqual(['metrics', undefined]);
+    const withIt = ofKind(manifests, 'Service').filter(({ spec }) => spec.ports.some(({ name }) => name === port));
+    expect(withIt).toMatchObject([{ spec: { clusterIP: 'None' } }]);
+  });
+
   it('confines the container, fits the grace period to the drain, and passes settings on', async () => {
     const values = 'shutdown: { drainSeconds: 100 }\nsettings: { HOOKSTREAM_HISTORY_MAX_SIZE: 2000000000 }';
     const [workload] = workloadsOf(await render('minimal', '-f', tempFile('values.yaml', values)));

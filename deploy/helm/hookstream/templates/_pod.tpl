@@ -46,6 +46,7 @@ spec:
       {{- end }}
       ports:
         - { name: api, containerPort: 3333 }
+        - { name: metrics, containerPort: 9464 }
       env:
         {{- include "hookstream.env" . | trim | nindent 8 }}
       # Only readiness depends on the brokers, so that their outage restarts no pod.

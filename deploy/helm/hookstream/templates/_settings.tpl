@@ -38,6 +38,7 @@ HOOKSTREAM_TLS_KEY_FILE: { name: {{ quote . }}, key: tls.key }
   "HOOKSTREAM_TOPIC_PREFIX" $kafka.topicPrefix
   "HOOKSTREAM_ROLES" (join "," .roles)
   "HOOKSTREAM_LISTEN" "0.0.0.0:3333"
+  "HOOKSTREAM_METRICS_LISTEN" "0.0.0.0:9464"
   "HOOKSTREAM_DATA_DIR" "/data"
   "HOOKSTREAM_DRAIN_TIMEOUT" (printf "%ds" (int $values.shutdown.drainSeconds))
 -}}

@@ -14,7 +14,7 @@ spec:
       {{- include "hookstream.selector" . | nindent 6 }}
       app.kubernetes.io/component: nodes
   endpoints:
-    - port: api
+    - port: metrics
       path: /metrics
       interval: {{ .Values.serviceMonitor.interval }}
       # The alert rules take one job, with "hookstream" in its name, for one cluster.
@@ -22,11 +22,6 @@ spec:
         - action: replace
           targetLabel: job
           replacement: {{ ternary $name (printf "%s-hookstream" $name) (contains "hookstream" $name) }}
-      {{- with include "hookstream.apiTlsSecret" . }}
-      scheme: https
-      {{- $own := dict "serverName" (printf "%s.%s.svc" $name $.Release.Namespace) "ca" (dict "secret" (dict "name" . "key" "ca.crt")) }}
-      tlsConfig: {{ $.Values.serviceMonitor.tlsConfig | default $own | toJson }}
-      {{- end }}
 {{- end }}
 {{- if .Values.alerts.enabled }}
 ---

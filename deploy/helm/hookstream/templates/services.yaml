@@ -32,5 +32,7 @@ spec:
   publishNotReadyAddresses: true
   ports:
     - { name: api, port: 3333, targetPort: api }
+    # It takes no key, so it is on no Service that may be exposed.
+    - { name: metrics, port: 9464, targetPort: metrics }
   selector:
     {{- include "hookstream.selector" . | nindent 4 }}

@@ -20,8 +20,8 @@ export interface AppOptions {
   keys: Pick<Keys, 'authenticate'>;
   admission: Admission;
   isLocal: boolean;
-  /** The role that would serve a path, when this node lacks it. */
-  missingRole: (path: string) => string | undefined;
+  /** Where to look instead, for a path that no route has. */
+  hintFor: (path: string) => string;
   logger: Logger;
 }
 
@@ -76,19 +76,12 @@ function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
   };
 }
 
-function noRoute(
-  { method, path }: Request,
-  otherMethods: string[] | undefined,
-  role: string | undefined,
-): HookstreamError {
-  let hint = '/openapi.json lists the routes';
-  if (role !== undefined) hint = `this node does not have the ${role} role; see HOOKSTREAM_ROLES`;
-  else if (otherMethods) hint = `the path takes ${otherMethods.join(', ')}`;
+function noRoute({ method, path }: Request, hint: string): HookstreamError {
   return new HookstreamError('NOT_FOUND', `There is no ${method} ${path.slice(0, 200)}: ${hint}`);
 }
 
 export function createApp(options: AppOptions): Express {
-  const { routes, isLocal, missingRole, logger } = options;
+  const { routes, isLocal, hintFor, logger } = options;
   const app = express().disable('x-powered-by');
   const strip = stripPublicPath(options.publicUrl, routes);
   if (strip) app.use(strip);
@@ -98,10 +91,10 @@ export function createApp(options: AppOptions): Express {
   routes.filter(({ anyHost }) => !anyHost).forEach(mount);
   for (const path of new Set(routes.map((route) => route.path))) {
     const methods = routes.filter((route) => route.path === path).map(({ method }) => method.toUpperCase());
-    app.all(path, (request, _response, next) => next(noRoute(request, methods, undefined)));
+    app.all(path, (request, _response, next) => next(noRoute(request, `the path takes ${methods.join(', ')}`)));
   }
   if (options.pages) app.use(servePages(options.pages));
-  app.use((request, _response, next) => next(noRoute(request, undefined, missingRole(request.path))));
+  app.use((request, _response, next) => next(noRoute(request, hintFor(request.path))));
   app.use((error: unknown, _request: Request, response: Response, _next: NextFunction) => {
     respondWithError(response, error, logger);
   });

@@ -19,6 +19,12 @@ export const SERVER_SETTINGS = {
     default: '127.0.0.1:3333',
     schema: value.listenAddress,
   },
+  metricsListen: {
+    variables: ['HOOKSTREAM_METRICS_LISTEN'],
+    flag: '--metrics-listen <address>',
+    about: 'a second address and port, with only /metrics and the probes, and no key',
+    schema: value.listenAddress.optional(),
+  },
   tlsCertFile: {
     variables: ['HOOKSTREAM_TLS_CERT_FILE'],
     flag: '--tls-cert-file <file>',
