@@ -58,6 +58,7 @@ export function topicsFor(options: TopicOptions) {
       maxBytes,
     }),
     ordered: { name: `${prefix}ordered`, partitions: orderedPartitions, ...messages },
+    late: { name: `${prefix}late`, partitions: 1, keep: { retentionMs: eventRetentionMs }, maxBytes },
     pending: { name: `${prefix}pending`, partitions: pendingPartitions, ...compacted },
     journal: {
       name: `${prefix}journal`,

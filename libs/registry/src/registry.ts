@@ -229,6 +229,7 @@ async function ensureInternalTopics(log: Log, topics: Topics): Promise<Topics> {
     ensure(topics.registry),
     ensure(topics.resolutions),
     ensure(topics.heartbeats),
+    ensure(topics.late),
   ]);
   return { ...topics, registry, resolutions, heartbeats };
 }

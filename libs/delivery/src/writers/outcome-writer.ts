@@ -20,6 +20,7 @@ import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import { DeadLetterWriter } from './dead-letter-writer.js';
 import { JournalWriter } from './journal-writer.js';
+import { LatePayloads } from './late-payloads.js';
 
 /** What is sent but not recorded would be sent again after a crash, so sending stops when the log lags this much. */
 const MAX_LAG_MS = SECOND_MS;
@@ -30,6 +31,7 @@ export class OutcomeWriter {
   readonly writer: Writer;
   readonly deadLetters: DeadLetterWriter;
   private readonly journal: JournalWriter;
+  private readonly latePayloads: LatePayloads;
   private readonly nextNonce: () => string;
 
   constructor(
@@ -40,12 +42,14 @@ export class OutcomeWriter {
     this.writer = new Writer(deps);
     this.deadLetters = new DeadLetterWriter({ ...deps, writer: this.writer });
     this.journal = new JournalWriter(this.writer, deps.registry.topics.journal, deps.clock);
+    this.latePayloads = new LatePayloads(deps);
     this.nextNonce = idSource(deps.clock);
   }
 
   close(): void {
     this.writer.close();
     this.deadLetters.close();
+    this.latePayloads.close();
   }
 
   isBehind(): boolean {
@@ -53,7 +57,7 @@ export class OutcomeWriter {
   }
 
   /** Journals which deliveries a message has. */
-  recordRouted(message: Message, stored: Position, deliveries: readonly Delivery[]): Promise<void> {
+  recordRouted(message: Message, stored: Position | undefined, deliveries: readonly Delivery[]): Promise<void> {
     const shown = deliveries.slice(0, DELIVERIES_PER_ENTRY).map((delivery) => {
       const { key, endpoint, subscriptionId } = delivery;
       return { key, endpoint, subscriptionId, url: this.deadLetters.shownUrl(delivery) };
@@ -73,6 +77,11 @@ export class OutcomeWriter {
     const at = this.deps.clock.now();
     const entry = { kind: 'outcome' as const, key, endpoint, eventType, at, status, attempt, nextAttemptAt, reason };
     const journaled = this.journal.add(entry, sequence !== undefined);
+    if (status === 'delivered' && this.latePayloads.isLate(delivery)) {
+      // The message is described again, so that history too keeps it for the usual time from now.
+      const described = this.recordRouted(message, undefined, [delivery]);
+      return all(journaled, described, this.latePayloads.keep(delivery, payload));
+    }
     if (reason === undefined && !result.disables) return journaled;
     const why = reason === 'gone' ? 'answered 410 Gone' : result.disables && 'has failed for too long';
     return all(

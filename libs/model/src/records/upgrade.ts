@@ -7,6 +7,7 @@ export const DATA_VERSION = 2;
 /** A kind of record, or `resource:<kind>` for a value in the registry. */
 export type StoredKind =
   | 'message'
+  | 'late'
   | 'parked'
   | 'progress'
   | 'journal'

@@ -9,8 +9,9 @@ export function topicsOf(settings: TopicSettings): Topics {
   return topicsFor({ ...settings, prefix: settings.topicPrefix });
 }
 
-export function internalTopics({ registry, pending, ordered, journal, resolutions, heartbeats }: Topics): TopicSpec[] {
-  return [registry, pending, ordered, journal, resolutions, heartbeats];
+export function internalTopics(topics: Topics): TopicSpec[] {
+  const { registry, pending, ordered, late, journal, resolutions, heartbeats } = topics;
+  return [registry, pending, ordered, late, journal, resolutions, heartbeats];
 }
 
 export function eventTypeTopics(topics: Topics, eventTypes: readonly string[]): TopicSpec[] {

@@ -115,6 +115,7 @@ async function topicCopiers({ from, to, registry, writer }: MigrationDeps) {
   return Promise.all([
     plan('pending', ({ pending }) => pending, true),
     plan('messages', ({ ordered }) => ordered, true),
+    plan('late', ({ late }) => late),
     plan('history', ({ journal }) => journal),
     plan('history', ({ resolutions }) => resolutions),
     ...registry.eventTypes.flatMap(({ name }) => [

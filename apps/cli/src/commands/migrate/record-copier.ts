@@ -2,10 +2,12 @@ import type { LogRecord, NewRecord } from '@hookstream/log';
 import {
   decodeDeadLetter,
   decodeEvent,
+  decodeLate,
   decodePending,
   encodeBody,
   encodeDeadLetter,
   encodeEvent,
+  encodeLate,
   encodeWaitingLetter,
   isWaitingLetter,
   type Delivery,
@@ -14,7 +16,7 @@ import {
 } from '@hookstream/model';
 import type { Keyring } from '@hookstream/registry';
 
-export type TopicKind = 'messages' | 'pending' | 'dead letters' | 'history';
+export type TopicKind = 'messages' | 'late' | 'pending' | 'dead letters' | 'history';
 
 /** Makes the record that stands for an embedded one on the broker. */
 export class RecordCopier {
@@ -35,6 +37,9 @@ export class RecordCopier {
     } else if (kind === 'messages') {
       const event = decodeEvent(record);
       if ('message' in event && event.message.sealed) return encodeEvent(this.message(event.message), event.payload);
+    } else if (kind === 'late') {
+      const late = decodeLate(record);
+      if ('message' in late && late.message.sealed) return encodeLate({ ...late, message: this.message(late.message) });
     } else if (kind === 'pending') {
       const body = decodePending(record);
       if ('delivery' in body && body.delivery.message.sealed) {
