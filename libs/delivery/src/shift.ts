@@ -3,7 +3,6 @@ import { AttemptRunner } from './attempt/attempt-runner.js';
 import { BackgroundTasks } from './background-tasks.js';
 import type { DeliveryIndex } from './delivery-index.js';
 import type { WorkerDeps } from './deps.js';
-import type { Bookmarks } from './dispatcher/bookmarks.js';
 import { ConsumerGroups } from './dispatcher/consumer-groups.js';
 import { DedupStore } from './dispatcher/dedup-store.js';
 import { MAX_FETCHED_BYTES } from './dispatcher/fetch-buffer.js';
@@ -33,7 +32,6 @@ export interface Shift {
   isJoined(): boolean;
   load(): NodeLoad;
   symptoms(): Symptoms;
-  noteBookmarks(): void;
   /** Hands its partitions over, within the time or else by force, and closes the index. Attempts under way go on. */
   leave(limitMs: number): Promise<void>;
   /** Leaves, and finishes the attempts under way. Resolves false if the time ran out first. */
@@ -44,7 +42,6 @@ export interface Shift {
 export function startShift(
   { watchLoad = watchEventLoop, observer = {}, ...rest }: ShiftOptions,
   index: DeliveryIndex,
-  bookmarks: Bookmarks,
 ): Shift {
   const { registry, clock, logger, settings } = rest;
   const { db } = index;
@@ -73,7 +70,6 @@ export function startShift(
     router: new Router(base),
     dedupStore,
     fetched,
-    bookmarks,
   });
 
   let leaving: Promise<unknown> | undefined;
@@ -84,7 +80,6 @@ export function startShift(
     voidSweeper.stop();
     groups.abandon();
     scheduler.abandon();
-    groups.noteBookmarks();
     index.close();
   }
 
@@ -98,7 +93,6 @@ export function startShift(
   return {
     index,
     isJoined: () => scheduler.isJoined() && groups.isJoined(),
-    noteBookmarks: () => groups.noteBookmarks(),
     symptoms: () => ({
       failures: failures.current(),
       delays: outcomes.writer.delays(),

@@ -1,7 +1,6 @@
 import { indexFaultOf, probeIndexFile, removeIndexFile } from '@hookstream/log';
-import { every, messageOf, MINUTE_MS, SECOND_MS, within, type NodeLoad } from '@hookstream/model';
+import { every, messageOf, MINUTE_MS, SECOND_MS, type NodeLoad } from '@hookstream/model';
 import { openDeliveryIndex, type DeliveryIndex, type IndexOptions } from './delivery-index.js';
-import { Bookmarks } from './dispatcher/bookmarks.js';
 import { faultOf, indexFault, writeFault, type Fault } from './health/diagnosis.js';
 import { HealthReport, type NodeRoles } from './health/health-report.js';
 import { OtherNodes } from './health/other-nodes.js';
@@ -16,8 +15,6 @@ const PROBE_EVERY_MS = 3 * SECOND_MS;
 /** A fault that is back within this time doubles the rest before the next try. */
 const RELAPSE_MS = 10 * MINUTE_MS;
 const MAX_REST_MS = 5 * MINUTE_MS;
-const BOOKMARK_EVERY_MS = 2 * MINUTE_MS;
-const LAST_BOOKMARK_MS = 2 * SECOND_MS;
 
 export type WorkerOptions = ShiftOptions & IndexOptions & { node: NodeRoles };
 
@@ -30,7 +27,6 @@ export const startWorker = (options: WorkerOptions) => new Worker(options);
  * A fault is reported until a probe has passed and the groups are joined.
  */
 export class Worker {
-  private readonly bookmarks: Bookmarks;
   private readonly others: OtherNodes;
   private readonly report: HealthReport;
   private readonly stopTimers: (() => void)[];
@@ -46,14 +42,10 @@ export class Worker {
 
   constructor(private readonly options: WorkerOptions) {
     const { registry, clock, node } = options;
-    this.bookmarks = new Bookmarks(options);
     this.others = new OtherNodes(registry.peers, clock, node);
     this.report = new HealthReport(options);
     this.begin();
-    this.stopTimers = [
-      every(clock, LOOK_EVERY_MS, () => this.look()),
-      every(clock, BOOKMARK_EVERY_MS, () => void this.saveBookmarks()),
-    ];
+    this.stopTimers = [every(clock, LOOK_EVERY_MS, () => this.look())];
   }
 
   /** While there is a fault, its problem says whether the node is ready. */
@@ -73,7 +65,6 @@ export class Worker {
   private async drain(drainMs: number): Promise<boolean> {
     for (const stop of this.stopTimers) stop();
     const drained = await Promise.all([...this.shifts].map((shift) => shift.stop(drainMs)));
-    await within(this.options.clock, Math.min(drainMs, LAST_BOOKMARK_MS), this.saveBookmarks(), () => undefined);
     return drained.every(Boolean);
   }
 
@@ -136,7 +127,7 @@ export class Worker {
   }
 
   private begin(): void {
-    this.shift = this.withIndex((index) => startShift(this.options, index, this.bookmarks));
+    this.shift = this.withIndex((index) => startShift(this.options, index));
     this.shifts.add(this.shift);
   }
 
@@ -152,12 +143,5 @@ export class Worker {
       removeIndexFile(this.options.indexFile);
       return this.withIndex(work, true);
     }
-  }
-
-  private async saveBookmarks(): Promise<void> {
-    this.shift?.noteBookmarks();
-    await this.bookmarks.save().catch((error: unknown) => {
-      this.options.logger.debug({ cause: messageOf(error) }, 'The bookmarks were not saved');
-    });
   }
 }

@@ -15,8 +15,8 @@ export const deliverySchema = z.object({
   endpoint: z.string(),
   subscriptionId: z.string().optional(),
   message: messageSchema,
-  /** With an ordering key: the message's offset in `ordered`, and the epoch of the log that it was read from. */
-  sequence: z.object({ epoch: z.int(), offset: z.int() }).optional(),
+  /** With an ordering key: the registry's epoch, then the leader epoch and the offset of the message in `ordered`. */
+  sequence: z.object({ epoch: z.int(), leaderEpoch: z.int().optional(), offset: z.int() }).optional(),
   /** The subscription's filter has not yet passed the message, and runs before the attempt. */
   unfiltered: z.boolean().optional(),
 });

@@ -14,6 +14,8 @@ export class Freshness {
   private readonly follower: Follower;
   /** The offset up to which the replica holds the topic. */
   position = 0;
+  private epoch: number | undefined;
+  private cuts = 0;
   private advance: { done: Promise<void>; resolve: () => void } | undefined;
   private checkedAt = -Infinity;
   private checks = 0;
@@ -21,15 +23,21 @@ export class Freshness {
   private checking: Promise<void> | undefined;
 
   constructor(
-    private readonly log: Pick<Log, 'follow' | 'endOffset' | 'shared'>,
+    private readonly log: Pick<Log, 'follow' | 'endOffset' | 'findCut' | 'shared'>,
     private readonly at: Partition,
     replica: Replica,
     private readonly clock: Clock,
+    onCut: () => void,
   ) {
-    this.follower = log.follow(({ records, nextOffset }) => {
-      if ((records[0]?.offset ?? nextOffset) < this.position) replica.rewound();
+    this.follower = log.follow(({ records, nextOffset, nextEpoch, cutAt }) => {
+      if (cutAt !== undefined) replica.cut(cutAt);
       for (const record of records) replica.apply(record);
       this.position = nextOffset;
+      this.epoch = nextEpoch;
+      if (cutAt !== undefined) {
+        this.cuts++;
+        onCut();
+      }
       this.advance?.resolve();
       this.advance = undefined;
     });
@@ -73,7 +81,14 @@ export class Freshness {
   private async checkOnce(): Promise<void> {
     const number = ++this.checks;
     const beganAt = this.clock.elapsed();
-    await this.reach(await this.unlessStalled(this.log.endOffset(this.at)));
+    const { position: offset, epoch, cuts } = this;
+    const end = await this.unlessStalled(this.log.endOffset(this.at));
+    // Until the follower has met a cut, its position would pass for one in the log as it is now.
+    if (end < offset || (offset > 0 && this.lastGoodCheck < number - 1)) {
+      const cutAt = await this.unlessStalled(this.log.findCut({ ...this.at, offset, epoch }));
+      while (cutAt !== undefined && this.cuts === cuts) await this.unlessStalled(this.nextAdvance());
+    }
+    await this.reach(end);
     this.checkedAt = beganAt;
     this.lastGoodCheck = number;
   }

@@ -1,3 +1,4 @@
+export { Bookmarks } from './bookmarks.js';
 export { requireGrowth, type EventTypes } from './event-types.js';
 export { generateMasterKey, Keyring } from './keyring.js';
 export { RegistryMigration } from './migration.js';

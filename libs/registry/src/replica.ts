@@ -1,7 +1,16 @@
 import type { LogRecord, NewRecord } from '@hookstream/log';
 import { DATA_VERSION, isRecord, messageOf, Recent, upgrade, type Logger } from '@hookstream/model';
 import type { Keyring } from './keyring.js';
-import { AUDIT_KEY_PREFIX, decodeRegistry, encodeAudit, tombstone, type AuditEntry, type Version } from './records.js';
+import { LostTail } from './lost-tail.js';
+import {
+  AUDIT_KEY_PREFIX,
+  decodeRegistry,
+  encodeAudit,
+  encodeVersion,
+  tombstone,
+  type AuditEntry,
+  type Version,
+} from './records.js';
 
 const ROOT = 'cluster/root';
 const MAX_AUDIT_ENTRIES = 50_000;
@@ -41,8 +50,9 @@ export class Replica {
   private readonly superseded = new Map<string, AuditEntry | undefined>();
   /** The versions that delete a resource, by key, with the time of each. */
   private readonly deletions = new Map<string, { current: Current; timeMs: number }>();
-  /** The key of the cluster's own record, while the topic is being read anew and has not shown it. */
-  private awaitedRoot: string | undefined;
+  private readonly lost = new LostTail();
+  /** The topic was made again, and another installation has begun in it. */
+  private isTaken = false;
 
   constructor(
     private readonly keyring: Keyring,
@@ -50,7 +60,8 @@ export class Replica {
   ) {}
 
   get isReplaced(): boolean {
-    return this.awaitedRoot !== undefined;
+    const root = this.root();
+    return root !== undefined && this.lost.versions.has(root);
   }
 
   /** The cluster's own record, which a first start writes before anything else. Its `v` is the installation's. */
@@ -58,9 +69,22 @@ export class Replica {
     return this.of('cluster').get('root');
   }
 
-  /** The topic is being read from its start again. What is known stays, since it may now be the only copy. */
-  rewound(): void {
-    this.awaitedRoot ??= this.root()?.key;
+  /** The topic has lost its records from an offset on. What is known stays, until `lostRecords` have brought it back. */
+  cut(offset: number): void {
+    if (offset === 0) this.isTaken = false;
+    for (const key of this.lost.cut(offset, this.all(), this.audit.values())) this.superseded.set(key, undefined);
+  }
+
+  /** Under their own keys, so any number of nodes may write them. The root is last: a node that finds it starts. */
+  lostRecords(limit: number): NewRecord[] {
+    if (this.isTaken) return [];
+    const root = this.root();
+    const versions = [...this.lost.versions].sort((one, other) => Number(one === root) - Number(other === root));
+    const records = versions.slice(0, limit).map(({ kind, id, version, key, value, sealed, audit }) => {
+      const content = sealed === undefined ? { value } : { sealed: this.keyring.seal(JSON.stringify(value)) };
+      return { ...encodeVersion({ kind, id, version, ...content, audit }, ''), key };
+    });
+    return [...records, ...[...this.lost.audit.values()].slice(0, limit - records.length).map(encodeAudit)];
   }
 
   of(kind: string): Map<string, Current> {
@@ -83,23 +107,25 @@ export class Replica {
     const key = record.key?.toString() ?? '';
     if (record.value === null) {
       this.superseded.delete(key);
+      this.lost.foundTombstone(key, record.offset);
       this.forget(key);
       if (key.startsWith(AUDIT_KEY_PREFIX)) this.audit.delete(key.slice(AUDIT_KEY_PREFIX.length));
       return;
     }
-    if (key === this.awaitedRoot) this.awaitedRoot = undefined;
     const decoded = decodeRegistry(record);
     if ('unreadable' in decoded) {
       const { laterVersion } = decoded;
       if (laterVersion !== undefined && resourceOf(key) === ROOT) this.faults.set('data', laterDataText(laterVersion));
       else this.logger.warn({ offset: record.offset, cause: decoded.unreadable }, 'Passing over a registry record');
-    } else if ('kind' in decoded) this.contend({ ...decoded, key }, record.timeMs);
-    else this.remember(decoded.audit);
+    } else if ('kind' in decoded) this.contend({ ...decoded, key }, record);
+    else this.remember(decoded.audit, record.offset);
   }
 
   /** The records that clear superseded keys away. Any node may write them, at any time and more than once. */
   cleanUp(limit: number): NewRecord[] {
     const records: NewRecord[] = [];
+    // An older version may be all that the topic has of a resource.
+    if (this.lost.versions.size > 0) return records;
     for (const [key, audit] of this.superseded) {
       if (records.length >= limit) break;
       if (audit && this.audit.has(audit.id)) records.push(encodeAudit(audit));
@@ -123,26 +149,32 @@ export class Replica {
 
   private forget(key: string): void {
     const deletion = this.deletions.get(key);
-    if (deletion && this.deletions.delete(key)) this.of(deletion.current.kind).delete(deletion.current.id);
+    if (!deletion) return;
+    this.deletions.delete(key);
+    this.lost.versions.delete(deletion.current);
+    this.of(deletion.current.kind).delete(deletion.current.id);
   }
 
-  private contend(challenger: Current, timeMs: number): void {
+  private contend(challenger: Current, { offset, timeMs }: LogRecord): void {
     const resources = this.of(challenger.kind);
     const holder = resources.get(challenger.id);
-    if (holder && holder.version >= challenger.version) {
-      // A retried write leaves a copy of the winner, which is no loser.
-      const isNewLoser = holder.key !== challenger.key && !this.superseded.has(challenger.key);
-      if (isNewLoser) this.superseded.set(challenger.key, undefined);
+    if (holder && holder === this.root() && this.isReplaced) this.isTaken = holder.key !== challenger.key;
+    // A write that is retried, or made again after a cut, leaves a copy of the winner.
+    if (holder?.key === challenger.key) return void (this.lost.versions.has(holder) && this.lost.found(holder, offset));
+    if (holder && this.isTaken) return;
+    if (holder && holder.version >= challenger.version && !this.lost.isOverruled(holder, challenger)) {
+      if (!this.superseded.has(challenger.key)) this.superseded.set(challenger.key, undefined);
       return;
     }
     if (holder) {
-      this.superseded.set(holder.key, holder.audit);
+      if (!this.lost.versions.delete(holder)) this.superseded.set(holder.key, holder.audit);
       this.deletions.delete(holder.key);
     }
+    this.lost.found(challenger, offset);
     const isDeletion = (challenger.value ?? challenger.sealed) === undefined;
     if (isDeletion) this.deletions.set(challenger.key, { current: challenger, timeMs });
     if (this.contests.has(challenger.key)) this.contests.set(challenger.key, true);
-    if (challenger.audit) this.remember(challenger.audit);
+    if (challenger.audit) this.remember(challenger.audit, offset);
     resources.set(challenger.id, challenger);
     this.announce(challenger);
   }
@@ -167,7 +199,8 @@ export class Replica {
     current.isOpen = true;
   }
 
-  private remember(entry: AuditEntry): void {
+  private remember(entry: AuditEntry, offset: number): void {
+    this.lost.found(entry, offset);
     const dropped = this.audit.add(entry.id, entry);
     if (dropped !== undefined) this.superseded.set(AUDIT_KEY_PREFIX + dropped, undefined);
   }

@@ -19,6 +19,7 @@ const WRITE_DEADLINE_MS = 5 * SECOND_MS;
 const UPDATE_DEADLINE_MS = 8 * SECOND_MS;
 const MAX_CONTESTS = 12;
 const CLEAN_UP_AFTER_MS = SECOND_MS;
+const WRITE_BACK = { records: 1000, retryMs: SECOND_MS };
 const CLEAN_UP_RECORDS = 5000;
 /** By then no write that began before a deletion can still be on its way. */
 const FORGET_DELETED_AFTER_MS = 10 * MINUTE_MS;
@@ -50,12 +51,19 @@ export class Store {
   private readonly turns = new Map<string, Promise<unknown>>();
   private cancelCleanUp: (() => void) | undefined;
   private nextExpiryAt = 0;
+  private isWritingBack = false;
   private closed = false;
 
   constructor(private readonly options: StoreOptions) {
     const { log, topic, keyring, clock, logger } = options;
     this.replica = new Replica(keyring, logger);
-    this.freshness = new Freshness(log, { topic: topic.name, partition: 0 }, this.replica, clock);
+    this.freshness = new Freshness(
+      log,
+      { topic: topic.name, partition: 0 },
+      this.replica,
+      clock,
+      () => void this.writeBack(),
+    );
     this.writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
     this.nextId = idSource(clock);
   }
@@ -126,6 +134,27 @@ export class Store {
       this.replica.contests.delete(record.key);
       this.scheduleCleanUp();
     }
+  }
+
+  /** Gives the topic back what it has lost. Otherwise this node and one that starts later would disagree for good. */
+  private async writeBack(): Promise<void> {
+    if (this.isWritingBack) return;
+    this.isWritingBack = true;
+    const { topic, clock, logger } = this.options;
+    while (!this.closed) {
+      try {
+        await this.freshness.catchUp();
+        this.requireWhole();
+        const records = this.replica.lostRecords(WRITE_BACK.records);
+        if (records.length === 0) break;
+        await this.writer.write(topic, records);
+        logger.warn({ topic: topic.name, records: records.length }, 'Wrote back what the registry had lost');
+      } catch {
+        await sleep(clock, WRITE_BACK.retryMs);
+      }
+    }
+    this.isWritingBack = false;
+    this.scheduleCleanUp();
   }
 
   private auditEntry(change: Change): AuditEntry {

@@ -101,15 +101,20 @@ describe.each(testLogKinds())('on the %s log', (kind) => {
     expect([...(await open()).unreadable()]).toEqual([]);
   });
 
-  test.runIf(kind === 'kafka')('a topic that is made again counts as replaced until it is restored', async () => {
-    const { open, log, topics, records } = await cluster();
+  test.runIf(kind === 'kafka')('a topic that is made again gets all back from the nodes that run', async () => {
+    const { open, log, topics } = await cluster();
     const [first, second] = [await open(), await open()];
     expect([first.isNew, second.isNew, first.isReplaced]).toEqual([true, false, false]);
-    const copy = (await records()).map(({ key, value }) => ({ partition: 0, key: String(key), value }));
+    await first.subscriptions.update('s', () => subscription('s'), { actor: 'a', action: 'made' });
+    await second.catchUp();
     await log.deleteTopic(topics.registry.name);
-    await until(() => log.ensureTopic(topics.registry).then(() => first.isReplaced), 'the new topic to be noticed');
-    await until(() => log.append(topics.registry.name, copy));
-    await until(() => !first.isReplaced, 'the restored records to be read');
+    await until(() => log.ensureTopic(topics.registry));
+    const at = { topic: topics.registry.name, partition: 0 };
+    await until(async () => (await log.endOffset(at)) > 0 && !first.isReplaced && !second.isReplaced, 'the records');
+    const fresh = await open();
+    expect([fresh.isNew, fresh.subscriptions.get('s').secret]).toEqual([false, SECRET]);
+    expect(fresh.signingSecretFor('http://a')).toBe(first.signingSecretFor('http://a'));
+    expect([...fresh.auditTrail()]).toMatchObject([{ action: 'made' }]);
   });
 
   test('event types keep to their limit, also when made at once', async () => {

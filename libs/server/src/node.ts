@@ -10,6 +10,7 @@ import { notReady } from './readiness.js';
 import { apiTlsFiles } from './tls-files.js';
 import { VERSION } from './version.js';
 import { adminDeps, startHistory } from './wiring/admin.js';
+import { withBookmarks } from './wiring/bookmarks.js';
 import { watchCluster } from './wiring/cluster-watch.js';
 import { startDeliveryObserver } from './wiring/delivery-observer.js';
 import { loadOf, startNodeHeartbeat } from './wiring/heartbeat.js';
@@ -44,7 +45,7 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
   const traced = { ...base, tracing: await startTracing(base, folder.nodeId) };
   const outbound = startOutbound(traced, plugins);
 
-  const context = await openStorage(traced, folder);
+  const context = withBookmarks(await openStorage(traced, folder));
   const { registry } = context;
   watchCluster(context);
   watchRegistry(context);

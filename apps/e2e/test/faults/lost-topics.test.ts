@@ -18,7 +18,7 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
   afterAll(() => admin.disconnect());
   const remove = (topic) => admin.deleteTopics({ topics: [topic], timeout: 30_000 });
 
-  it('on a deleted registry: the nodes and the doctor name it, and a file of settings brings it back', async () => {
+  it('on a deleted registry: the nodes and the doctor name it, and the nodes write it back', async () => {
     await using cluster = new Cluster('kafka');
     const topic = `${cluster.prefix}registry`;
     const doctor = () => hookstream(['doctor'], { env: cluster.env }).exited;
@@ -40,17 +40,9 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
     expect(await doctor()).toMatchObject(lost);
 
     await makeTopics();
-    await problemOf(node, /was made again/);
-    expect(await doctor()).toMatchObject(lost);
-    const settings = await operatorOf(node).json(['export']);
-    settings.subscriptions[0].secret = (await operatorOf(node).text(['subscriptions', 'secret', made.id])).trim();
-
-    const fresh = await cluster.start({ HOOKSTREAM_ROLES: 'admin' });
-    expect(await fresh.logged(/registry is missing or new/)).toMatchObject({ level: 'error' });
-    await problemOf(fresh, /was made again/);
-    await node.stop();
-    await operatorOf(fresh).text(['apply', '-f', '-', '--yes'], JSON.stringify(settings));
-    await node.start();
+    await node.logged(/Wrote back what the registry had lost/);
+    await until(async () => (await doctor()).code === 0, 'the doctor to approve');
+    await node.restart();
     await node.send({ eventType: 'a', id: 'after' });
     const [after] = await receiver.received(1, { where: ({ headers }) => headers['webhook-message-id'] === 'after' });
     verify(after, made.secret);

@@ -1,6 +1,5 @@
 import type { GroupMember } from '@hookstream/log';
 import type { Standstill } from '@hookstream/model';
-import type { Bookmarks } from './bookmarks.js';
 import { Dispatcher, type DispatcherDeps } from './dispatcher.js';
 
 /** Each group opens connections of its own, so hundreds of them do not start at the same instant. */
@@ -14,7 +13,7 @@ export class ConsumerGroups {
   private readonly stopWatching: () => void;
   private cancelStart: (() => void) | undefined;
 
-  constructor(private readonly deps: DispatcherDeps & { bookmarks: Bookmarks }) {
+  constructor(private readonly deps: DispatcherDeps) {
     const { topics, eventTypes } = deps.registry;
     this.join(topics.ordered.name, undefined);
     this.stopWatching = eventTypes.watch((name, now, before) => {
@@ -32,10 +31,6 @@ export class ConsumerGroups {
 
   standstills(): Standstill[] {
     return [...this.dispatchers.values()].flatMap((dispatcher) => dispatcher.standstill() ?? []);
-  }
-
-  noteBookmarks(): void {
-    for (const one of this.dispatchers.values()) this.deps.bookmarks.note(one.claim, one.takeBookmark());
   }
 
   async stop(): Promise<void> {
@@ -74,7 +69,6 @@ export class ConsumerGroups {
     const member = this.deps.log.consume({
       group: topic,
       topic,
-      resume: (partition) => this.deps.bookmarks.resumeAt({ topic, partition }),
       open: (claim) => {
         const dispatcher = new Dispatcher(this.deps, claim, eventType);
         this.dispatchers.set(`${topic}/${claim.partition}`, dispatcher);

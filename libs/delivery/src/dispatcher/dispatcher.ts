@@ -10,7 +10,6 @@ import {
 } from '@hookstream/model';
 import { deadResult } from '../attempt/attempt-runner.js';
 import type { WorkerDeps } from '../deps.js';
-import type { Bookmark } from './bookmarks.js';
 import type { DedupStore } from './dedup-store.js';
 import { Deduplicator } from './deduplicator.js';
 import { FetchBuffer } from './fetch-buffer.js';
@@ -57,7 +56,6 @@ export class Dispatcher implements ClaimHandler {
   private readonly firstAttempts: FirstAttempts;
   private deduplicator: Deduplicator | undefined;
   private opening: Promise<unknown> | undefined;
-  private bookmarked = -1;
   private running: Promise<void> | undefined;
   private state: 'owning' | 'releasing' | 'gone' = 'owning';
   private cancelSave: (() => void) | undefined;
@@ -75,14 +73,6 @@ export class Dispatcher implements ClaimHandler {
     // Reading the ids back takes a while, so it does not wait for a record, which might be a repeat.
     if (claim.firstOffset > 0)
       this.opening = deps.tasks.keepTrying('read ids back', () => this.open(), this.isOwning).catch(() => undefined);
-  }
-
-  /** Nothing, unless it has moved on since the last call. */
-  takeBookmark(): Bookmark | undefined {
-    const { settled } = this.offsets;
-    if (!settled || settled.offset === this.bookmarked) return undefined;
-    this.bookmarked = settled.offset;
-    return { offset: settled.offset, timeMs: settled.timeMs };
   }
 
   /** Absent when it has nothing to do. */
@@ -210,7 +200,8 @@ export class Dispatcher implements ClaimHandler {
       if (outcomes.writer.isFull()) await outcomes.writer.room();
       if (lanes.isFull()) await lanes.room();
       if (this.state === 'gone') return;
-      if (message.orderingKey !== undefined) delivery.sequence = { epoch: registry.epoch, offset };
+      if (message.orderingKey !== undefined)
+        delivery.sequence = { epoch: registry.epoch, leaderEpoch: record.epoch, offset };
       if (filterError === undefined) this.firstAttempts.begin(delivery, payload, release);
       else {
         const result = deadResult('rejected', { attempts: 0, dueAt: clock.now() }, `The filter failed: ${filterError}`);

@@ -92,6 +92,7 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
     consume: (options) => groupOf(options.topic).join(name, process, follow, options),
     read: (from) => call(() => broker.read(from, from.offset)),
     follow,
+    describeTopic: (topic) => call(() => ({ id: topic, partitions: broker.topics.get(topic).length })),
     findCut: (at) => call(() => broker.findCut(at)),
     startOffset: () => call(() => 0),
     endOffset: (at) => call(() => broker.at(at).end),

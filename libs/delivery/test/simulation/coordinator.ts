@@ -132,6 +132,7 @@ export class Coordinator {
       owner.handler = member.options.open({
         ...at,
         firstOffset: offset,
+        topicId: member.options.claimOnly ? undefined : this.topic,
         isHeld: () => !owner.lost && this.isHeard(member, HELD_FOR_MS),
         pause: () => owner.tail?.remove(at),
         resume: () => !owner.lost && !owner.releasing && owner.tail?.add({ ...at, offset }),

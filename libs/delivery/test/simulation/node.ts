@@ -1,6 +1,7 @@
 import { copyFileSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Problems, sleep } from '@hookstream/model';
+import { Bookmarks } from '@hookstream/registry';
 import { startHeartbeat } from '@hookstream/status';
 import { startWorker, type Worker } from '../../src/index.js';
 import { Disk } from './disk.js';
@@ -17,6 +18,7 @@ export class Node {
   problems: Problems;
   readonly disk = new Disk();
   lives = 0;
+  private bookmarks: Bookmarks;
 
   constructor(
     private readonly world: World,
@@ -40,10 +42,11 @@ export class Node {
     let registry;
     while (!(registry = await world.openRegistry(log, process).catch(() => undefined))) await sleep(process, 500);
     this.problems = new Problems({ clock: process, logger: world.logger });
+    this.bookmarks = new Bookmarks({ log, registry, clock: process, logger: world.logger });
     this.worker = startWorker({
       node: { id: this.name, roles: world.roles },
       problems: this.problems,
-      log,
+      log: this.bookmarks.log,
       registry,
       clock: process,
       logger: world.logger,
@@ -68,6 +71,7 @@ export class Node {
   async stop() {
     this.isStopping = true;
     const drained = await this.worker.stop(25_000);
+    await this.bookmarks.stop();
     this.kill('kept');
     return drained;
   }

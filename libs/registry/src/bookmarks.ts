@@ -1,0 +1,217 @@
+import { z } from 'zod';
+import type { Claim, ClaimHandler, GroupOptions, Log, LogRecord, Partition, Position } from '@hookstream/log';
+import {
+  DAY_MS,
+  every,
+  messageOf,
+  MINUTE_MS,
+  partitionOf,
+  SECOND_MS,
+  within,
+  type Clock,
+  type Logger,
+} from '@hookstream/model';
+import type { Registry } from './registry.js';
+import type { Table } from './table.js';
+
+/** All partitions share these few resources, so that the registry's churn does not follow the number of groups. */
+const PAGES = 8;
+const SAVE_EVERY_MS = 2 * MINUTE_MS;
+const LAST_SAVE_MS = 2 * SECOND_MS;
+/** The bookmark of a partition that is being read is renewed, so only those of groups that are gone expire. */
+const RENEW_AFTER_MS = 30 * DAY_MS;
+const KEEP_MS = 400 * DAY_MS;
+
+/** The last record that a group has settled, with all before it, and the cluster and topic that it was in. */
+const bookmarkSchema = z.object({
+  offset: z.int(),
+  epoch: z.int().optional(),
+  /** Absent when the record was gone before it was noted. */
+  timeMs: z.number().optional(),
+  log: z.string().optional(),
+  topicId: z.string().optional(),
+  savedAt: z.number().optional(),
+});
+type Bookmark = z.infer<typeof bookmarkSchema>;
+type Mark = Pick<Bookmark, 'offset' | 'epoch' | 'timeMs'>;
+
+const pageSchema = z.record(z.string(), bookmarkSchema);
+type Page = z.infer<typeof pageSchema>;
+
+/** A group's partition, as this node last held it. */
+interface Reading {
+  claim: Claim;
+  settled?: Mark | undefined;
+  hasEnded?: boolean;
+}
+
+const markOf = ({ offset, epoch, timeMs }: LogRecord): Mark => ({ offset, epoch, timeMs });
+const pageOf = (key: string) => String(partitionOf(key, PAGES));
+
+/**
+ * Brokers drop the commits of a group that stays empty for a week, and it would then read its whole topic again. So the
+ * commits of every group that reads through `log` are copied into the registry, and stand in for one that is gone.
+ */
+export class Bookmarks {
+  readonly log: Log;
+  private readonly table: Table<Page>;
+  private readonly readings = new Map<string, Reading>();
+  private readonly stopSaving: () => void;
+
+  constructor(private readonly deps: { log: Log; registry: Pick<Registry, 'table'>; clock: Clock; logger: Logger }) {
+    const { log, registry, clock } = deps;
+    this.table = registry.table({ kind: 'bookmarks', schema: pageSchema });
+    this.stopSaving = every(clock, SAVE_EVERY_MS, () => void this.save());
+    const consume = (options: GroupOptions) =>
+      log.consume({
+        ...options,
+        resume: (partition) => this.resumeAt(options.group, { topic: options.topic, partition }),
+        open: (claim) => this.open(options, claim),
+      });
+    // The embedded log keeps its commits for good.
+    this.log = !log.shared
+      ? log
+      : {
+          ...log,
+          consume: (options) => (options.claimOnly ? log.consume(options) : consume(options)),
+          committed: (group, topic) => this.committed(group, topic),
+        };
+  }
+
+  /** For when the groups have stopped. */
+  async stop(): Promise<void> {
+    this.stopSaving();
+    await within(this.deps.clock, LAST_SAVE_MS, this.save(), () => undefined);
+  }
+
+  private open(options: GroupOptions, claim: Claim): ClaimHandler {
+    const { topic, partition, firstOffset, topicId, isOfNewTopic } = claim;
+    const reading: Reading = { claim };
+    this.readings.set(`${options.group}/${partition}`, reading);
+    const unsettled: Mark[][] = [];
+    function commit(nextOffset: number): void {
+      claim.commit(nextOffset);
+      while ((unsettled[1]?.[0]?.offset ?? Infinity) < nextOffset) unsettled.shift();
+      const marks = unsettled[0] ?? [];
+      const likely = marks[nextOffset - 1 - (marks[0]?.offset ?? 0)];
+      reading.settled =
+        (likely?.offset === nextOffset - 1 ? likely : marks.findLast(({ offset }) => offset < nextOffset)) ??
+        reading.settled;
+    }
+    const handler = options.open({
+      ...{ topic, partition, firstOffset, topicId, isOfNewTopic: isOfNewTopic === true, commit },
+      pause: () => claim.pause(),
+      resume: () => claim.resume(),
+      isHeld: () => claim.isHeld(),
+    });
+    return {
+      onRecords(records) {
+        unsettled.push(records.map(markOf));
+        handler.onRecords(records);
+      },
+      release: () => handler.release().finally(() => (reading.hasEnded = true)),
+      abandon() {
+        reading.hasEnded = true;
+        handler.abandon();
+      },
+    };
+  }
+
+  private async save(): Promise<void> {
+    const pages = new Map<string, [string, Reading][]>();
+    for (const entry of this.readings) pages.set(pageOf(entry[0]), [...(pages.get(pageOf(entry[0])) ?? []), entry]);
+    const saves = [...pages].map(([id, readings]) =>
+      this.savePage(id, readings).catch((error: unknown) => {
+        this.deps.logger.debug({ cause: messageOf(error) }, 'Bookmarks were not saved');
+      }),
+    );
+    await Promise.all(saves);
+  }
+
+  private async savePage(id: string, readings: [string, Reading][]): Promise<void> {
+    const ended = readings.filter(([, { hasEnded }]) => hasEnded);
+    await Promise.allSettled(readings.map(([key, reading]) => this.markStart(key, reading)));
+    if (Object.keys(this.newsFor(this.table.get(id), readings)).length > 0) {
+      await this.table.update(id, (saved) => {
+        const now = this.deps.clock.now();
+        const kept = Object.entries(saved ?? {}).filter(([, { savedAt = now }]) => now - savedAt < KEEP_MS);
+        return { ...Object.fromEntries(kept), ...this.newsFor(saved, readings) };
+      });
+    }
+    for (const [key, reading] of ended) if (this.readings.get(key) === reading) this.readings.delete(key);
+  }
+
+  /** A partition that has been quiet since it was claimed may have a commit that no bookmark holds yet. */
+  private async markStart(key: string, reading: Reading): Promise<void> {
+    const { topic, partition, firstOffset } = reading.claim;
+    const offset = firstOffset - 1;
+    if (reading.settled || offset < 0) return;
+    const saved = this.saved(key);
+    if (saved?.offset === offset && saved.log === this.deps.log.identity && saved.topicId === reading.claim.topicId) {
+      reading.settled = saved;
+      return;
+    }
+    const [record] = (await this.deps.log.read({ topic, partition, offset }, 1)).records;
+    reading.settled ??= record?.offset === offset ? markOf(record) : { offset };
+  }
+
+  private newsFor(page: Page | undefined, readings: [string, Reading][]): Page {
+    const { log, clock } = this.deps;
+    const news: Page = {};
+    for (const [key, { claim, settled }] of readings) {
+      if (!settled) continue;
+      const saved = page?.[key];
+      const bookmark = { ...settled, log: log.identity, topicId: claim.topicId, savedAt: clock.now() };
+      const isSameTopic = saved?.log === bookmark.log && saved.topicId === bookmark.topicId;
+      const lead = isSameTopic ? (settled.epoch ?? 0) - (saved.epoch ?? 0) || settled.offset - saved.offset : 1;
+      const isOld = bookmark.savedAt - (saved?.savedAt ?? 0) > RENEW_AFTER_MS;
+      // A partition's last owner may save after its new one. Only its holder may go back, as after a reset of the group.
+      if (lead > 0 || (claim.isHeld() && (lead < 0 || isOld))) news[key] = bookmark;
+    }
+    return news;
+  }
+
+  private saved(key: string): Bookmark | undefined {
+    return this.table.get(pageOf(key))?.[key];
+  }
+
+  /** So that a lag, and all else that is reckoned from commits, is what the group will really read. */
+  private async committed(group: string, topic: string): Promise<Map<number, number>> {
+    const offsets = await this.deps.log.committed(group, topic);
+    const { partitions } = await this.deps.log.describeTopic(topic).catch(() => ({ partitions: 0 }));
+    for (let partition = 0; partition < partitions; partition++) {
+      const position = offsets.has(partition) ? undefined : await this.positionOf(group, { topic, partition });
+      if (position) offsets.set(partition, position.offset);
+    }
+    return offsets;
+  }
+
+  private async resumeAt(group: string, at: Partition): Promise<Position | undefined> {
+    const position = await this.positionOf(group, at);
+    if (position) this.deps.logger.warn({ group, ...position }, "A group's commit is gone; going on from its bookmark");
+    return position;
+  }
+
+  /** Nothing for a partition that the group has never read, as in a topic that was made again. */
+  private async positionOf(group: string, at: Partition): Promise<Position | undefined> {
+    const { log } = this.deps;
+    const bookmark = this.saved(`${group}/${at.partition}`);
+    if (!bookmark) return undefined;
+    const { offset, epoch, timeMs, topicId } = bookmark;
+    const position = { ...at, offset: offset + 1, epoch };
+    const isSameLog = bookmark.log === log.identity;
+    if (isSameLog) {
+      const { id } = await log.describeTopic(at.topic);
+      if (id !== undefined && topicId !== undefined) return id === topicId ? position : undefined;
+      // The claim finds the cut as well, and goes on from there.
+      if ((await log.findCut(position)) !== undefined) return position;
+    }
+    // With no topic id to go by, the record's time tells whether it is the same one.
+    const [record] = (await log.read({ ...at, offset }, 1)).records;
+    const found = record?.offset === offset ? record : undefined;
+    if (found && found.timeMs === timeMs) return { ...position, epoch: found.epoch };
+    if (isSameLog) return found && timeMs !== undefined ? undefined : position;
+    // A copy on another cluster has other offsets, and the same times.
+    return timeMs === undefined ? undefined : { ...at, offset: await log.offsetAtTime(at, timeMs) };
+  }
+}
