@@ -63,6 +63,6 @@ function seriesOf({ registry }: HistoryDeps, asked: StatsParams): Pick<StatsRequ
   }
   if (eventType !== undefined) return { scope: 'eventType', names: [eventType] };
   if (tenant === undefined) return endpoint === undefined ? { scope: 'all' } : { scope: 'endpoint', names: [endpoint] };
-  const own = [...registry.subscriptions.values()].filter((subscription) => subscription.tenant === tenant);
+  const own = [...registry.subscriptions.ofTenant(tenant)];
   return { scope: 'endpoint', names: own.map(({ id }) => id).filter((id) => (endpoint ?? id) === id) };
 }

@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import {
@@ -10,10 +12,12 @@ import {
   encodeState,
   HOUR_MS,
   KIB,
+  MIB,
   MINUTE_MS,
   silentLogger,
   timeText,
 } from '@hookstream/model';
+import { tempDir } from '@hookstream/testkit';
 import { deadLetter, deliveryOf, journal, message, NOW, outcome, routed, testIndex } from './entries.js';
 import { messageCursorOf } from '../src/store.js';
 import { floorTo } from '../src/tables/stats-buckets.js';
@@ -261,14 +265,14 @@ describe('dead letters', () => {
 });
 
 describe('eviction', () => {
-  const delivered = (number) => {
-    const delivery = deliveryOf(message(number));
+  const delivered = (number, tenant?) => {
+    const delivery = deliveryOf(message(number, { tenant }));
     return [routed(delivery), outcome(delivery, 'delivered', { response: 'x'.repeat(500) })];
   };
 
   it('by age spares a message that waits, or was resent lately', () => {
     const index = testIndex();
-    index.feed('journal', [journal(...[1, 2].flatMap(delivered))]);
+    index.feed('journal', [journal(...[1, 2].flatMap((number) => delivered(number)))]);
     index.feed('pending', [body(deliveryOf(message(3)))]);
     index.feed('journal', [journal(routed(deliveryOf(message(2), 'sub_a', 'r1')))], NOW + 6 * DAY_MS);
     index.sweep(NOW + 8 * DAY_MS, [], NOW);
@@ -288,6 +292,57 @@ describe('eviction', () => {
     expect(ids).toHaveLength(4001 - oldest + 2);
     expect(index.usage()).toMatchObject({ overCap: false, evictedUntil: NOW + oldest });
     expect(index.usage().bytes).toBeLessThanOrEqual(1024 * KIB);
+  });
+
+  const send = (index, tenant, from, count, timeMs?) =>
+    index.feed('journal', [journal(...range(count).flatMap((n) => delivered(from + n, tenant)))], timeMs);
+
+  it.each([
+    ['flood', 'quiet'],
+    ['flood', undefined],
+    [undefined, 'quiet'],
+  ])('by size takes the flood of %s, and leaves the older messages of %s', (flood, quiet) => {
+    const index = testIndex({ maxBytes: MIB });
+    send(index, quiet, 0, 100);
+    for (const round of range(20)) send(index, flood, 100 + round * 200, 200);
+    const ids = index.ids();
+    expect([ids[0], ...ids.slice(-100)]).toEqual(['m4099', ...range(100).map((number) => `m${99 - number}`)]);
+    expect(index.usage().bytes).toBeLessThanOrEqual(MIB);
+    const oldestKept = Number(ids.at(-101).slice(1));
+    expect([flood, quiet].map((tenant) => index.evictedUntil({ tenant }))).toEqual([NOW + oldestKept, 0]);
+  });
+
+  it('by size gives tenants equal parts, however unequal their traffic', () => {
+    const index = testIndex({ maxBytes: 2 * MIB });
+    for (const round of range(30)) {
+      send(index, 'large', round * 400, 300);
+      send(index, 'small', round * 400 + 300, 100);
+    }
+    const [large, small] = ['large', 'small'].map((tenant) => index.ids({ tenant }).length);
+    expect(Math.min(large, small)).toBeGreaterThan(400);
+    expect(Math.abs(large / small - 1)).toBeLessThan(0.35);
+  });
+
+  it("lets one tenant's open letters evict nobody else, and gives their room back once they are discarded", () => {
+    const file = join(tempDir(), 'history.db');
+    const index = testIndex({ file, maxBytes: 4 * MIB });
+    send(index, 'quiet', 0, 100);
+    const letters = range(20_000).map((number) => deadLetter(deliveryOf(message(1000 + number, { tenant: 'flood' }))));
+    index.feed('letters', letters);
+    send(index, 'quiet', 100, 100, NOW + MINUTE_MS);
+    expect([index.usage().overCap, index.totals().deadLetters, index.ids().length]).toEqual([true, 20_000, 200]);
+
+    const ids = letters.slice(1).map(({ key }) => key);
+    index.feed('resolutions', [encodeResolution({ ids, state: 'discarded', at: NOW })], NOW + 2 * MINUTE_MS);
+    send(index, 'flood', 30_000, 100, NOW + 3 * MINUTE_MS);
+    index.feed('letters', [letters[1]], NOW + 3 * MINUTE_MS);
+    index.sweep(NOW + 4 * MINUTE_MS, [], NOW);
+    expect([index.usage().overCap, index.totals().deadLetters, index.ids().length]).toEqual([false, 1, 300]);
+    expect(statSync(file).size).toBeLessThanOrEqual(4 * MIB);
+
+    index.sweep(NOW + 90 * DAY_MS, [{ topic: 'letters', partition: 0, offset: 30_000 }], NOW);
+    expect(statSync(file).size).toBeLessThan(256 * KIB);
+    index.close();
   });
 
   it('says so when what it may not take is over the cap', () => {

@@ -1,8 +1,11 @@
 import Database from 'better-sqlite3';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { HOUR_MS } from '@hookstream/model';
 import { letterQuery } from '../src/tables/dead-letters.js';
 import { lookupQuery, messageQuery } from '../src/tables/message-reader.js';
 import { SCHEMA } from '../src/tables/schema.js';
+import { Sql } from '../src/tables/sql.js';
+import { deadLetter, deliveryOf, journal, message, NOW, outcome, routed, testIndex } from './entries.js';
 
 const db = new Database(':memory:').exec(SCHEMA);
 
@@ -53,7 +56,9 @@ describe('messages', () => {
   });
 
   it('an id is looked up, not searched for', () => {
-    expect(planOf(lookupQuery('a_b', { tenant: 'a', eventType: 'a' }))).toContain('INDEX messages_by_id (id=?)');
+    expect(planOf(lookupQuery('a_b', { tenant: 'a', eventType: 'a' }))).toContain(
+      'INDEX messages_by_id (id=? AND tenant=?)',
+    );
   });
 });
 
@@ -91,5 +96,75 @@ describe('dead letters', () => {
       expect(plan).not.toMatch(/^SCAN/m);
       expect(plan).not.toContain(FULL_SORT);
     }
+  });
+});
+
+describe('beside 10,000 tenants with the same id, tag, host and fate', () => {
+  const index = testIndex();
+  const all = Array.from({ length: 10_002 }, (_, number) => {
+    const fields = { id: 'same', tenant: number < 2 ? 'own' : `t${number}`, url: 'http://a.test/x' };
+    const one = message(number, { ...fields, tags: number === 0 ? ['x', 'rare'] : ['x'] });
+    return { ...deliveryOf(one), sequence: { epoch: 1, offset: number } };
+  });
+  index.feed('journal', [journal(...all.flatMap((one) => [routed(one), outcome(one, 'dead')]))]);
+  index.feed(
+    'letters',
+    all.map((one) => deadLetter(one)),
+  );
+
+  /** How a read goes through its tables, apart from the bounded counts that choose the way. */
+  function stepsOf(read) {
+    const spies = ['get', 'all', 'each'].map((method) => vi.spyOn(Sql.prototype, method));
+    const answer = read();
+    const calls = spies.flatMap((spy) => spy.mock.calls).filter(([sql]) => !sql.includes('FROM (SELECT 1 '));
+    for (const spy of spies) spy.mockRestore();
+    const steps = calls.flatMap(([sql, ...values]) => planOf({ sql, values }).split('\n'));
+    return { answer, steps: steps.filter((step) => /^(SCAN|SEARCH) (?!json_each|\(?subquery|e$)/.test(step)) };
+  }
+  const BY_OWN_KEY = /^SEARCH .*\b(tenant|message|id|recordId|name|key|letter)[=>]\?/;
+  function expectOwn(read, what) {
+    const { answer, steps } = stepsOf(read);
+    expect(steps, JSON.stringify(what)).not.toEqual([]);
+    for (const step of steps) expect(step, JSON.stringify(what)).toMatch(BY_OWN_KEY);
+    return answer;
+  }
+  const tenant = 'own';
+  const shared = { tag: 'x', endpoint: 'http://a.test', eventType: 'order.created', since: 1 };
+
+  it('a tenant reads only its own messages, whatever its filters', () => {
+    for (const filter of combinations({ ...shared, status: 'dead', deliveryStatus: 'dead' })) {
+      expect(expectOwn(() => index.places({ ...filter, tenant }, undefined, 50), filter)).toHaveLength(2);
+    }
+    const backfill = { tenant, tag: 'x', eventTypes: ['order.created'], since: 0, until: 2 * NOW };
+    expectOwn(() => [index.backfill(backfill, undefined, 50), index.countBackfill(backfill)], backfill);
+    expect(expectOwn(() => index.message('same', { tenant })).row.tenant).toBe(tenant);
+    expectOwn(() => index.waitingOfTenant({ tenant }));
+    expectOwn(() =>
+      index.stats({ since: 0, until: HOUR_MS, intervalMs: HOUR_MS, scope: 'endpoint', names: ['sub_a'] }),
+    );
+  });
+
+  it('and only its own dead letters', () => {
+    for (const more of combinations({ ...shared, reason: 'exhausted', state: 'all' })) {
+      const filter = { state: 'open', ...more, tenant };
+      const read = () => [
+        index.letters(filter, { order: 'newest', limit: 50 }).length,
+        index.orderedLetters(filter, [0, ''], 50).length,
+        index.countLetters(filter)[0].count,
+        index.groupLetters(filter).total,
+      ];
+      expect(expectOwn(read, filter)).toEqual([2, 2, 2, 2]);
+    }
+  });
+
+  it('and only its own endpoints', () => {
+    const { steps } = stepsOf(() => index.endpoints({ names: ['sub_a'] }));
+    expect(steps).not.toEqual([]);
+    for (const step of steps) expect(step).toMatch(/^SEARCH .*endpoint=\?/);
+  });
+
+  it('but a rare tag is still found by its index', () => {
+    const { answer, steps } = stepsOf(() => index.places({ tenant, tag: 'rare' }, undefined, 50));
+    expect([answer.length, steps[0]]).toEqual([1, 'SEARCH t USING PRIMARY KEY (tag=?)']);
   });
 });

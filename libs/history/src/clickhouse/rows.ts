@@ -1,7 +1,7 @@
 import { decodeJournal, recordIdOf, type Logger, type OutcomeEntry, type RoutedEntry } from '@hookstream/model';
 import { unpack, type PackedBatch } from '../indexer/packed-batch.js';
 import { RESPONSE_KEPT_CHARS } from '../tables/endpoints.js';
-import { DEFAULT_CONTENT_TYPE, RANK, runOf, tagsOf, type MessageRow } from '../tables/message-rows.js';
+import { DEFAULT_CONTENT_TYPE, RANK, runOf, tagsOf, type NumberedRow } from '../tables/message-rows.js';
 import type { Sql } from '../tables/sql.js';
 
 /** For each table, one JSON object to a line. They are made on the index's thread, where they delay no delivery. */
@@ -89,8 +89,8 @@ const WAITING = `
 
 /** Fresh rows for the next deliveries that wait, of messages accepted before a time. `lastKey` is absent at the end. */
 export function waitingLines(sql: Sql, afterKey: string, before: number, now: number) {
-  const waiting = sql.all<MessageRow & { key: string; seq: number }>(WAITING, afterKey, before);
-  const rows = waiting.map(({ key, seq, status, ...row }) => {
+  const waiting = sql.all<NumberedRow & { key: string }>(WAITING, afterKey, before);
+  const rows = waiting.map(({ key, seq, bytes, status, ...row }) => {
     return {
       ...row,
       touchedAt: secondsOf(now),

@@ -62,9 +62,11 @@ export async function whyUnrouted(
 ): Promise<Unrouted> {
   const routed = { ...message, acceptedAt: Date.parse(message.acceptedAt) };
   if (registry.tenants.hasOutlived(routed)) return { reason: 'Its tenant has been deleted.', nearMisses: [] };
-  const visible = [...registry.subscriptions.values()].filter(
-    ({ tenant, internal }) => viewer.tenant === undefined || (viewer.tenant === tenant && !internal),
-  );
+  const { subscriptions } = registry;
+  const visible =
+    viewer.tenant === undefined
+      ? [...subscriptions.values()]
+      : [...subscriptions.ofTenant(viewer.tenant)].filter(({ internal }) => !internal);
   const near: (Miss & { subscription: Subscription })[] = [];
   let matching = 0;
   for (const subscription of visible) {

@@ -12,7 +12,7 @@ import {
 } from '@hookstream/model';
 import { tagsOf } from './message-rows.js';
 import { IS_ORDERED, OFFSETS_PER_EPOCH } from './schema.js';
-import { inList, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
+import { entriesOf, inList, isOwnShorter, pastCutoffs, type Condition, type Query, type Sql } from './sql.js';
 
 const MAX_GROUPS = 200;
 
@@ -99,28 +99,58 @@ export function writeResolution(sql: Sql, { ids, state, at, operationId }: Resol
   }
 }
 
+const statesOf = ({ state }: DeadLetterRowFilter) => (state === 'all' ? letterStateSchema.options : [state]);
+
+/** A filter, and whether it is read through its tenant's letters although it names a tag or an endpoint. */
+type PlannedFilter = DeadLetterRowFilter & { byTenant?: boolean };
+
+function planned(sql: Sql, filter: DeadLetterRowFilter): PlannedFilter {
+  const { tenant, tag, subscriptionId, endpoint = subscriptionId } = filter;
+  if (tenant === undefined || (tag ?? endpoint) === undefined) return filter;
+  const inStates = inList('state', statesOf(filter));
+  const own = entriesOf('letters INDEXED BY letters_by_tenant', inStates, ['tenant = ?', tenant]);
+  const shared =
+    tag === undefined
+      ? entriesOf('letters INDEXED BY letters_by_endpoint', inStates, ['endpoint = ?', endpoint])
+      : entriesOf('letter_tags', ['tag = ?', tag]);
+  return { ...filter, byTenant: isOwnShorter(sql, own, shared) };
+}
+
 /** The index of the filter that is likely to leave the fewest rows. */
-function indexFor({ ids, endpoint, subscriptionId, tenant, eventType, reason, ordered }: DeadLetterRowFilter): string {
+function indexFor({
+  ids,
+  endpoint,
+  subscriptionId,
+  tenant,
+  eventType,
+  reason,
+  ordered,
+  byTenant,
+}: PlannedFilter): string {
   if (ids) return 'sqlite_autoindex_letters_1';
-  if (ordered) return 'letters_by_sequence';
-  if ((endpoint ?? subscriptionId) !== undefined) return 'letters_by_endpoint';
+  if (ordered) return tenant === undefined ? 'letters_by_sequence' : 'letters_by_tenant_sequence';
+  if ((endpoint ?? subscriptionId) !== undefined && !byTenant) return 'letters_by_endpoint';
   if (tenant !== undefined) return 'letters_by_tenant';
   if (eventType !== undefined) return 'letters_by_type';
   return reason === undefined ? 'letters_by_time' : 'letters_by_reason';
 }
 
 /** Where the letters are read from, and the column that gives their order there. */
-function sourceFor(filter: DeadLetterRowFilter): { from: string; time: string } {
-  return filter.tag === undefined
-    ? { from: `letters INDEXED BY ${indexFor(filter)}`, time: 'at' }
-    : { from: 'letter_tags CROSS JOIN letters INDEXED BY sqlite_autoindex_letters_1 ON id = letter', time: 'taggedAt' };
+function sourceFor(filter: PlannedFilter): { from: string; time: string } {
+  const letters = `letters INDEXED BY ${indexFor(filter)}`;
+  if (filter.tag === undefined) return { from: letters, time: 'at' };
+  if (filter.byTenant)
+    return { from: `${letters} CROSS JOIN letter_tags ON taggedAt = +at AND letter = id`, time: 'at' };
+  return {
+    from: 'letter_tags CROSS JOIN letters INDEXED BY sqlite_autoindex_letters_1 ON id = letter',
+    time: 'taggedAt',
+  };
 }
 
-const statesOf = ({ state }: DeadLetterRowFilter) => (state === 'all' ? letterStateSchema.options : [state]);
-
-function matching(filter: DeadLetterRowFilter, ...more: Condition[]): Query {
+function matching(filter: PlannedFilter, ...more: Condition[]): Query {
   const { from, time } = sourceFor(filter);
-  const { sql, values } = where([
+  return entriesOf(
+    from,
     filter.state === 'all' ? inList('state', statesOf(filter)) : ['state = ?', filter.state],
     inList('id', filter.ids),
     ['eventType = ?', filter.eventType],
@@ -139,11 +169,10 @@ function matching(filter: DeadLetterRowFilter, ...more: Condition[]): Query {
     ['acceptedAt >= ?', filter.acceptedSince],
     ['acceptedAt < ?', filter.acceptedUntil],
     ...more,
-  ]);
-  return { sql: `FROM ${from} WHERE ${sql}`, values };
+  );
 }
 
-export function letterQuery(filter: DeadLetterRowFilter, { order, after, limit }: DeadLetterPaging): Query {
+export function letterQuery(filter: PlannedFilter, { order, after, limit }: DeadLetterPaging): Query {
   const [beyond, direction] = order === 'newest' ? ['<', 'DESC'] : ['>', 'ASC'];
   // SQLite seeks by one bound on each side, so the cursor's time has to replace the filter's.
   const bound = !after
@@ -162,7 +191,7 @@ export function letterQuery(filter: DeadLetterRowFilter, { order, after, limit }
 }
 
 export function readLetters(sql: Sql, filter: DeadLetterRowFilter, paging: DeadLetterPaging): DeadLetterRow[] {
-  const query = letterQuery(filter, paging);
+  const query = letterQuery(planned(sql, filter), paging);
   return sql.all<DeadLetterRow>(query.sql, ...query.values);
 }
 
@@ -173,18 +202,18 @@ export function readOrderedLetters(
   after: [sequence: number, id: string],
   limit: number,
 ): DeadLetterRow[] {
-  const from = matching({ ...filter, ordered: true }, ['(sequence, id) > (?, ?)', ...after]);
+  const from = matching({ ...planned(sql, filter), ordered: true }, ['(sequence, id) > (?, ?)', ...after]);
   return sql.all<DeadLetterRow>(`SELECT letters.* ${from.sql} ORDER BY sequence, id LIMIT ?`, ...from.values, limit);
 }
 
 export function countLetters(sql: Sql, filter: DeadLetterRowFilter) {
-  const from = matching(filter);
+  const from = matching(planned(sql, filter));
   const select = `SELECT subscriptionId, count(*) AS count, max(at) AS newestAt ${from.sql} GROUP BY subscriptionId`;
   return sql.all<{ subscriptionId: string | null; count: number; newestAt: number }>(select, ...from.values);
 }
 
 export function groupLetters(sql: Sql, filter: DeadLetterRowFilter): DeadLetterGroups {
-  const from = matching(filter);
+  const from = matching(planned(sql, filter));
   // A group's newest letter is found with its largest time, which is written first and at a fixed width.
   const groups = sql.all<{ count: number; oldestAt: number; newest: string }>(
     `SELECT count(*) AS count, min(at) AS oldestAt, substr(max(format('%016d', at) || id), 17) AS newest ${from.sql}

@@ -24,6 +24,7 @@ import {
 } from './dead-letters.js';
 import { readEndpoints, readTotals } from './endpoints.js';
 import { Eviction, type RetentionLimits } from './eviction.js';
+import { readEvictedUntil } from './holders.js';
 import { countBackfill, findMessage, findRecords, readBackfill, readMessages, readPlaces } from './message-reader.js';
 import { summarise, type StoredMessage } from './message-summary.js';
 import { MessageWriter, routedEntryOf } from './message-writer.js';
@@ -81,6 +82,9 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     },
     checkpoint: () => void db.pragma('wal_checkpoint(PASSIVE)'),
     usage: () => ({ ...eviction.usage(), ...(settings.onlyWaiting && { evictedUntil: undefined }) }),
+    evictedUntil: bind((sql, choice: { tenant?: string | undefined }) =>
+      settings.onlyWaiting ? 0 : readEvictedUntil(sql, choice),
+    ),
     messages: bind(readMessages),
     message: bind(findMessage),
     places: bind(readPlaces),
@@ -194,9 +198,12 @@ function applyRecord(
   return undefined;
 }
 
-/** Free pages are soon used again, so they are given back only when the file is over the cap or half empty. */
+/** Free pages are soon used again, so they are given back only when the file is over the cap or a quarter empty. */
 function shrink(db: IndexFile, sql: Sql, maxBytes: number): void {
   const pages = sql.number('PRAGMA page_count');
   const isOverCap = pages * sql.number('PRAGMA page_size') > maxBytes;
-  if (isOverCap || sql.number('PRAGMA freelist_count') > pages / 2) db.pragma('incremental_vacuum');
+  if (sql.number('PRAGMA freelist_count') <= (isOverCap ? 0 : pages / 4)) return;
+  db.pragma('incremental_vacuum');
+  // The file is cut at a checkpoint, which a quiet node would not come to.
+  db.pragma('wal_checkpoint(PASSIVE)');
 }

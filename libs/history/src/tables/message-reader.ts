@@ -9,21 +9,66 @@ import {
 } from '../store.js';
 import type { AttemptRow, DeliveryRow, NumberedRow } from './message-rows.js';
 import { summarise } from './message-summary.js';
-import { inList, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
+import { entriesOf, inList, isOwnShorter, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
 
 const PLACE = 'm.recordId, m.acceptedAt, m.eventType, m.orderingKey, m.partition, m.offset';
 
+/** Left to itself, SQLite would look for a message's deliveries among everyone's of the same status. */
+const OWN_DELIVERIES = ' CROSS JOIN deliveries d INDEXED BY sqlite_autoindex_deliveries_1 ON d.message = m.seq';
+
 const isRare = (status: MessageFilter['deliveryStatus'] = 'any') => status !== 'any' && status !== 'delivered';
 
+/** The entries of the index, shared by all tenants, that the filter would be read from. */
+function sharedEntriesOf({
+  tag,
+  subscriptionId,
+  endpoint = subscriptionId,
+  deliveryStatus,
+  since,
+  until,
+}: MessageFilter) {
+  const during = (time: string): Condition[] => [
+    [`${time} >= ?`, since],
+    [`${time} < ?`, until],
+  ];
+  if (tag !== undefined) return entriesOf('message_tags', ['tag = ?', tag], ...during('taggedAt'));
+  const byDelivery = (index: string, key: Condition) =>
+    entriesOf(`deliveries INDEXED BY ${index}`, key, ['listedAt NOT NULL'], ...during('listedAt'));
+  if (isRare(deliveryStatus))
+    return byDelivery('deliveries_by_status', ["status = ? AND status != 'delivered'", deliveryStatus]);
+  return endpoint === undefined ? undefined : byDelivery('deliveries_by_endpoint', ['endpoint = ?', endpoint]);
+}
+
+function goesByTenant(sql: Sql, filter: MessageFilter): boolean {
+  const { tenant, since, until } = filter;
+  const shared = tenant === undefined ? undefined : sharedEntriesOf(filter);
+  if (!shared) return false;
+  const during: Condition[] = [
+    ['acceptedAt >= ?', since],
+    ['acceptedAt < ?', until],
+  ];
+  return isOwnShorter(
+    sql,
+    entriesOf('messages INDEXED BY messages_by_tenant', ['tenant = ?', tenant], ...during),
+    shared,
+  );
+}
+
 /** The index of the filter that is likely to leave the fewest rows, and the column that gives its order. */
-function sourceFor(filter: MessageFilter): { from: string; time: string } {
+function sourceFor(filter: MessageFilter, byTenant: boolean): { from: string; time: string } {
   const { tag, subscriptionId, endpoint, deliveryStatus, tenant, status, eventType } = filter;
-  const joined = asksOfDelivery(filter) ? ' CROSS JOIN deliveries d ON d.message = m.seq' : '';
-  const byMessage = (index: string) => ({ from: `messages m INDEXED BY ${index}${joined}`, time: 'm.acceptedAt' });
+  const tagged =
+    tag === undefined ? '' : ' CROSS JOIN message_tags t ON t.taggedAt = m.acceptedAt AND t.message = m.seq';
+  const joined = asksOfDelivery(filter) ? OWN_DELIVERIES : '';
+  const byMessage = (index: string) => ({
+    from: `messages m INDEXED BY ${index}${tagged}${joined}`,
+    time: 'm.acceptedAt',
+  });
   const byDelivery = (index: string) => ({
     from: `deliveries d INDEXED BY ${index} CROSS JOIN messages m ON m.seq = d.message`,
     time: 'd.listedAt',
   });
+  if (byTenant) return byMessage('messages_by_tenant');
   if (tag !== undefined) {
     return { from: `message_tags t CROSS JOIN messages m ON m.seq = t.message${joined}`, time: 't.taggedAt' };
   }
@@ -51,9 +96,10 @@ export function messageQuery(
   filter: MessageFilter,
   after: MessageCursor | undefined,
   limit: number,
+  byTenant = false,
   columns = 'm.*',
 ): Query {
-  const { from, time } = sourceFor(filter);
+  const { from, time } = sourceFor(filter, byTenant);
   const { sql, values } = where([
     ['m.id NOT NULL'],
     ['t.tag = ?', filter.tag],
@@ -76,13 +122,13 @@ export function messageQuery(
 }
 
 export function readMessages(sql: Sql, filter: MessageFilter, after: MessageCursor | undefined, limit: number) {
-  const query = messageQuery(filter, after, limit);
+  const query = messageQuery(filter, after, limit, goesByTenant(sql, filter));
   const response = `substr(response, 1, ${RESPONSE_START_CHARS})`;
   return sql.all<NumberedRow>(query.sql, ...query.values).map((row) => expand(sql, row, response));
 }
 
 export function readPlaces(sql: Sql, filter: MessageFilter, after: MessageCursor | undefined, limit: number) {
-  const query = messageQuery(filter, after, limit, PLACE);
+  const query = messageQuery(filter, after, limit, goesByTenant(sql, filter), PLACE);
   return sql.all<MessagePlace>(query.sql, ...query.values);
 }
 
@@ -111,7 +157,7 @@ export function findRecords(sql: Sql, recordIds: string[]): FoundMessage[] {
     .map((row) => expand(sql, row));
 }
 
-function expand(sql: Sql, { seq, ...row }: NumberedRow, response = 'response'): FoundMessage {
+function expand(sql: Sql, { seq, bytes, ...row }: NumberedRow, response = 'response'): FoundMessage {
   const attemptsOf = `SELECT number, at, durationMs, statusCode, error, ${response} AS response
     FROM attempts WHERE message = ? AND run = ? ORDER BY number, at`;
   const deliveries = sql
@@ -120,11 +166,11 @@ function expand(sql: Sql, { seq, ...row }: NumberedRow, response = 'response'): 
   return summarise(sql, { row, deliveries });
 }
 
-function backfillFrom(filter: BackfillFilter, ...more: Condition[]): Query & { time: string } {
-  const { tag, tenant } = filter;
-  const { from, time } = sourceFor({ tag, tenant });
+function backfillFrom(index: Sql, filter: BackfillFilter, ...more: Condition[]): Query & { time: string } {
+  const { tag, tenant, since, until } = filter;
+  const { from, time } = sourceFor({ tag, tenant }, goesByTenant(index, { tag, tenant, since, until }));
   const { sql, values } = where([
-    [`id NOT NULL AND NOT direct AND ${time} >= ? AND ${time} < ?`, filter.since, filter.until],
+    [`id NOT NULL AND NOT direct AND ${time} >= ? AND ${time} < ?`, since, until],
     tenant === undefined ? ['tenant IS NULL'] : ['tenant = ?', tenant],
     ['t.tag = ?', tag],
     inList('eventType', filter.eventTypes),
@@ -136,13 +182,13 @@ function backfillFrom(filter: BackfillFilter, ...more: Condition[]): Query & { t
 }
 
 export function countBackfill(sql: Sql, filter: BackfillFilter): number {
-  const from = backfillFrom(filter);
+  const from = backfillFrom(sql, filter);
   return sql.number(`SELECT count(*) ${from.sql}`, ...from.values);
 }
 
 export function readBackfill(sql: Sql, filter: BackfillFilter, after: MessageCursor | undefined, limit: number) {
   const since = Math.max(filter.since, after?.[0] ?? 0);
-  const from = backfillFrom({ ...filter, since }, ['(+acceptedAt, recordId) > (?, ?)', after?.[0], after?.[1]]);
+  const from = backfillFrom(sql, { ...filter, since }, ['(+acceptedAt, recordId) > (?, ?)', after?.[0], after?.[1]]);
   const select = `SELECT ${PLACE} ${from.sql} ORDER BY ${from.time}, recordId LIMIT ?`;
   return sql.all<MessagePlace>(select, ...from.values, limit);
 }

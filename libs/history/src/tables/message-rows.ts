@@ -39,6 +39,8 @@ export interface MessageRow {
 /** A message as SQLite has it, under a number that is this node's own. */
 export interface NumberedRow extends MessageRow {
   seq: number;
+  /** About what it takes on disk, with its deliveries and attempts. */
+  bytes: number;
 }
 
 export interface DeliveryRow {

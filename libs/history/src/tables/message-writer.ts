@@ -10,6 +10,7 @@ import {
 } from '@hookstream/model';
 import { observe } from './counters.js';
 import { EndpointWriter } from './endpoints.js';
+import { bytesOf, HolderWriter } from './holders.js';
 import {
   DEFAULT_CONTENT_TYPE,
   foldOutcome,
@@ -33,10 +34,11 @@ interface MessageUpdate {
 
 const FIND_MESSAGES = 'SELECT messages.* FROM json_each(?) CROSS JOIN messages ON recordId = value';
 const SAVE_MESSAGE = `
-  INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+  INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
 const UPDATE_MESSAGE = `
   UPDATE messages SET (acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType,
-    orderingKey, deliverAt, direct, partition, offset, tags) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE seq = ?`;
+    orderingKey, deliverAt, direct, partition, offset, tags, bytes) =
+    (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE seq = ?`;
 const SAVE_TAGS = 'INSERT OR IGNORE INTO message_tags SELECT value, ?, ? FROM json_each(?)';
 
 /**
@@ -47,6 +49,7 @@ export class MessageWriter {
   private readonly updates = new Map<string, MessageUpdate>();
   private readonly buckets = new BucketWriter();
   private readonly endpoints = new EndpointWriter();
+  private readonly holders = new HolderWriter();
 
   constructor(private readonly sql: Sql) {}
 
@@ -66,6 +69,7 @@ export class MessageWriter {
     for (const [recordId, update] of this.updates) this.write(recordId, update, byRecordId.get(recordId));
     this.buckets.flush(this.sql, now);
     this.endpoints.flush(this.sql);
+    this.holders.flush(this.sql);
   }
 
   private write(recordId: string, update: MessageUpdate, before: NumberedRow | undefined): void {
@@ -94,6 +98,11 @@ export class MessageWriter {
     for (const outcome of update.outcomes) foldOutcome(change(runOf(outcome.key), outcome.endpoint), outcome);
 
     message.status = statusOf([...deliveries.values()]);
+    if (described) message.bytes += bytesOf.message(message);
+    for (const { url } of [...deliveries.values()].slice(stored.length)) message.bytes += bytesOf.delivery(url);
+    for (const { attempt } of update.outcomes) if (attempt) message.bytes += bytesOf.attempt(attempt);
+    if (before) this.holders.add(before, -before.bytes);
+    this.holders.add(message, message.bytes);
     this.save(message, before !== undefined);
     if (message.tags !== (before?.tags ?? null)) this.sql.run(SAVE_TAGS, message.acceptedAt, message.seq, message.tags);
     if (described) this.buckets.counters('eventType', message.eventType, message.acceptedAt).accepted++;
@@ -104,7 +113,7 @@ export class MessageWriter {
   private save(row: NumberedRow, exists: boolean): void {
     const { acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType } = row;
     const values = [acceptedAt, touchedAt, status, id, webhookId, eventType, tenant, source, contentType];
-    values.push(row.orderingKey, row.deliverAt, row.direct, row.partition, row.offset, row.tags);
+    values.push(row.orderingKey, row.deliverAt, row.direct, row.partition, row.offset, row.tags, row.bytes);
     if (exists) this.sql.run(UPDATE_MESSAGE, ...values, row.seq);
     else row.seq = Number(this.sql.run(SAVE_MESSAGE, row.recordId, ...values).lastInsertRowid);
   }
@@ -154,6 +163,7 @@ export class MessageWriter {
 function placeholder(recordId: string, { eventType, timeMs }: MessageUpdate): NumberedRow {
   return {
     seq: 0,
+    bytes: 0,
     recordId,
     acceptedAt: timeMs,
     touchedAt: timeMs,

@@ -1,8 +1,12 @@
-export const SCHEMA_VERSION = 5;
+export const SCHEMA_VERSION = 6;
 
 /** More than a partition will have. Epochs start at 1, so only a letter with an ordering key has such a `sequence`. */
 export const OFFSETS_PER_EPOCH = 2 ** 42;
 export const IS_ORDERED = `sequence >= ${OFFSETS_PER_EPOCH}`;
+
+/** About what a row of `letters` takes on disk, in the proportions of `bytesOf`. */
+export const letterBytes = (row: string) =>
+  `500 + length(concat(${['messageId', 'url', 'lastError', 'tags', 'tags'].map((column) => `${row}.${column}`).join()}))`;
 
 /** Times are milliseconds. Every index on `messages` and `deliveries` is paid for by each message sent. */
 export const SCHEMA = `
@@ -15,9 +19,10 @@ export const SCHEMA = `
   CREATE TABLE messages (
     seq INTEGER PRIMARY KEY, recordId TEXT NOT NULL UNIQUE, acceptedAt INTEGER NOT NULL, touchedAt INTEGER NOT NULL,
     status TEXT NOT NULL, id TEXT, webhookId TEXT, eventType TEXT NOT NULL, tenant TEXT, source TEXT, contentType TEXT,
-    orderingKey TEXT, deliverAt INTEGER, direct INTEGER NOT NULL, partition INTEGER, offset INTEGER, tags TEXT
+    orderingKey TEXT, deliverAt INTEGER, direct INTEGER NOT NULL, partition INTEGER, offset INTEGER, tags TEXT,
+    bytes INTEGER NOT NULL
   );
-  CREATE INDEX messages_by_id ON messages (id);
+  CREATE INDEX messages_by_id ON messages (id, tenant);
   CREATE INDEX messages_by_time ON messages (acceptedAt);
   CREATE INDEX messages_by_type ON messages (eventType, acceptedAt);
   CREATE INDEX messages_by_status ON messages (status, acceptedAt);
@@ -66,6 +71,7 @@ export const SCHEMA = `
   CREATE INDEX letters_by_endpoint ON letters (state, endpoint, at);
   CREATE INDEX letters_by_tenant ON letters (state, tenant, at) WHERE tenant IS NOT NULL;
   CREATE INDEX letters_by_sequence ON letters (state, sequence, id) WHERE ${IS_ORDERED};
+  CREATE INDEX letters_by_tenant_sequence ON letters (state, tenant, sequence, id) WHERE ${IS_ORDERED};
   CREATE INDEX letters_by_place ON letters (topic, partition, offset);
 
   CREATE TABLE letter_tags (
@@ -77,6 +83,19 @@ export const SCHEMA = `
   CREATE TRIGGER untag_letter AFTER DELETE ON letters WHEN old.tags NOT NULL BEGIN
     DELETE FROM letter_tags
     WHERE tag IN (SELECT value FROM json_each(old.tags)) AND taggedAt = old.at AND letter = old.id;
+  END;
+
+  -- Each tenant's part of the index, and under '' that of no tenant. Its messages before "evictFrom" are gone, or wait.
+  CREATE TABLE holders (
+    tenant TEXT PRIMARY KEY, bytes INTEGER NOT NULL, evictFrom INTEGER NOT NULL DEFAULT 0,
+    evictedUntil INTEGER NOT NULL DEFAULT 0
+  ) WITHOUT ROWID;
+  CREATE TRIGGER hold_letter AFTER INSERT ON letters BEGIN
+    INSERT INTO holders (tenant, bytes) VALUES (ifnull(new.tenant, ''), ${letterBytes('new')})
+    ON CONFLICT DO UPDATE SET bytes = bytes + excluded.bytes;
+  END;
+  CREATE TRIGGER release_letter AFTER DELETE ON letters BEGIN
+    UPDATE holders SET bytes = bytes - (${letterBytes('old')}) WHERE tenant = ifnull(old.tenant, '');
   END;
 
   CREATE TABLE resolutions (

@@ -34,6 +34,26 @@ export const pastCutoffs = (cutoffs: Cutoffs | undefined, type = 'eventType', ti
   ],
 ];
 
+/** An index that all tenants share is not read for one of them when it has so many entries to offer. */
+const SHARED_ENTRIES = 20_000;
+
+/**
+ * Whether a tenant's read should go through its own rows, and not through an index that all tenants share, such as that
+ * of a tag. The shorter way is taken, so that the read never costs much more than the tenant's own data does.
+ */
+export function isOwnShorter(sql: Sql, own: Query, shared: Query): boolean {
+  const count = ({ sql: from, values }: Query, limit: number) =>
+    sql.number(`SELECT count(*) FROM (SELECT 1 ${from} LIMIT ?)`, ...values, limit);
+  const owned = count(own, SHARED_ENTRIES);
+  return count(shared, owned + 1) > Math.min(owned, SHARED_ENTRIES - 1);
+}
+
+/** The entries of an index that conditions on its columns lead to. */
+export function entriesOf(source: string, ...conditions: Condition[]): Query {
+  const { sql, values } = where(conditions);
+  return { sql: `FROM ${source} WHERE ${sql}`, values };
+}
+
 /** Runs statements, and prepares each only once. Their texts come from the code, so there are few. */
 export class Sql {
   private readonly statements = new Map<string, Database.Statement>();

@@ -108,9 +108,9 @@ async function requirePossible(
   { subscriptionId, tenant }: BackfillJob['filter'],
   from: number,
 ): Promise<void> {
-  const { evictedUntil = -Infinity } = await index.call('usage');
+  const evictedUntil = await index.call('evictedUntil', { tenant });
   const problem =
-    from < evictedUntil
+    evictedUntil > 0 && from < evictedUntil
       ? `history reached HOOKSTREAM_HISTORY_MAX_SIZE, and is whole only since ${timeText(evictedUntil)}`
       : subscriptionProblem(registry, subscriptionId, { tenant });
   if (problem !== undefined) throw new HookstreamError('CONFLICT', `The backfill cannot be done: ${problem}.`);
