@@ -1,8 +1,6 @@
-import { copyFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { openKafkaLog, openSqliteLog, LogError, readUntil, type Log, type LogRecord } from '@hookstream/log';
 import { silentLogger } from '@hookstream/model';
-import { tempDir } from '@hookstream/testkit';
 import type { Node } from './node.js';
 
 export interface TopicRecord {
@@ -18,16 +16,9 @@ export function connectTo(brokers: string): Promise<Log> {
   return openKafkaLog({ brokers: brokers.split(','), clientId: 'tests', nodeId: 'tests', logger: silentLogger });
 }
 
-/** Opens a copy of a node's embedded log. The node is frozen meanwhile, so the copy is what a crash would leave. */
+/** Reads a node's embedded log, as it is now. */
 export function snapshotOf(node: Node): Log {
-  const [from, file] = [join(node.dataDir, 'log.db'), join(tempDir(), 'log.db')];
-  node.program.signalGroup('SIGSTOP');
-  try {
-    for (const suffix of ['', '-wal']) if (existsSync(from + suffix)) copyFileSync(from + suffix, file + suffix);
-  } finally {
-    node.program.signalGroup('SIGCONT');
-  }
-  return openSqliteLog({ file, logger: silentLogger });
+  return openSqliteLog({ file: join(node.dataDir, 'log.db'), logger: silentLogger, readOnly: true });
 }
 
 /** Every record, partition by partition. Rejects when there is no such topic. */

@@ -3,8 +3,11 @@
 export interface TopicSpec {
   name: string;
   partitions: number;
-  /** Either records expire by age, or the last one of each key is kept for good. */
-  keep: { retentionMs: number } | { tombstoneMs: number };
+  /**
+   * Either records expire by age, or the last one of each key is kept for good. With `untilRead`, the embedded log also
+   * keeps what the group of the topic's name has not committed. A broker cannot, so there the nodes raise the retention.
+   */
+  keep: { retentionMs: number; untilRead?: boolean } | { tombstoneMs: number };
   /** The largest write that the topic must take. */
   maxBytes: number;
 }

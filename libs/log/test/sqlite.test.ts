@@ -1,8 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as turn } from 'node:timers/promises';
-import { DAY_MS, HOUR_MS, KIB, MINUTE_MS } from '@hookstream/model';
+import { DAY_MS, HOUR_MS, KIB, MIB, MINUTE_MS } from '@hookstream/model';
 import { tempDir, until } from '@hookstream/testkit';
 import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
@@ -118,6 +118,129 @@ describe.concurrent('the embedded log', () => {
     const next = joinGroup(log, at.topic);
     await until(() => next.values().length, 'what is left');
     expect(log.logger.loud()).toMatchObject([{ level: 'error', records: 2999 }]);
+  });
+
+  test('keeps what its group has not read, however old, and also before the topic is ensured again', async (t) => {
+    const [file, clock] = [newFile(), steppedClock()];
+    const spec = topicSpec({ partitions: 2, keep: { retentionMs: DAY_MS, untilRead: true } });
+    const before = await openLog(t, 'embedded', { file, clock });
+    await before.ensureTopic(spec);
+    await before.append(spec.name, records(['read']));
+    const member = joinGroup(before, spec.name);
+    await until(() => member.values().length, 'the record');
+    await member.stop();
+    await before.append(spec.name, [record('unread'), record('never committed', 1)]);
+    const left = async (log) => valuesOf([...(await readAll(log, spec.name)), ...(await readAll(log, spec.name, 1))]);
+    await clock.advance(8 * DAY_MS);
+    expect(await left(before)).toEqual(['unread', 'never committed']);
+    await before.close();
+
+    const log = await openLog(t, 'embedded', { file, clock });
+    await clock.advance(8 * DAY_MS);
+    const next = joinGroup(log, spec.name);
+    await until(() => next.values().length === 2, 'both records');
+    await next.stop();
+    await clock.advance(MINUTE_MS);
+    expect([await left(log), log.logger.loud()]).toEqual([[], []]);
+  });
+
+  const bytesOf = (file) => statSync(file).size + statSync(`${file}-wal`).size;
+  const large = (count) => range(count).map((n) => record('x'.repeat(500 * KIB), 0, `key${n}`));
+
+  test('gives the disk back when records expire, are compacted away, or go with their topic', async (t) => {
+    const [file, clock] = [newFile(), steppedClock()];
+    const log = await openLog(t, 'embedded', { file, clock });
+    const topics = [
+      await makeTopic(log),
+      await makeTopic(log, { keep: { tombstoneMs: DAY_MS } }),
+      await makeTopic(log),
+    ];
+    for (const topic of topics) await log.append(topic, large(30));
+    await log.append(
+      topics[1],
+      large(29).map((one) => ({ ...one, value: null })),
+    );
+    await log.deleteTopic(topics[2]);
+    expect(bytesOf(file)).toBeGreaterThan(45 * MIB);
+    await clock.advance(2 * DAY_MS);
+    expect(bytesOf(file)).toBeLessThan(2 * MIB);
+    expect(valuesOf(await readAll(log, topics[1]))).toEqual(valuesOf(large(1)));
+  });
+
+  test('rewrites a half-empty file of an earlier release, which could not shrink', async (t) => {
+    const file = newFile();
+    const before = await openLog(t, 'embedded', { file });
+    const topic = await makeTopic(before);
+    await before.append(topic, [...large(20), record('kept')]);
+    await before.close();
+    new Database(file).exec('PRAGMA auto_vacuum = NONE; VACUUM; DELETE FROM records WHERE offset < 20').close();
+    expect(statSync(file).size).toBeGreaterThan(9 * MIB);
+    const log = await openLog(t, 'embedded', { file });
+    expect(statSync(file).size).toBeLessThan(MIB);
+    expect(valuesOf(await readAll(log, topic))).toEqual(['kept']);
+  });
+
+  describe('that is copied while it is open', () => {
+    /** In another process, since closing a file drops all of this one's locks on it. */
+    const copy = (from, to) => execFileSync('cp', [from, to]);
+    async function running(t) {
+      const [file, backup] = [newFile(), join(tempDir(), 'log.db')];
+      const log = await openLog(t, 'embedded', { file });
+      const topic = await makeTopic(log);
+      await log.append(topic, records(['a']));
+      const opened = (options = {}) => openLog(t, 'embedded', { file: backup, ...options });
+      const passCheckpoint = () => log.append(topic, large(40));
+      return { file, backup, log, topic, opened, passCheckpoint };
+    }
+    const refusal = startError(/lacks the writes that were in its log\.db-wal/);
+
+    test.for([false, true])('is refused without its WAL, until told (past a checkpoint: %s)', async (isLater, t) => {
+      const { file, backup, topic, opened, passCheckpoint } = await running(t);
+      if (isLater) await passCheckpoint();
+      copy(file, backup);
+      for (const readOnly of [false, true, false]) await expect(opened({ readOnly })).rejects.toMatchObject(refusal);
+      const [, cure] = /'(PRAGMA .*)'/.exec((await opened().catch((error) => error)).message);
+      new Database(backup).exec(cure).close();
+      const log = await opened();
+      expect(await log.endOffset({ topic, partition: 0 }).catch(() => 0)).toBe(isLater ? 41 : 0);
+    });
+
+    test('is refused beside a WAL that was copied after a checkpoint', async (t) => {
+      const { file, backup, opened, passCheckpoint } = await running(t);
+      copy(file, backup);
+      await passCheckpoint();
+      copy(`${file}-wal`, `${backup}-wal`);
+      await expect(opened()).rejects.toMatchObject(refusal);
+    });
+
+    test('opens with its own WAL, also once another program has folded that in', async (t) => {
+      const { file, backup, topic, opened } = await running(t);
+      for (const suffix of ['', '-wal']) copy(file + suffix, backup + suffix);
+      new Database(backup).exec('SELECT 1 FROM records').close();
+      expect(existsSync(`${backup}-wal`)).toBe(false);
+      expect(valuesOf(await readAll(await opened(), topic))).toEqual(['a']);
+    });
+
+    test('takes writes while a backup reads it, and that backup is refused beside its WAL', async (t) => {
+      const { file, backup, topic, opened, passCheckpoint } = await running(t);
+      const reader = new Database(file, { readonly: true });
+      reader.exec('BEGIN; SELECT count(*) FROM records');
+      await passCheckpoint();
+      const torn = join(tempDir(), 'log.db');
+      copy(file, torn);
+      await expect(opened({ file: torn })).rejects.toMatchObject(refusal);
+      reader.exec(`COMMIT; VACUUM INTO '${backup}'`).close();
+      copyFileSync(backup, torn);
+      copy(`${file}-wal`, `${torn}-wal`);
+      await expect(opened({ file: torn })).rejects.toMatchObject(startError(/-wal was left by another log\.db/));
+      expect(await readAll(await opened(), topic)).toHaveLength(41);
+    });
+  });
+
+  test('refuses the empty file that a copy of a young log of an earlier release is', async (t) => {
+    const file = join(tempDir(), 'log.db');
+    new Database(file).exec('PRAGMA journal_mode = WAL').close();
+    await expect(openLog(t, 'embedded', { file })).rejects.toMatchObject(startError(/lacks the writes/));
   });
 
   test.for([

@@ -40,7 +40,10 @@ export function topicsFor(options: TopicOptions) {
   const { orderedPartitions = 6, pendingPartitions = 12, journalPartitions = 3 } = options;
   const { eventRetentionMs = RETENTION_MS.events, deadLetterRetentionMs = RETENTION_MS.deadLetters } = options;
   // Repeats are found by reading messages back, so they are kept for the whole window.
-  const messages = { keep: { retentionMs: Math.max(eventRetentionMs, idempotencyWindowMs) }, maxBytes: 2 * MIB };
+  const messages = {
+    keep: { retentionMs: Math.max(eventRetentionMs, idempotencyWindowMs), untilRead: true },
+    maxBytes: 2 * MIB,
+  };
   // Larger than a message's topic, so that whatever fitted there fits here with its history.
   const maxBytes = 4 * MIB;
   const compacted = { keep: { tombstoneMs: RETENTION_MS.tombstones }, maxBytes };

@@ -19,6 +19,8 @@ export interface StoredTopic {
   readonly retentionMs: number | null;
   readonly tombstoneMs: number | null;
   readonly partitions: StoredPartition[];
+  /** Not stored. It holds until `ensure` says otherwise, so that nothing is deleted on a guess. */
+  untilRead: boolean;
 }
 
 /** The topics and their partitions' bounds, kept in memory. Whoever changes a bound does so after its transaction. */
@@ -57,7 +59,9 @@ export class Catalog {
       })();
       this.load(name);
     }
-    return this.topic(name).partitions.length;
+    const topic = this.topic(name);
+    topic.untilRead = 'retentionMs' in keep && keep.untilRead === true;
+    return topic.partitions.length;
   }
 
   grow(name: string, total: number): void {
@@ -96,18 +100,18 @@ export class Catalog {
   /** Partitions already loaded keep their objects, which writes under way refer to. */
   private load(name: string): void {
     const settings = this.db
-      .prepare<[string], Omit<StoredTopic, 'partitions'>>(
+      .prepare<[string], Omit<StoredTopic, 'partitions' | 'untilRead'>>(
         `SELECT name, max_bytes AS maxBytes, retention_ms AS retentionMs, tombstone_ms AS tombstoneMs
          FROM topics WHERE name = ?`,
       )
       .get(name);
-    const known = this.topics.get(name)?.partitions ?? [];
+    const { partitions: known = [], untilRead = true } = this.topics.get(name) ?? {};
     const added = this.db
       .prepare<[string, number], StoredPartition>(
         `SELECT id, start_offset AS start, end_offset AS end, compacted_offset AS compactedTo
          FROM partitions WHERE topic = ? AND number >= ? ORDER BY number`,
       )
       .all(name, known.length);
-    if (settings) this.topics.set(name, { ...settings, partitions: [...known, ...added] });
+    if (settings) this.topics.set(name, { ...settings, untilRead, partitions: [...known, ...added] });
   }
 }

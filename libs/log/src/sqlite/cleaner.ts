@@ -1,11 +1,25 @@
-import { messageOf, MINUTE_MS, type Clock, type Logger } from '@hookstream/model';
+import { messageOf, MIB, MINUTE_MS, type Clock, type Logger } from '@hookstream/model';
 import type Database from 'better-sqlite3';
 import { COMPACTION_LAG_MS } from '@hookstream/kafka/timing';
 import type { Catalog, StoredPartition } from './catalog.js';
+import type { Checkpoints } from './checkpoints.js';
+import type { Store } from './store.js';
 
 const CLEAN_EVERY_MS = MINUTE_MS;
 /** One step holds the thread, so it is kept to a few milliseconds. */
 const STEP_RECORDS = 500;
+const STEP_PAGES = 128;
+/** Free pages that are left in the file, since new records soon take them. */
+const SPARE = { bytes: MIB, shareOfUsed: 0.1 };
+
+interface CleanerDeps {
+  db: Database.Database;
+  catalog: Catalog;
+  store: Pick<Store, 'committed'>;
+  checkpoints: Checkpoints;
+  clock: Clock;
+  logger: Logger;
+}
 
 interface Head {
   offset: number;
@@ -13,19 +27,15 @@ interface Head {
   key: Buffer | null;
 }
 
-/** Applies retention and compaction, one small transaction at a time, with other work let in between. */
+/** Applies retention and compaction and gives the room back, one small transaction at a time, with other work let in between. */
 export class Cleaner {
   private cancel: () => void;
   private readonly sql;
   /** The time of the last record that was found old, by walk and partition. */
   private readonly lastOldMs = new Map<string, number>();
 
-  constructor(
-    private readonly db: Database.Database,
-    private readonly catalog: Catalog,
-    private readonly clock: Clock,
-    private readonly logger: Logger,
-  ) {
+  constructor(private readonly deps: CleanerDeps) {
+    const { db, clock } = deps;
     this.sql = {
       heads: db.prepare<[number, number], Head>(
         `SELECT offset, time_ms AS timeMs, key FROM records
@@ -52,22 +62,28 @@ export class Cleaner {
 
   private step(round: Generator<void>): void {
     try {
-      if (!round.next().done) {
-        this.cancel = this.clock.after(0, () => this.step(round));
+      const { done } = round.next();
+      this.deps.checkpoints.runIfDue();
+      if (!done) {
+        this.cancel = this.deps.clock.after(0, () => this.step(round));
         return;
       }
     } catch (error) {
-      this.logger.warn({ cause: messageOf(error) }, 'Could not remove old records from the embedded log; retrying');
+      this.deps.logger.warn(
+        { cause: messageOf(error) },
+        'Could not remove old records from the embedded log; retrying',
+      );
     }
-    this.cancel = this.clock.after(CLEAN_EVERY_MS, () => this.step(this.round()));
+    this.cancel = this.deps.clock.after(CLEAN_EVERY_MS, () => this.step(this.round()));
   }
 
   private *round(): Generator<void> {
-    const now = this.clock.now();
-    for (const { partitions, retentionMs, tombstoneMs } of this.catalog.topics.values()) {
-      for (const partition of partitions) {
+    const now = this.deps.clock.now();
+    for (const { name: topic, partitions, retentionMs, tombstoneMs, untilRead } of this.deps.catalog.topics.values()) {
+      for (const [number, partition] of partitions.entries()) {
         if (retentionMs !== null) {
-          const end = yield* this.endOfOld(partition, 'start', now - retentionMs, now);
+          const unread = untilRead ? (this.deps.store.committed(topic, { topic, partition: number }) ?? 0) : Infinity;
+          const end = yield* this.endOfOld(partition, 'start', now - retentionMs, now, unread);
           while (this.expire(partition, end)) yield;
         }
         if (tombstoneMs === null) continue;
@@ -79,12 +95,29 @@ export class Cleaner {
       }
       yield;
     }
+    yield* this.shrink();
+  }
+
+  private *shrink(): Generator<void> {
+    const { db, checkpoints } = this.deps;
+    const number = (pragma: string) => Number(db.pragma(pragma, { simple: true }));
+    const surplus = () => {
+      const [pages, free] = [number('page_count'), number('freelist_count')];
+      return free - SPARE.bytes / number('page_size') - (pages - free) * SPARE.shareOfUsed;
+    };
+    if (number('auto_vacuum') === 0 || surplus() <= 0) return;
+    while (surplus() > 0) {
+      db.pragma(`incremental_vacuum(${STEP_PAGES})`);
+      yield;
+    }
+    // Only a checkpoint cuts the file.
+    checkpoints.run({ shrinks: true });
   }
 
   private expire(partition: StoredPartition, end: number): boolean {
     const last = this.headsOf(partition, partition.start, end).at(-1);
     if (!last) return false;
-    this.db.transaction(() => {
+    this.deps.db.transaction(() => {
       this.sql.dropBelow.run(partition.id, last.offset + 1);
       this.sql.setStart.run(last.offset + 1, partition.id);
     })();
@@ -96,7 +129,7 @@ export class Cleaner {
     const heads = this.headsOf(partition, partition.compactedTo, end);
     const last = heads.at(-1);
     if (!last) return false;
-    this.db.transaction(() => {
+    this.deps.db.transaction(() => {
       for (const { key, offset } of heads) this.sql.dropSuperseded.run(partition.id, key, offset);
       this.sql.setCompacted.run(last.offset + 1, partition.id);
     })();
@@ -113,11 +146,12 @@ export class Cleaner {
     from: 'start' | 'compactedTo',
     beforeMs: number,
     now: number,
+    limit = Infinity,
   ): Generator<void, number> {
     const walk = `${from} ${partition.id}`;
     let end = partition[from];
     let young = 0;
-    for (let next = end, heads; (heads = this.headsOf(partition, next, Infinity)).length > 0;) {
+    for (let next = end, heads; (heads = this.headsOf(partition, next, limit)).length > 0;) {
       for (const { offset, timeMs } of heads) {
         next = offset + 1;
         if (timeMs > now) continue;

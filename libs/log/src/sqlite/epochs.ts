@@ -22,7 +22,8 @@ export class Epochs {
   private readonly sql;
 
   constructor(db: Database.Database, now: number) {
-    db.exec(`CREATE TABLE IF NOT EXISTS epochs (
+    // One who only reads keeps no position, and may meet a file of an earlier release.
+    db.exec(`CREATE ${db.readonly ? 'TEMP' : ''} TABLE IF NOT EXISTS epochs (
       partition_id INTEGER NOT NULL, epoch INTEGER NOT NULL, start_offset INTEGER NOT NULL,
       PRIMARY KEY (partition_id, epoch)
     ) WITHOUT ROWID`);

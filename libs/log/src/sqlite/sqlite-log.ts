@@ -3,7 +3,7 @@ import { LogError, type Follower, type Log, type Loss } from '../log.js';
 import { Catalog } from './catalog.js';
 import { Cleaner } from './cleaner.js';
 import { SqliteGroup } from './group.js';
-import { openLogFile } from './log-file.js';
+import { openLogFile, readLogFile } from './log-file.js';
 import { Store, toLogError } from './store.js';
 import { SqliteFollower } from './tail.js';
 
@@ -11,16 +11,19 @@ export interface SqliteLogOptions {
   file: string;
   logger: Logger;
   clock?: Clock;
+  /** For reading beside a server that may be running. It sees the log's ends as they were when it was opened. */
+  readOnly?: boolean;
   /** A reader has found records missing, as in a file that was restored from an older copy. */
   onLoss?: (loss: Loss) => void;
 }
 
 /** The embedded log: one file, for one process. Throws a `StartError` when the file cannot be used. */
-export function openSqliteLog({ file, logger, clock = systemClock, onLoss }: SqliteLogOptions): Log {
-  const { db, identity } = openLogFile(file);
+export function openSqliteLog({ file, logger, clock = systemClock, readOnly, onLoss }: SqliteLogOptions): Log {
+  const opened = readOnly ? readLogFile(file) : openLogFile(file, logger);
+  const { db, identity, checkpoints } = opened;
   const catalog = new Catalog(db);
-  const store = new Store(db, catalog, clock);
-  const cleaner = new Cleaner(db, catalog, clock, logger);
+  const store = new Store(db, catalog, clock, () => checkpoints?.runIfDue());
+  const cleaner = checkpoints && new Cleaner({ db, catalog, store, checkpoints, clock, logger });
   const context = { store, clock, logger, onLoss };
   const groups = new Map<string, SqliteGroup>();
   const followers = new Set<Follower>();
@@ -41,12 +44,12 @@ export function openSqliteLog({ file, logger, clock = systemClock, onLoss }: Sql
   }
 
   async function close(): Promise<void> {
-    cleaner.stop();
+    cleaner?.stop();
     const stopping = [...followers].map((follower) => follower.stop());
     const abandoning = [...groups.values()].map((group) => group.abandon());
     store.flush();
     await Promise.all([...stopping, ...abandoning]);
-    db.close();
+    opened.close();
   }
 
   return {
@@ -74,6 +77,7 @@ export function openSqliteLog({ file, logger, clock = systemClock, onLoss }: Sql
       const step = () => {
         // Writes that wait for their transaction refer to its partitions.
         store.flush();
+        checkpoints?.runIfDue();
         return catalog.removeSome(topic);
       };
       while (await attempt(step)) await sleep(clock, 0);

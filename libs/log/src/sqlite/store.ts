@@ -37,6 +37,7 @@ export class Store {
     db: Database.Database,
     readonly catalog: Catalog,
     private readonly clock: Clock,
+    private readonly afterWrite: () => void,
   ) {
     this.epochs = new Epochs(db, clock.now());
     const from = 'FROM records WHERE partition_id = ? AND offset >= ? ORDER BY offset';
@@ -158,6 +159,7 @@ export class Store {
     for (const [partition, rows] of added) partition.end += rows.length;
     this.lastAdded = added;
     for (const write of writes) write.resolve();
+    this.afterWrite();
   }
 
   private write(apply: Write['apply']): Promise<void> {

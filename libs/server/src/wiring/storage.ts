@@ -48,12 +48,21 @@ export async function openStorage(base: BaseContext, folder: DataFolder): Promis
     for (const { topic, finding } of unusedPartitionSettings(settings, (which) => registry.topics[which].partitions))
       logger.warn({ topic }, finding);
     if (log.admin) await lifecycle.unlessStopped(reviewTopics(base, log.admin, registry));
+    else await ensureTypesTopics(log, registry);
     return { ...base, folder, log, kafka: log.admin, registry, problems };
   } catch (cause) {
     if (!(cause instanceof LogError)) throw cause;
     if (cause.code === 'refused') throw new StartError(`Cannot start: ${cause.message}.`, { cause });
     const cure = settings.brokers ? "the brokers' health and permissions" : "the data folder's disk";
     throw new StartError(`Cannot start on ${nameOfLog(settings, folder)}: ${cause.message}. Check ${cure}.`, { cause });
+  }
+}
+
+/** On the embedded log, that gives them the retention that is set now. */
+async function ensureTypesTopics(log: Log, { topics, eventTypes }: Registry): Promise<void> {
+  for (const type of [...eventTypes.values()].filter((type) => !eventTypes.isBeingDeleted(type))) {
+    await log.ensureTopic(eventTypes.topicOf(type));
+    await log.ensureTopic(topics.deadLetters(type.name));
   }
 }
 
