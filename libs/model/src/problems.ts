@@ -9,6 +9,9 @@ export const PROBLEM_KINDS = [
   'write_refused',
   'work_stuck',
   'unreadable_record',
+  'key_missing',
+  'retention_short',
+  'letters_expiring',
   'clock_skew',
   'clickhouse_failing',
 ] as const;

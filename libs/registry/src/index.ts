@@ -1,6 +1,6 @@
 export { Bookmarks } from './bookmarks.js';
 export { requireGrowth, type EventTypes } from './event-types.js';
-export { generateMasterKey, Keyring } from './keyring.js';
+export { generateMasterKey, keyIdOf, Keyring, MissingKeyError } from './keyring.js';
 export { RegistryMigration } from './migration.js';
 export { PARTITION_COUNTS, partitionCountsSchema, type PartitionCounts } from './partition-counts.js';
 export { auditEntrySchema, type AuditEntry, type Change } from './records.js';

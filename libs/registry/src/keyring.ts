@@ -9,6 +9,17 @@ export function generateMasterKey(): string {
   return randomBytes(KEY_BYTES).toString('base64');
 }
 
+/** Names the master key that sealed a text, without giving it away. */
+export function keyIdOf(sealed: string): string {
+  return sealed.split('.', 2)[1] ?? '';
+}
+
+export class MissingKeyError extends Error {
+  constructor(readonly keyId: string) {
+    super(`it is sealed under master key ${keyId}, which is missing: add it to HOOKSTREAM_MASTER_KEY`);
+  }
+}
+
 /** The master keys. The first seals, and all open. Sealed text reads `v1.<key id>.<iv, ciphertext and tag>`. */
 export class Keyring {
   private readonly keys = new Map<string, Buffer>();
@@ -29,6 +40,15 @@ export class Keyring {
     this.sealing = { prefix: `v1.${first[0]}.`, key: first[1] };
   }
 
+  /** In the order in which the keys were given. */
+  get ids(): string[] {
+    return [...this.keys.keys()];
+  }
+
+  hasKeyOf(sealed: string): boolean {
+    return this.keys.has(keyIdOf(sealed));
+  }
+
   /** Seals as this one does, and opens with the other's keys too. */
   plus(other: Keyring): Keyring {
     return new Keyring([...this.keys.values(), ...other.keys.values()].map((key) => key.toString('base64')).join());
@@ -45,8 +65,7 @@ export class Keyring {
     const [format, keyId = '', encoded = ''] = sealed.split('.');
     if (format !== 'v1') throw new Error('it is sealed in a format that this release does not know');
     const key = this.keys.get(keyId);
-    if (!key)
-      throw new Error(`it is sealed under master key ${keyId}, which is missing: add it to HOOKSTREAM_MASTER_KEY`);
+    if (!key) throw new MissingKeyError(keyId);
     const bytes = Buffer.from(encoded, 'base64url');
     try {
       const decipher = createDecipheriv(CIPHER, key, bytes.subarray(0, IV_BYTES), { authTagLength: TAG_BYTES });
