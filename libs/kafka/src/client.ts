@@ -77,7 +77,7 @@ export async function connectKafka(options: KafkaOptions) {
     joinTurn: spacedBy(JOIN_SPACING_MS),
     commitEveryMs,
   };
-  const followers = new Set<Follower>();
+  const followers = new Map<Follower, Fetcher>();
   const coordinators = new Map<string, Coordinator>();
   let closed: Promise<void> | undefined;
 
@@ -103,7 +103,7 @@ export async function connectKafka(options: KafkaOptions) {
 
   async function close(): Promise<void> {
     fetcher.stop();
-    await Promise.all([...[...followers].map((one) => one.stop()), ...[...members].map((one) => one.abandon())]);
+    await Promise.all([...[...followers.keys()].map((one) => one.stop()), ...[...members].map((one) => one.abandon())]);
     cluster.close();
   }
 
@@ -140,13 +140,15 @@ export async function connectKafka(options: KafkaOptions) {
 
     read: (from: Position, maxBytes?: number) => reading(from, read(cluster, tails, from, maxBytes)),
     follow(onBatch: CursorHandler['onBatch']): Follower {
-      const follower: Follower = new KafkaFollower(new Fetcher(cluster, tails), { onBatch }, () =>
-        followers.delete(follower),
-      );
-      followers.add(follower);
+      const own = new Fetcher(cluster, tails);
+      const follower: Follower = new KafkaFollower(own, { onBatch }, () => followers.delete(follower));
+      followers.set(follower, own);
       if (closed) void follower.stop();
       return follower;
     },
+
+    readFailure: () => [fetcher, ...followers.values()].map((one) => one.failure()).find(Boolean),
+    quota: () => cluster.brokers.quota.describe(),
 
     findCut: async (at: Position) => (await reading(at, checkForCut(cluster, at))).cutAt,
     startOffset: (at: Partition) => reading(at, startOffset(cluster, at)),

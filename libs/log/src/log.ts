@@ -56,6 +56,10 @@ export interface Log {
   read(from: Position, maxBytes?: number): Promise<Batch>;
   /** Tails any number of partitions with no group, through every failure until stopped. After a cut, it goes on there. */
   follow(onBatch: (batch: Batch) => void | Promise<void>): Follower;
+  /** Why a broker has lately not answered the fetches of a group or a follower. */
+  readFailure?(): string | undefined;
+  /** Names a quota that the brokers have lately made this client wait for. Reads wait, and do not fail. */
+  quota?(): string | undefined;
 
   /**
    * The offset from which the log has lost what was read up to a position, or nothing if it is whole. Followers and

@@ -23,7 +23,7 @@ export class Freshness {
   private checking: Promise<void> | undefined;
 
   constructor(
-    private readonly log: Pick<Log, 'follow' | 'endOffset' | 'findCut' | 'shared'>,
+    private readonly log: Pick<Log, 'follow' | 'endOffset' | 'findCut' | 'quota' | 'shared'>,
     private readonly at: Partition,
     replica: Replica,
     private readonly clock: Clock,
@@ -102,8 +102,9 @@ export class Freshness {
     return this.advance.done;
   }
 
-  private unlessStalled<T>(work: Promise<T>): Promise<T> {
-    return within(this.clock, STALL_MS, work, () => {
+  private async unlessStalled<T>(work: Promise<T>): Promise<T> {
+    return within<T | Promise<T>>(this.clock, STALL_MS, work, () => {
+      if (this.log.quota?.() !== undefined) return this.unlessStalled(work);
       throw new LogError('unavailable', `${this.at.topic} could not be read for ${STALL_MS} ms`);
     });
   }

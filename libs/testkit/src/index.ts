@@ -13,6 +13,7 @@ export { freePort, SCRATCH_VARIABLE, tempDir, uniquePrefix } from './scratch.js'
 export * from './until.js';
 export * from './certificates.js';
 export { API, gate, int32, startProxy } from './brokers/proxy.js';
+export { limitReading, loginLimit } from './brokers/limits.js';
 export { startStandIn, type StandIn } from './brokers/stand-in/stand-in.js';
 export {
   chooseClickHouse,

@@ -1,7 +1,8 @@
 import { SECOND_MS } from '@hookstream/model';
 import { nameOf, type Address, type ConnectionOptions } from './connection-options.js';
 import { codeOf } from '../errors.js';
-import { Pool, type HandshakeErrors } from './pool.js';
+import { Pool, type Standing } from './pool.js';
+import { Quota } from './quota.js';
 import { HandshakeError } from './handshake-error.js';
 import type { Call } from '../wire/exchange.js';
 import type { MetadataAnswer } from '../wire/metadata.js';
@@ -20,18 +21,21 @@ export class Brokers {
   readonly commits: Pool;
   /** Requests that a broker holds for seconds: joining a group, making a topic. */
   readonly held: Pool;
+  readonly quota: Quota;
   /** The most brokers seen at once. One that is down is not listed. */
   mostSeen = 0;
   private byId = new Map<number, Address>();
   private readonly pools = new Set<Pool>();
   private readonly failedAt = new Map<string, number>();
-  private readonly handshakeErrors: HandshakeErrors = new Map();
+  private readonly standing: Standing;
   private turn = 0;
 
   constructor(
     private readonly options: ConnectionOptions,
     private readonly seeds: Address[],
   ) {
+    this.quota = new Quota(options.clientId);
+    this.standing = { logins: new Map(), quota: this.quota };
     this.control = this.openPool(2);
     this.offsets = this.openPool(2);
     this.reads = this.openPool(4);
@@ -49,7 +53,7 @@ export class Brokers {
   }
 
   openPool(maxPerBroker: number): Pool {
-    const pool = new Pool(this.options, maxPerBroker, this.handshakeErrors);
+    const pool = new Pool(this.options, maxPerBroker, this.standing);
     this.pools.add(pool);
     return pool;
   }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import { messageOf, SECOND_MS, systemClock } from '@hookstream/model';
+import { isRecord, messageOf, SECOND_MS, systemClock } from '@hookstream/model';
 import type { ApiVersions } from 'kafkajs';
 import KafkajsConnection from 'kafkajs/src/network/connection.js';
 import {
@@ -12,6 +12,7 @@ import {
 } from './connection-options.js';
 import { saslOptions } from './login.js';
 import { loginError, HandshakeError, tlsError } from './handshake-error.js';
+import type { Quota } from './quota.js';
 import type { Call } from '../wire/exchange.js';
 import { apiVersions } from '../wire/requests.js';
 
@@ -23,11 +24,15 @@ const TLS_ALERT = Buffer.of(0x15, 0x03);
 /** A broker hangs up on a request that it reads after the session's end, and does not carry it out. */
 export class SessionEnded extends Error {}
 
-/** One socket to one broker. Everything on it has a deadline, and once closed it is never used again. */
+/** One socket to one broker. Every wait on it has a deadline, and once closed it is never used again. */
 export class Connection {
   readonly ready: Promise<ApiVersions>;
   inFlight = 0;
   usedAt = performance.now();
+  /** The broker has accepted the socket, whatever came of the login. */
+  wasReached = false;
+  /** The last time that bytes came, or the end of a wait that the broker has imposed. */
+  private silentSince = -Infinity;
   private readonly inner: KafkajsConnection;
   private readonly waiting = new Set<(error: Error) => void>();
   private socket: Socket | undefined;
@@ -41,6 +46,7 @@ export class Connection {
   constructor(
     private readonly options: ConnectionOptions,
     private readonly address: Address,
+    private readonly quota: Quota,
     private readonly onClosed: () => void,
   ) {
     this.secureContext = options.tls?.();
@@ -63,7 +69,14 @@ export class Connection {
     try {
       const versions = await this.ready;
       if (this.closedBy) throw this.closedBy;
-      const answer = await this.within(timeoutMs, this.inner.send(typeof call === 'function' ? call(versions) : call));
+      const exchange = typeof call === 'function' ? call(versions) : call;
+      const answer = await this.within(timeoutMs, this.inner.send(exchange));
+      const waitMs = isRecord(answer) ? Number(answer.clientSideThrottleTime) : 0;
+      if (waitMs > 0) {
+        // kafkajs holds the next request back for that long.
+        this.silentSince = performance.now() + waitMs;
+        this.quota.note(nameOf(this.address), exchange.request.apiName, waitMs);
+      }
       this.hangUpHint = '';
       return answer;
     } finally {
@@ -109,12 +122,20 @@ export class Connection {
     this.retireAt = startedAt + lifetimeMs / 2;
   }
 
-  /** A broker answers in order, so after one late answer the socket is of no more use. */
+  /**
+   * The deadline is on silence, so a large answer may take as long as a slow link needs. A broker answers in order, so
+   * after one late answer the socket is of no more use.
+   */
   private within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {
     let cancelDeadline: () => void;
     let abort: (error: Error) => void;
     return new Promise<T>((resolve, reject) => {
-      cancelDeadline = systemClock.after(timeoutMs, () => this.fail(`no answer within ${timeoutMs} ms`));
+      const onDeadline = () => {
+        const leftMs = this.silentSince + timeoutMs - performance.now();
+        if (leftMs > 0) cancelDeadline = systemClock.after(leftMs, onDeadline);
+        else this.fail(`no answer within ${timeoutMs} ms`);
+      };
+      cancelDeadline = systemClock.after(timeoutMs, onDeadline);
       this.waiting.add((abort = reject));
       work.then(resolve, reject);
     }).finally(() => {
@@ -125,6 +146,7 @@ export class Connection {
 
   private watch(socket: Socket): void {
     this.socket = socket;
+    socket.once('connect', () => (this.wasReached = true));
     if (this.secureContext)
       socket.once('connect', () => (this.hangUpHint = '; if the listener has no TLS, unset KAFKA_TLS'));
     socket.on('error', (error: NodeJS.ErrnoException) => {
@@ -159,6 +181,7 @@ export class Connection {
     // Bytes that are not Kafka's make it throw inside the socket's listener, which would end the process.
     const processData = this.inner.processData.bind(this.inner);
     this.inner.processData = (chunk) => {
+      this.silentSince = Math.max(this.silentSince, performance.now());
       try {
         processData(chunk);
       } catch (error) {

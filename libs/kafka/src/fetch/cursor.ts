@@ -40,6 +40,8 @@ export class Cursor implements Position {
   busy: Promise<void> | undefined;
   /** The end of someone else's partition, when a fetch of its own found nothing between here and there. */
   hollowUntil = -1;
+  /** Set from a poll that failed as a whole until one is answered. */
+  unanswered: { since: number; cause: string } | undefined;
   private incarnation: number;
   /** A cut that no batch has told of yet. */
   private cutAt: number | undefined;

@@ -47,7 +47,8 @@ export class EndOffsets {
 
   private async isUnchanged(at: Partition, { end, leader, askedAt }: Confirmed): Promise<boolean> {
     const isTrusted = () => performance.now() - askedAt < LEADER_TRUSTED_MS && this.leaderOf(at) === leader;
-    if (!isTrusted()) return false;
+    // A quota on reading would hold this connection up, and ListOffsets does not count against it.
+    if (!isTrusted() || this.cluster.brokers.quota.describe() !== undefined) return false;
     const from = { topic: at.topic, partition: at.partition, offset: end };
     const call = fetchFrom([from], { waitMs: 0, totalBytes: 1, partitionBytes: 1 });
     const { partitions } = await this.cluster.brokers.offsets.send(this.cluster.leaderOf(at), call, QUICK_TIMEOUT_MS);

@@ -1,4 +1,4 @@
-import { MIB, SECOND_MS, systemClock } from '@hookstream/model';
+import { KIB, messageOf, MIB, SECOND_MS, systemClock } from '@hookstream/model';
 import { keyOf, type Position } from '../types.js';
 import type { Cluster } from '../cluster.js';
 import type { CompactedTails } from './compacted-tails.js';
@@ -23,13 +23,19 @@ type Tier = keyof typeof TIERS;
 const SILENT_AFTER_MS = 3 * SECOND_MS;
 /** A poll costs both ends time for each partition that it names, so past this many busy ones they are spaced out. */
 const SPACING = { free: 100, msEach: 0.1, maxMs: 100 };
-const BYTES = { totalBytes: 4 * MIB, partitionBytes: MIB };
+/** What a poll may bring of one partition follows the link's speed, since the other partitions wait meanwhile. */
+const PARTITION_BYTES = { least: 32 * KIB, first: 256 * KIB, most: MIB };
+const PARTITIONS_IN_FULL = 4;
+const POLL_MS = { quick: SECOND_MS / 2, slow: 2 * SECOND_MS };
+/** Leaders move, so it takes this long of polls that get no answer to tell of a fault. */
+const UNANSWERED_MS = 10 * SECOND_MS;
 
 /** Keeps long polls open for any number of cursors, on connections of its own. */
 export class Fetcher {
   private readonly cursors = new Set<Cursor>();
   private readonly pool: Pool;
   private readonly openPolls = new Map<string, number>();
+  private partitionBytes = PARTITION_BYTES.first;
   private planned = false;
   private nextPlanAt = 0;
   private stopped = false;
@@ -48,6 +54,15 @@ export class Fetcher {
     this.cursors.add(cursor);
     this.planSoon();
     return cursor;
+  }
+
+  /** Why some partition's leader has not answered its polls for a while. */
+  failure(): string | undefined {
+    for (const { closed, paused, unanswered } of this.cursors) {
+      if (unanswered && !closed && !paused && performance.now() - unanswered.since > UNANSWERED_MS)
+        return unanswered.cause;
+    }
+    return undefined;
   }
 
   stop(): void {
@@ -101,8 +116,10 @@ export class Fetcher {
   private leaderOf(cursor: Cursor): Address | undefined {
     const { errorCode, partitions } = this.cluster.view(cursor.topic);
     const state = partitions[cursor.partition];
-    if (errorCode === CODE.unknownTopic || (errorCode === 0 && !state)) return undefined;
     const leader = errorCode === 0 ? this.cluster.brokers.addressOf(state?.leader) : undefined;
+    // No node can read such a partition, so this one is not at fault.
+    if (!leader) cursor.unanswered = undefined;
+    if (errorCode === CODE.unknownTopic || (errorCode === 0 && !state)) return undefined;
     if (!leader) cursor.fail(errorCode === 0 ? new Error('a partition has no leader') : errorOfCode(errorCode));
     // A position that came with no epoch is taken to count in the log as it is now.
     else cursor.epoch ??= cursor.leaderEpoch ??= this.cluster.leaderEpochOf(cursor);
@@ -134,13 +151,18 @@ export class Fetcher {
     const entries = [...asked.values()].sort((one, other) => isHollow(one.cursor) - isHollow(other.cursor));
     for (const { watch } of entries) watch.polls++;
     if (asked.size < cursors.length) this.planSoon();
+    const { partitionBytes } = this;
+    const sentAt = performance.now();
     try {
       const call = fetchFrom(
         entries.map(({ cursor }) => cursor),
-        { waitMs, ...BYTES },
+        { waitMs, partitionBytes, totalBytes: PARTITIONS_IN_FULL * partitionBytes },
       );
       const { partitions } = await this.pool.send(leader, call, waitMs + FETCH_TIMEOUT_MS);
-      const wasFull = usesWholeBudget(partitions);
+      const wasFull = usesWholeBudget(partitions, partitionBytes);
+      if (wasFull || partitions.some(({ bytes }) => (bytes?.length ?? 0) > partitionBytes / 2))
+        this.resize(partitionBytes, performance.now() - sentAt);
+      for (const { cursor } of entries) cursor.unanswered = undefined;
       for (const fetched of partitions) {
         const { cursor, watch } = asked.get(keyOf(fetched)) ?? {};
         if (!cursor || cursor.watch !== watch || cursor.closed || cursor.paused) continue;
@@ -149,18 +171,27 @@ export class Fetcher {
         cursor.take(fetched, wasFull);
       }
     } catch (error) {
-      for (const { cursor, watch } of entries) if (cursor.watch === watch) cursor.fail(error);
+      for (const { cursor, watch } of entries) {
+        if (cursor.watch !== watch) continue;
+        cursor.unanswered = { since: cursor.unanswered?.since ?? sentAt, cause: messageOf(error) };
+        cursor.fail(error);
+      }
     } finally {
       for (const { watch } of entries) watch.polls--;
     }
   }
+
+  private resize(askedBytes: number, tookMs: number): void {
+    if (tookMs > POLL_MS.slow) this.partitionBytes = Math.max(PARTITION_BYTES.least, askedBytes / 2);
+    if (tookMs < POLL_MS.quick) this.partitionBytes = Math.min(PARTITION_BYTES.most, askedBytes * 2);
+  }
 }
 
 /** Redpanda charges each partition that it serves with all that it might have brought, and Kafka with what it did. */
-function usesWholeBudget(partitions: FetchedPartition[]): boolean {
+function usesWholeBudget(partitions: FetchedPartition[], partitionBytes: number): boolean {
   const sizes = partitions.map(({ bytes }) => bytes?.length ?? 0).filter((size) => size > 0);
   const total = sizes.reduce((sum, size) => sum + size, 0);
-  return sizes.length * BYTES.partitionBytes >= BYTES.totalBytes || total >= BYTES.partitionBytes;
+  return sizes.length >= PARTITIONS_IN_FULL || total >= partitionBytes;
 }
 
 function isHollow({ offset, hollowUntil }: Cursor): number {

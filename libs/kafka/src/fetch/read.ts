@@ -58,7 +58,13 @@ export async function fetchAlone(
   const fetch = () =>
     askLeader(cluster, from, async (leader) => {
       const call = fetchFrom([from], { waitMs: 0, totalBytes: maxBytes, partitionBytes: maxBytes });
-      const [fetched] = (await cluster.brokers.reads.send(leader, call, FETCH_TIMEOUT_MS)).partitions;
+      let answer = await cluster.brokers.reads.send(leader, call, FETCH_TIMEOUT_MS);
+      // Over a quota, a broker answers with no partitions, and with how long to wait.
+      while (answer.partitions.length === 0 && answer.clientSideThrottleTime > 0) {
+        await sleep(systemClock, answer.clientSideThrottleTime);
+        answer = await cluster.brokers.reads.send(leader, call, FETCH_TIMEOUT_MS);
+      }
+      const [fetched] = answer.partitions;
       if (!fetched) throw new Error('the broker left the partition out of its answer');
       // Asking again would not mend a wrong position.
       if (fetched.errorCode !== 0 && !isMisplaced(fetched)) throw errorOfCode(fetched.errorCode);

@@ -1,19 +1,20 @@
-import { SECOND_MS } from '@hookstream/model';
+import { MIB, SECOND_MS } from '@hookstream/model';
 import { QUICK_TIMEOUT_MS } from '../connection/brokers.js';
 import { nameOf, type Address } from '../connection/connection-options.js';
 import type { Pool } from '../connection/pool.js';
-import { produce, type Acknowledgement, type Batches } from '../wire/produce.js';
+import { expectedBytesOf, produce, type Acknowledgement, type Batches } from '../wire/produce.js';
 
 /**
  * When a replica dies, every write waits until the cluster has fenced it, which takes some 11 s. A write that gave up
  * sooner would be in the log all the same, and its retry would add a copy. Callers have deadlines of their own.
  */
 const REPLICATION_TIMEOUT_MS = 25 * SECOND_MS;
-/** Each may bring a megabyte or more, and a broker takes a request of 100 MiB. */
-const MAX_TOPICS = 24;
+/** A request that holds this much takes no more topics: it must cross a slow link within its deadline. */
+const FULL_BYTES = 2 * MIB;
 
 interface ProduceRequest {
   topics: Map<string, Batches>;
+  bytes: number;
   answer: Promise<Map<string, Acknowledgement[]>>;
 }
 
@@ -32,9 +33,12 @@ export class ProduceBatcher {
     const leader = this.leaders.get(name) ?? { inFlight: 0 };
     this.leaders.set(name, leader);
     let request = leader.gathering;
-    if (request && !request.topics.has(topic) && request.topics.size < MAX_TOPICS) request.topics.set(topic, batches);
-    else {
-      const topics = new Map([[topic, batches]]);
+    const topics = new Map([[topic, batches]]);
+    const bytes = expectedBytesOf(topics);
+    if (request && !request.topics.has(topic) && request.bytes < FULL_BYTES) {
+      request.topics.set(topic, batches);
+      request.bytes += bytes;
+    } else {
       const send = () => {
         if (leader.gathering?.topics === topics) leader.gathering = undefined;
         return this.pool.send(
@@ -45,7 +49,7 @@ export class ProduceBatcher {
       };
       const gathers = leader.inFlight++ > 0;
       const sent = gathers ? new Promise((resolve) => setImmediate(resolve)).then(send) : send();
-      request = { topics, answer: sent.finally(() => leader.inFlight--).then((produced) => produced.topics) };
+      request = { topics, bytes, answer: sent.finally(() => leader.inFlight--).then((produced) => produced.topics) };
       if (gathers) leader.gathering = request;
     }
     return (await request.answer).get(topic) ?? [];

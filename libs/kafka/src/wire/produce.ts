@@ -38,7 +38,7 @@ export function produce(topics: ReadonlyMap<string, Batches>, timeoutMs: number)
   return exchange(API, out, decode);
 }
 
-function expectedBytesOf(topics: ReadonlyMap<string, Batches>): number {
+export function expectedBytesOf(topics: ReadonlyMap<string, Batches>): number {
   let bytes = 0;
   for (const batches of topics.values()) {
     bytes += EXPECTED_OVERHEAD_BYTES;

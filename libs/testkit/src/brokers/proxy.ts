@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 import { testBrokers } from './shared-broker.js';
 
 /** The numbers of Kafka's requests. */
@@ -15,9 +16,11 @@ export const API = {
   heartbeat: 12,
   leave: 13,
   sync: 14,
+  saslHandshake: 17,
   versions: 18,
   createTopics: 19,
   describeConfigs: 32,
+  saslAuthenticate: 36,
   createPartitions: 37,
 } as const;
 
@@ -35,7 +38,7 @@ export type Rule = (request: Buffer) => Interception | undefined;
 type Hook = (api: number, frame: Buffer) => unknown;
 
 export interface TestContext {
-  onTestFinished(handler: () => void): void;
+  onTestFinished(handler: () => void | Promise<void>): void;
 }
 
 /**
@@ -46,6 +49,8 @@ export class BrokerProxy {
   brokers: string[] = [];
   advertisedPort = 0;
   readonly sockets = new Set<Socket>();
+  /** For each connection, in each direction. */
+  bytesPerSecond = Infinity;
   onRequest: Hook = () => undefined;
   onAnswer: Hook = () => undefined;
   private readonly server = createServer((client) => this.accept(client));
@@ -81,14 +86,14 @@ export class BrokerProxy {
     for (const socket of [client, broker]) socket.setNoDelay().on('error', () => undefined);
     client.on('close', () => this.sockets.delete(client) && broker.destroy());
     broker.on('close', () => client.destroy());
-    relay(client, broker, async (sent) => {
+    this.relay(client, broker, async (sent) => {
       const api = sent.readInt16BE(0);
       const frame = await through(this.onRequest, api, sent);
       const interception = this.rule(frame);
       asked.set(frame.readInt32BE(4), { api, ...interception });
       return interception?.request ?? frame;
     });
-    relay(broker, client, (frame) => {
+    this.relay(broker, client, (frame) => {
       const { api = -1, answer } = asked.get(frame.readInt32BE(0)) ?? {};
       asked.delete(frame.readInt32BE(0));
       if (api === API.metadata || api === API.findCoordinator) {
@@ -98,10 +103,37 @@ export class BrokerProxy {
       return through(this.onAnswer, api, answer?.(frame) ?? frame);
     });
   }
+
+  private relay(from: Socket, to: Socket, inspect: (frame: Buffer) => Promise<Buffer>): void {
+    let pending = Buffer.alloc(0);
+    let queue: Promise<unknown> = Promise.resolve();
+    from.on('data', (chunk) => {
+      pending = Buffer.concat([pending, chunk]);
+      while (pending.length >= 4 && pending.length >= 4 + pending.readInt32BE(0)) {
+        const frame = pending.subarray(4, 4 + pending.readInt32BE(0));
+        pending = pending.subarray(4 + frame.length);
+        queue = queue
+          .then(() => inspect(frame))
+          .then(
+            (bytes) => this.write(to, Buffer.concat([int32(bytes.length), bytes])),
+            () => from.destroy(),
+          );
+      }
+    });
+  }
+
+  private async write(to: Socket, bytes: Buffer): Promise<void> {
+    for (let at = 0; at < bytes.length && !to.destroyed;) {
+      const part = bytes.subarray(at, at + this.bytesPerSecond / 20);
+      if (this.bytesPerSecond < Infinity && part.length > 1000) await delay((1000 * part.length) / this.bytesPerSecond);
+      to.write(part);
+      at += part.length;
+    }
+  }
 }
 
-export function startProxy(test: TestContext): Promise<BrokerProxy> {
-  return new BrokerProxy().listen(test);
+export function startProxy(test: TestContext, rule?: Rule): Promise<BrokerProxy> {
+  return new BrokerProxy(rule).listen(test);
 }
 
 export function int32(value: number): Buffer {
@@ -120,22 +152,4 @@ export function gate(): { passed: Promise<void>; open: () => void } {
 async function through(hook: Hook, api: number, frame: Buffer): Promise<Buffer> {
   const result = await hook(api, frame);
   return Buffer.isBuffer(result) ? result : frame;
-}
-
-function relay(from: Socket, to: Socket, inspect: (frame: Buffer) => Promise<Buffer>): void {
-  let pending = Buffer.alloc(0);
-  let queue: Promise<unknown> = Promise.resolve();
-  from.on('data', (chunk) => {
-    pending = Buffer.concat([pending, chunk]);
-    while (pending.length >= 4 && pending.length >= 4 + pending.readInt32BE(0)) {
-      const frame = pending.subarray(4, 4 + pending.readInt32BE(0));
-      pending = pending.subarray(4 + frame.length);
-      queue = queue
-        .then(() => inspect(frame))
-        .then(
-          (bytes) => to.write(Buffer.concat([int32(bytes.length), bytes])),
-          () => from.destroy(),
-        );
-    }
-  });
 }
