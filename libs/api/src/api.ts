@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import type { History } from '@hookstream/history';
-import { IntakeShares, type Intake, type UploadBudget } from '@hookstream/ingest';
+import type { Intake, UploadBudget } from '@hookstream/ingest';
 import type { Clock, Logger } from '@hookstream/model';
 import type { Operations } from '@hookstream/operations';
 import type { Registry } from '@hookstream/registry';
@@ -53,7 +53,7 @@ export interface ApiOptions {
   /** Answers `/metrics`. */
   scrape?: () => Promise<string>;
   /** Given on a node with the `ingest` role. */
-  intake: Pick<Intake, 'accept' | 'writer'> | undefined;
+  intake: Pick<Intake, 'accept' | 'withinShare' | 'writer'> | undefined;
   /** Given on a node with the `admin` role. */
   admin: AdminDeps | undefined;
   /** Likewise, and all three together. */
@@ -110,7 +110,7 @@ export function createApi(options: ApiOptions): Api {
   const keys = new Keys(options);
   const connections = new Connections(options);
   const admission = new Admission(connections);
-  const ingest = intake && { ...options, intake, intakeShares: new IntakeShares() };
+  const ingest = intake && { ...options, intake };
   const probes = healthRoutes(
     () => (http.isClosing ? ['the node is stopping'] : options.notReady()),
     options.problemKinds,

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { z } from 'zod';
 import { parseJson, type SignedBody } from '@hookstream/ingest';
-import { validate, type Scope } from '@hookstream/model';
+import { LIMITS, validate, type Scope } from '@hookstream/model';
 import type { Caller } from './access/caller.js';
 
 /** A request that has passed the route's rules of access. */
@@ -84,6 +84,8 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
   handle,
   ...definition
 }: Definition<Params, Query, Body, Result>): Route {
+  // Only operators write JSON Schemas and examples, which may hold many values.
+  const maxValues = definition.tenantKeys ? LIMITS.tenantRequestValues : LIMITS.requestValues;
   return {
     ...definition,
     async run(incoming) {
@@ -93,7 +95,7 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
       const bytes = definition.body && (await text());
       const body = checked(
         definition.body,
-        bytes && (bytes.length > 0 || definition.bodyRequired) ? parseJson(bytes) : {},
+        bytes && (bytes.length > 0 || definition.bodyRequired) ? parseJson(bytes, undefined, maxValues) : {},
       );
       return await handle({ caller, headers, text, signedBody, created, params, query, body });
     },

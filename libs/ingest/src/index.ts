@@ -1,5 +1,4 @@
 export * from './intake.js';
-export { IntakeShares } from './intake-shares.js';
 export type { NewMessage } from './new-message.js';
 export { toUtf8 } from './request/charset.js';
 export { isJson, membersOf, parseJson } from './request/json.js';

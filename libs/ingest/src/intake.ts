@@ -8,7 +8,9 @@ import {
   originOf,
   partitionOf,
   partUrl,
+  MIB,
   SECOND_MS,
+  Shares,
   webhookIdOf,
   within,
   type Clock,
@@ -25,6 +27,8 @@ const WRITE_DEADLINE_MS = 5 * SECOND_MS;
 /** For making topics and then writing. It leaves time to check a key within the 10 s that a caller is promised. */
 const FIRST_USE_DEADLINE_MS = 7.5 * SECOND_MS;
 const TYPES_AT_ONCE = 20;
+/** About what a record's key and header add to its payload. */
+const ENVELOPE_BYTES = 512;
 
 /** Its ordering key decides its partition, and not its id. */
 const spreadsId = ({ id, orderingKey }: NewMessage) => id !== undefined && orderingKey !== undefined;
@@ -45,12 +49,14 @@ export interface IntakeOptions {
 export class Intake {
   /** Its `bytes` and `maxBytes` tell how near this node is to pushing back. */
   readonly writer: Writer;
+  private readonly shares: Shares;
   private readonly nextId: () => string;
   private readonly topics = new WeakMap<EventType, TopicSpec>();
 
   constructor(private readonly options: IntakeOptions) {
     const { log, clock, logger } = options;
     this.writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
+    this.shares = new Shares(this.writer.maxBytes);
     this.nextId = idSource(clock);
   }
 
@@ -63,6 +69,17 @@ export class Intake {
   accept(messages: readonly NewMessage[], isBatch = false, sender?: string): Promise<string[]> {
     const validated = this.options.validator?.checkAll(messages, isBatch, sender);
     return validated ? validated.then(() => this.store(messages, sender)) : this.store(messages, sender);
+  }
+
+  /** Keeps one holder, a tenant or a source, from filling the writer's buffer. The operator is none, and pays nothing. */
+  withinShare<T>(holder: string | undefined, messages: readonly NewMessage[], accept: () => Promise<T>): Promise<T> {
+    if (holder === undefined) return accept();
+    const bytes = messages.reduce((sum, { payload }) => sum + payload.length + ENVELOPE_BYTES, 0);
+    const refusal = () => {
+      const share = `its share of ${this.shares.limit / MIB} MiB`;
+      return new HookstreamError('UNAVAILABLE', `This sender has ${share} of messages waiting for the log; try again`);
+    };
+    return this.shares.hold(holder, bytes, refusal, accept);
   }
 
   close(): void {

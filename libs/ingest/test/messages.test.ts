@@ -143,6 +143,20 @@ it('names the index of the message that refuses a batch', () => {
   expect(refusalOf(() => batch(Array(1001).fill(good))).code).toBe('PAYLOAD_TOO_LARGE');
 });
 
+it('refuses a batch for its first wrong message, and a message with too many values before it checks them', () => {
+  expect(() => batch([{ eventType: 'a' }, { eventType: '' }, { eventType: 1 }])).toThrow(/^messages\[1\][^(]*$/);
+  const headers = Object.fromEntries(Array.from({ length: 32 }, (_, n) => [`x-${n}`, 'a']));
+  const full = { eventType: 'a', headers, tags: [...'0123456789'], payload: Array(600).fill(0) };
+  expect(batch(Array(1000).fill(full))).toHaveLength(1000);
+  expect(() => batch([full, { ...full, tags: Array(500).fill(0) }])).toThrow('the limit is 500 JSON values');
+});
+
+it("limits a URL's host, and not its password or path", () => {
+  const long = 'a'.repeat(600);
+  expect(parse({ webhookUrl: `https://u:${long}@a.test/${long}` }).url).toHaveLength(1218);
+  expect(() => parse({ webhookUrl: `https://u@${long}/` })).toThrow('a host of at most 512 characters');
+});
+
 it('keeps a valid trace, and drops any other', () => {
   const traceparent = `00-${'a'.repeat(32)}-${'b'.repeat(16)}-01`;
   expect(parse({}, { traceparent, tracestate: 'k=v' })).toMatchObject({ traceparent, tracestate: 'k=v' });

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { LIMITS } from './limits.js';
-import { urlProblem } from './url.js';
+import { splitUserInfo, urlProblem } from './url.js';
 
 /** What a secret reads as. Written back, it keeps the stored value. */
 export const MASK = '***';
@@ -28,8 +28,17 @@ const oneLine = (schema: z.ZodString, maxLength: number) =>
 /** A tenant, a source, an ordering key or a name: any short, well-formed text on one line. */
 export const labelSchema = oneLine(z.string(), 256);
 
+/** Normalising a run of accents takes the square of its length, so a text that is far too long is refused first. */
+const fitToNormalise = z
+  .string()
+  .trim()
+  .refine((text) => text.length <= 4 * LIMITS.tagLength, {
+    error: `must be at most ${LIMITS.tagLength} characters`,
+    abort: true,
+  });
+
 /** People type a tag to find it, and cannot see the space around it or how its accents are composed. */
-export const tagSchema = oneLine(z.string().trim().normalize(), LIMITS.tagLength);
+export const tagSchema = oneLine(fitToNormalise.normalize(), LIMITS.tagLength);
 
 /** Read without repeats, and as absent when there are none. */
 export const tagsSchema = z
@@ -67,6 +76,18 @@ function refuse<T>(problemOf: (value: T) => string | undefined) {
 }
 
 export const urlSchema = z.string().trim().superRefine(refuse(urlProblem));
+
+const hostOf = (url: string) => /^[^/]*\/\/([^/?#]*)/.exec(splitUserInfo(url).url)?.[1] ?? '';
+
+/** Parsing a host in Unicode takes the square of its length, and a batch may name 1,000. DNS takes half the limit. */
+export const messageUrlSchema = z
+  .string()
+  .trim()
+  .refine((url) => url.length <= LIMITS.hostLength || hostOf(url).length <= LIMITS.hostLength, {
+    error: `must have a host of at most ${LIMITS.hostLength} characters`,
+    abort: true,
+  })
+  .superRefine(refuse(urlProblem));
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
 const RESERVED_HEADER =

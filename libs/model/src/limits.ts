@@ -12,7 +12,12 @@ export const LIMITS = {
   batchBytes: 8 * MIB,
   pageBytes: MIB,
   jsonDepth: 256,
+  /** JSON values outside payloads. Each costs far more to check than it weighs, and more still when it is wrong. */
+  messageValues: 500,
+  tenantRequestValues: 5000,
+  requestValues: 100_000,
   urlBytes: 8 * KIB,
+  hostLength: 512,
   tags: 10,
   tagLength: 128,
   headerCount: 32,
@@ -21,6 +26,8 @@ export const LIMITS = {
   replyReadBytes: 64 * KIB,
   deliverAheadMs: 30 * DAY_MS,
   retryAfterMs: DAY_MS,
+  /** Times `limits.subscriptions`: what a tenant's keys may store, since every node keeps it in memory. */
+  subscriptionBytes: 16 * KIB,
   timeoutMs: 2 * MINUTE_MS,
   maxConcurrency: 1000,
 

@@ -10,7 +10,7 @@ import {
   type ProblemView,
   type StatusView,
 } from '@hookstream/model';
-import { countOpenBreakers, readEndpointHealth } from './endpoint-health.js';
+import { countOpenBreakers, readEndpointHealth, type EndpointChoice } from './endpoint-health.js';
 import { nodeViewsOf } from './heartbeats.js';
 import { lagOf } from './lag.js';
 import { problemViewsOf, type NodeProblems } from './problem-views.js';
@@ -30,8 +30,8 @@ export class ClusterStatus {
     return readStatus(this.deps);
   }
 
-  endpoints(): Promise<EndpointView[]> {
-    return readEndpointHealth(this.deps);
+  endpoints(choice?: EndpointChoice): Promise<EndpointView[]> {
+    return readEndpointHealth(this.deps, choice);
   }
 }
 

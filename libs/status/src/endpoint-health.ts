@@ -12,16 +12,21 @@ import { isFailing, readLastHour, successRateOf, type LastHour } from './success
 
 const COUNT_WAIT_MS = 3000;
 
-/** Every subscription, and every origin that has been sent to lately or has something waiting or dead. */
-export async function readEndpointHealth({ index, store, registry, clock }: HistoryDeps): Promise<EndpointView[]> {
+export type EndpointChoice = Parameters<HistoryDeps['store']['endpoints']>[0];
+
+/** Those chosen. By default, every subscription, and every origin that has been sent to lately or has something waiting or dead. */
+export async function readEndpointHealth(
+  { index, store, registry, clock }: HistoryDeps,
+  choice?: EndpointChoice,
+): Promise<EndpointView[]> {
   await index.catchUp(ALL_TOPICS);
-  const known = await store.endpoints();
-  for (const [endpoint] of [...registry.subscriptions.entries(), ...registry.endpoints.entries()]) {
-    if (!known.has(endpoint)) known.set(endpoint, {});
-  }
+  const known = await store.endpoints(choice);
+  const names =
+    choice?.names ?? [...registry.subscriptions.entries(), ...registry.endpoints.entries()].map(([id]) => id);
+  for (const endpoint of names) if (!known.has(endpoint)) known.set(endpoint, {});
   const now = clock.now();
   // Backlogs and breakers are wanted even when the store of messages is away.
-  const counted = readLastHour(store, known, now).catch(() => undefined);
+  const counted = readLastHour(store, known, now, choice?.tenant).catch(() => undefined);
   const lastHour = await within(clock, COUNT_WAIT_MS, counted, () => undefined);
   const views = [...known].flatMap(([endpoint, facts]) => {
     const subscription = registry.subscriptions.get(endpoint);
@@ -43,7 +48,7 @@ export async function readEndpointHealth({ index, store, registry, clock }: Hist
   for (const view of views.filter(({ state }) => state === 'deleted')) {
     const [letter] = await index.call(
       'letters',
-      { state: 'open', endpoint: view.endpoint },
+      { state: 'open', endpoint: view.endpoint, tenant: choice?.tenant },
       { order: 'newest', limit: 1 },
     );
     view.url = letter?.url ?? undefined;

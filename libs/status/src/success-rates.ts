@@ -21,6 +21,7 @@ export async function readLastHour(
   store: HistoryDeps['store'],
   known: ReadonlyMap<string, EndpointSummary>,
   now: number,
+  tenant?: string,
 ): Promise<Map<string, LastHour>> {
   const until = (Math.floor(now / MINUTE_MS) + 1) * MINUTE_MS;
   const since = until - HOUR_MS - MINUTE_MS;
@@ -29,7 +30,7 @@ export async function readLastHour(
   for (let start = 0; start < failed.length; start += NAMES_AT_ONCE) {
     const names = failed.slice(start, start + NAMES_AT_ONCE);
     const request = { since, until, intervalMs: MINUTE_MS, scope: 'endpoint', groupBy: 'endpoint', names } as const;
-    for (const { name, attempts, failedAttempts } of (await store.stats(request)).groups ?? []) {
+    for (const { name, attempts, failedAttempts } of (await store.stats({ ...request, tenant })).groups ?? []) {
       if (attempts > 0) found.set(name, { attempts, successRate: (attempts - failedAttempts) / attempts });
     }
   }

@@ -1,11 +1,4 @@
-import {
-  parseBatch,
-  parseMessage,
-  type Intake,
-  type IntakeShares,
-  type NewMessage,
-  type RequestContext,
-} from '@hookstream/ingest';
+import { parseBatch, parseMessage, type Intake, type NewMessage, type RequestContext } from '@hookstream/ingest';
 import {
   batchRequestSchema,
   batchResponseSchema,
@@ -16,17 +9,16 @@ import {
 import { route, type Incoming, type Route } from '../route.js';
 
 export interface SendingDeps extends Pick<RequestContext, 'urlProblem'> {
-  intake: Pick<Intake, 'accept'>;
-  intakeShares: IntakeShares;
+  intake: Pick<Intake, 'accept' | 'withinShare'>;
   clock: Clock;
 }
 
-export function sendingRoutes({ intake, intakeShares, clock, urlProblem }: SendingDeps): Route[] {
+export function sendingRoutes({ intake, clock, urlProblem }: SendingDeps): Route[] {
   const contextOf = ({ caller, headers }: Pick<Incoming, 'caller' | 'headers'>): RequestContext => {
     return { caller, headers, now: clock.now(), urlProblem };
   };
   const accept = ({ caller }: Pick<Incoming, 'caller'>, messages: NewMessage[], isBatch = false) =>
-    intakeShares.hold(caller.tenant, messages, () => intake.accept(messages, isBatch, caller.tenant));
+    intake.withinShare(caller.tenant, messages, () => intake.accept(messages, isBatch, caller.tenant));
   return [
     route({
       method: 'post',

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
-import { TextDecoder } from 'node:util';
+import { decodeText, encodingOf } from '@hookstream/model';
 
 const PREVIEW_CHARS = 200;
 /** Enough for a preview whatever its characters, and however far they are indented. */
@@ -15,29 +15,22 @@ export interface Content {
   contentType: string | undefined;
 }
 
-/** For text that is not in UTF-8, and says so by its byte-order mark or its content type. */
-function decoderOf({ payload, contentType }: Content): TextDecoder | undefined {
-  const mark = payload.length >= 2 ? payload.readUInt16BE(0) : 0;
-  const marked = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : undefined;
-  const charset = marked ?? contentType?.match(/;\s*charset\s*=\s*"?([\w-]+)/i)?.[1];
+/** Nothing unless the payload is not in UTF-8, and says so by its byte-order mark or its content type. */
+function foreignText({ payload, contentType }: Content, maxBytes?: number): string | undefined {
   // A payload that was given as a string is stored in UTF-8, whatever its content type says.
-  if (charset === undefined || (isUtf8(payload) && !payload.includes(0))) return undefined;
+  if (encodingOf(payload, contentType) === 'utf-8' || (isUtf8(payload) && !payload.includes(0))) return undefined;
   try {
-    return new TextDecoder(charset);
+    return decodeText(payload.subarray(0, maxBytes), contentType, { fatal: false });
   } catch {
     return undefined;
   }
 }
 
-/** In one call, some releases of Node read windows-1252 as Latin-1. */
-const decode = (bytes: Buffer, decoder: TextDecoder | undefined) =>
-  decoder ? decoder.decode(bytes, { stream: true }) : bytes.toString();
-
 /** The start of a payload, on one line. Nothing for one that is not text. */
 export function previewOf(content: Content): string | undefined {
-  const decoder = decoderOf(content);
-  if (!decoder && !isUtf8(content.payload)) return undefined;
-  const line = decode(content.payload.subarray(0, PREVIEW_BYTES), decoder).replace(/[\s\p{Cc}]+/gu, ' ');
+  const foreign = foreignText(content, PREVIEW_BYTES);
+  if (foreign === undefined && !isUtf8(content.payload)) return undefined;
+  const line = (foreign ?? content.payload.toString('utf8', 0, PREVIEW_BYTES)).replace(/[\s\p{Cc}]+/gu, ' ');
   return Array.from(line.trim().slice(0, 2 * PREVIEW_CHARS))
     .slice(0, PREVIEW_CHARS)
     .join('');
@@ -51,7 +44,7 @@ const unescaped = (json: string) =>
 
 /** A payload as it is, and as a reader takes it: without the escapes of a form, and without those of JSON. */
 function* readingsOf(content: Content): Iterable<string> {
-  let text = decode(content.payload, decoderOf(content));
+  let text = foreignText(content) ?? content.payload.toString();
   yield text;
   if (FORM_TYPE.test(content.contentType ?? '')) yield (text = unescape(text.replaceAll('+', ' ')));
   if (text.includes('\\')) yield unescaped(text);

@@ -1,24 +1,28 @@
 import { fieldError, HookstreamError, LIMITS, pathText } from '@hookstream/model';
 import { CLOSE_ARRAY, CLOSE_OBJECT, JsonScanner, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './json-scanner.js';
 
-/** Twice what the fullest batch needs. Megabytes of `[],` would otherwise take far more memory than they weigh. */
-const MAX_VALUES = 100_000;
 const INTEGER = /^-?\d{1,128}$/;
+
+function tooManyValues(what: string, limit: number): HookstreamError {
+  const message = `${what} has too many fields: the limit is ${limit} JSON values, not counting payloads`;
+  return new HookstreamError('PAYLOAD_TOO_LARGE', message);
+}
 
 class JsonReader {
   private readonly path: (string | number)[] = [];
   private values = 0;
+  /** The count at which the message that is being read has too many. */
+  private messageEnd = Infinity;
 
   constructor(
     private readonly scanner: JsonScanner,
     private readonly messageDepth: number | undefined,
+    private readonly maxValues: number = LIMITS.requestValues,
   ) {}
 
   value(): unknown {
-    if (++this.values > MAX_VALUES) {
-      const message = `The request has too many fields: a batch takes at most ${LIMITS.batchMessages} messages`;
-      throw new HookstreamError('PAYLOAD_TOO_LARGE', message);
-    }
+    if (++this.values > this.maxValues) throw tooManyValues('The request', this.maxValues);
+    if (this.values > this.messageEnd) throw tooManyValues('A message', LIMITS.messageValues);
     const first = this.scanner.peek();
     if (first === QUOTE) return this.string();
     if (first === OPEN_OBJECT) return this.object();
@@ -41,6 +45,7 @@ class JsonReader {
   private object(): Record<string, unknown> {
     const { scanner, path } = this;
     const isMessage = path.length === this.messageDepth;
+    if (isMessage) this.messageEnd = this.values + LIMITS.messageValues;
     const object: Record<string, unknown> = {};
     for (let more = scanner.enter(CLOSE_OBJECT, path.length); more; more = scanner.next(CLOSE_OBJECT)) {
       const name = this.string();
@@ -53,6 +58,7 @@ class JsonReader {
       else object[name] = isMessage && name === 'id' ? this.id() : this.value();
       path.pop();
     }
+    if (isMessage) this.messageEnd = Infinity;
     return object;
   }
 
@@ -100,10 +106,10 @@ class JsonReader {
  * Parses UTF-8 JSON, and refuses a name given twice. The objects that are `messageDepth` levels down are messages:
  * their `payload` is only checked, and comes back as the very bytes that the caller wrote.
  */
-export function parseJson(bytes: Buffer, messageDepth?: number): unknown {
+export function parseJson(bytes: Buffer, messageDepth?: number, maxValues?: number): unknown {
   if (bytes.length === 0) throw new HookstreamError('INVALID_REQUEST', 'The body is empty: send a JSON object');
   const scanner = new JsonScanner(bytes);
-  const value = new JsonReader(scanner, messageDepth).value();
+  const value = new JsonReader(scanner, messageDepth, maxValues).value();
   scanner.expectEnd();
   return value;
 }

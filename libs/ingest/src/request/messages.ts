@@ -29,7 +29,10 @@ export interface RequestContext {
 
 // The same checks as generated code. What fails them is parsed again in the usual way, for the error.
 const SEND_REQUEST = z.compile(sendRequestSchema);
-const BATCH_REQUEST = z.compile(batchRequestSchema);
+/** Its messages are checked one by one, so that a batch costs no more to refuse than its first wrong message does. */
+const BATCH_REQUEST = batchRequestSchema.extend({
+  messages: z.array(z.unknown()).min(1, 'must hold at least one message'),
+});
 
 type Fields = z.output<typeof sendRequestSchema>;
 
@@ -107,7 +110,8 @@ export function parseBatch(body: Buffer, context: RequestContext): NewMessage[] 
     throw fieldError('messages', problem, 'PAYLOAD_TOO_LARGE');
   }
   const trace = traceOf(context.headers);
-  return validate(BATCH_REQUEST, json).messages.map((fields, index) => {
+  return validate(BATCH_REQUEST, json).messages.map((given, index) => {
+    const fields = validate(SEND_REQUEST, given, ['messages', index]);
     const message = toMessage(fields, `messages[${index}].`, context, trace);
     message.id ??= idFromKey(idempotencyKeyOf(context.headers), `:${index}`);
     return message;

@@ -100,7 +100,7 @@ export type MessageView = z.infer<typeof messageViewSchema>;
 export const endpointFilterSchema = z
   .string()
   .min(1, 'must not be empty')
-  .max(2048)
+  .max(2048, { abort: true })
   .meta({ description: "A subscription's id, or the origin of a message's own URL" })
   .refine(
     (text) => isSubscriptionId(text) || (URL.canParse(text) && new URL(text).href === `${originOf(text)}/`),

@@ -4,10 +4,10 @@ import {
   headersSchema,
   labelSchema,
   MESSAGE_ID,
+  messageUrlSchema,
   methodSchema,
   ownEventTypeSchema,
   tagsSchema,
-  urlSchema,
 } from '../fields.js';
 import { LIMITS } from '../limits.js';
 import { timeInputSchema } from './common.js';
@@ -17,7 +17,9 @@ const ID_RULE = 'must be 1 to 128 of A-Z a-z 0-9 _ - : or an integer';
 export const sendRequestSchema = z
   .strictObject({
     eventType: ownEventTypeSchema,
-    webhookUrl: urlSchema.nullish().meta({ description: 'Deliver here only. Absent: to every matching subscription' }),
+    webhookUrl: messageUrlSchema
+      .nullish()
+      .meta({ description: 'Deliver here only. Absent: to every matching subscription' }),
     secretUrl: z.boolean().nullish().meta({
       description: "Seal and hide `webhookUrl`'s path and query. Default: true for the hooks of Slack and the like",
     }),

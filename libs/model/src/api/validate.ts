@@ -48,7 +48,7 @@ function unitOf(origin: string): string {
   return origin === 'string' ? ' characters' : origin === 'array' ? ' items' : '';
 }
 
-function detailsOf(schema: z.ZodType, input: unknown): ErrorDetail[] {
+function detailsOf(schema: z.ZodType, input: unknown, at: readonly PropertyKey[]): ErrorDetail[] {
   const likely = new Map<string, string | undefined>();
   const { error } = schema.safeParse(input, {
     error(issue) {
@@ -64,23 +64,27 @@ function detailsOf(schema: z.ZodType, input: unknown): ErrorDetail[] {
   const wrong: ErrorDetail[] = [];
   for (const issue of error?.issues.slice(0, MAX_DETAILS) ?? []) {
     if (issue.code !== 'unrecognized_keys') {
-      wrong.push({ path: pathText(issue.path), message: issue.message });
+      wrong.push({ path: pathText([...at, ...issue.path]), message: issue.message });
       continue;
     }
     for (const key of issue.keys.slice(0, MAX_DETAILS)) {
       const hint = likely.get(key) === undefined ? '' : `; did you mean "${likely.get(key)}"?`;
-      unknown.push({ path: pathText([...issue.path, key]), message: `is not a known field${hint}` });
+      unknown.push({ path: pathText([...at, ...issue.path, key]), message: `is not a known field${hint}` });
     }
   }
   // A misspelt name comes first: it is usually why another field is missing.
   return [...unknown, ...wrong].slice(0, MAX_DETAILS);
 }
 
-/** Checks a caller's input, or throws the 400 that names each field at fault. */
-export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+/** Checks a caller's input, or throws the 400 that names each field at fault. `at` is the input's place in the request. */
+export function validate<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+  at: readonly PropertyKey[] = [],
+): z.output<Schema> {
   const parsed = schema.safeParse(input);
   if (parsed.success) return parsed.data;
-  const details = detailsOf(schema, input);
+  const details = detailsOf(schema, input, at);
   const lines = details.map(({ path, message }) => (path === '' ? `The request ${message}` : `${path}: ${message}`));
   const more = lines.length > 1 ? ` (and ${lines.length - 1} more)` : '';
   throw new HookstreamError('INVALID_REQUEST', `${lines[0]}${more}`, details);

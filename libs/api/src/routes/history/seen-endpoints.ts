@@ -13,9 +13,11 @@ export interface SeenEndpointDeps {
 /** A tenant sees no internal dead letter in the counts, and nothing that a subscription did for its last tenant. */
 export async function endpointsSeenBy(caller: Caller, deps: SeenEndpointDeps): Promise<EndpointView[]> {
   const { tenant, hidden } = caller;
-  const endpoints = await deps.status.endpoints();
-  if (tenant === undefined) return endpoints;
+  if (tenant === undefined) return deps.status.endpoints();
   const letters = await deps.history.deadLetters.counts({ state: 'open', tenant, hidden });
+  const own = deps.registry.subscriptions.ofTenant(tenant).map(({ id }) => id);
+  const names = [...new Set([...own, ...letters.keys()])].filter((id) => id !== null);
+  const endpoints = await deps.status.endpoints({ names, tenant });
   return endpoints.flatMap((endpoint) => {
     const subscription = deps.registry.subscriptions.get(endpoint.endpoint);
     if (!canSee(caller, endpoint) || hidden?.subscriptions.includes(endpoint.endpoint)) return [];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Intake, IntakeShares } from '@hookstream/ingest';
+import type { Intake } from '@hookstream/ingest';
 import {
   HookstreamError,
   SECOND_MS,
@@ -18,12 +18,11 @@ const SYNC_DEADLINE_MS = 2 * SECOND_MS;
 export interface InboundDeps {
   sources: Pick<Sources, 'table' | 'receive'>;
   registry: Pick<Registry, 'sync'>;
-  intake: Pick<Intake, 'accept' | 'writer'>;
-  intakeShares: IntakeShares;
+  intake: Pick<Intake, 'accept' | 'withinShare' | 'writer'>;
   clock: Clock;
 }
 
-export function inboundRoute({ sources, registry, intake, intakeShares, clock }: InboundDeps): Route {
+export function inboundRoute({ sources, registry, intake, clock }: InboundDeps): Route {
   /** A source that was just saved, or a secret that was just changed, holds on every node. */
   async function sourceNamed(name: string): Promise<InboundSource> {
     await within(clock, SYNC_DEADLINE_MS, registry.sync(), () => {
@@ -51,7 +50,7 @@ export function inboundRoute({ sources, registry, intake, intakeShares, clock }:
       const source = await sourceNamed(params.name);
       // No tenant's name holds a line break.
       const accept: Intake['accept'] = (messages) =>
-        intakeShares.hold(`source\n${source.name}`, messages, () => intake.accept(messages));
+        intake.withinShare(`source\n${source.name}`, messages, () => intake.accept(messages));
       const taken = await sources.receive(source, { headers, signedBody }, { accept, writer: intake.writer });
       return { success: true as const, ...taken };
     },

@@ -71,9 +71,9 @@ export function sourceRoutes({ sources, registry }: { sources: Sources; registry
         const reports = table.size > 0 ? await sources.clusterReports() : [];
         const { data, nextCursor } = pageOf([...table.values()], query, {
           keyOf: (source) => timeText(source.createdAt) + source.name,
-          view: (source) => viewOf(source, sources, reports),
+          view: (source) => source,
         });
-        return { data: await Promise.all(data), nextCursor };
+        return { data: await Promise.all(data.map((source) => viewOf(source, sources, reports))), nextCursor };
       },
     }),
     route({

@@ -66,7 +66,7 @@ export class SubscriptionClaims {
     const isRival = (other: Named) => other.id !== id && hasSameName(other, named);
     await this.claims.update(claimId, (stored) => {
       const holder = this.inForce(stored)?.subscriptionId ?? id;
-      if (holder !== id || [...this.registry.subscriptions.values()].some(isRival)) {
+      if (holder !== id || this.registry.subscriptions.ofTenant(tenant).some(isRival)) {
         const owner = tenant === undefined ? 'with no tenant' : 'of this tenant';
         throw fieldError('name', `is taken by another subscription ${owner}`, 'CONFLICT');
       }
@@ -123,8 +123,14 @@ export class SubscriptionClaims {
 
   private async sweep(): Promise<void> {
     const isLapsed = (claim: Claim) => !this.inForce(claim);
-    const lapsed = [...this.claims.entries()].filter(([, claim]) => isLapsed(claim)).slice(0, SWEPT_AT_ONCE);
-    await Promise.all(lapsed.map(([claimId]) => this.drop(claimId, isLapsed)));
+    const lapsed: string[] = [];
+    let seen = 0;
+    // The oldest come first, so there is no need to look at every tenant's.
+    for (const [claimId, claim] of this.claims.entries()) {
+      if (++seen > SWEPT_AT_ONCE) break;
+      if (isLapsed(claim)) lapsed.push(claimId);
+    }
+    await Promise.all(lapsed.map((claimId) => this.drop(claimId, isLapsed)));
   }
 
   /** A claim that cannot be dropped now lapses by itself, so that is no reason to fail a request. */

@@ -1,4 +1,4 @@
-import { fieldError, HookstreamError, type Subscription } from '@hookstream/model';
+import { fieldError, HookstreamError, LIMITS, MIB, type Subscription } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import { actorOf, type Caller } from '../../access/caller.js';
 
@@ -21,6 +21,33 @@ export async function deleteSubscription(registry: Tables, found: Subscription, 
   await registry.subscriptions.update(id, (stored) => (stored?.tenant === tenant ? undefined : stored), change);
 }
 
+/** However few subscriptions a tenant may have, one of them can be as large as its fields allow. */
+const LEAST_ROOM_BYTES = MIB;
+
+const sizes = new WeakMap<Subscription, number>();
+
+function sizeOf(subscription: Subscription): number {
+  const size = sizes.get(subscription) ?? Buffer.byteLength(JSON.stringify(subscription));
+  sizes.set(subscription, size);
+  return size;
+}
+
+/** Every node keeps every subscription in memory, so what a tenant's keys and links store is bounded in bytes too. */
+export function requireRoom(
+  { subscriptions, tenants }: Pick<Registry, 'subscriptions' | 'tenants'>,
+  { tenant }: Caller,
+  wanted: Subscription,
+): void {
+  const stored = subscriptions.get(wanted.id);
+  if (tenant === undefined || (stored && sizeOf(wanted) <= sizeOf(stored))) return;
+  const others = subscriptions.ofTenant(tenant).filter(({ id, internal }) => id !== wanted.id && !internal);
+  const room = Math.max(LEAST_ROOM_BYTES, tenants.limitsOf(tenant).subscriptions * LIMITS.subscriptionBytes);
+  if (others.reduce((sum, one) => sum + sizeOf(one), sizeOf(wanted)) <= room) return;
+  const cure = 'make one smaller, delete one, or ask for a higher limits.subscriptions';
+  const limit = `${Math.floor(room / MIB)} MiB`;
+  throw new HookstreamError('LIMIT_REACHED', `This tenant's subscriptions may take ${limit} in all: ${cure}`);
+}
+
 /** Holds a tenant's keys and links to `limits.subscriptions`, counting those that this node is still writing. */
 export class SubscriptionQuota {
   private readonly making = new Map<string, string>();
@@ -32,7 +59,10 @@ export class SubscriptionQuota {
     const { subscriptions, tenants } = this.registry;
     await this.registry.sync();
     const held = new Set([
-      ...[...subscriptions.values()].filter((one) => one.tenant === tenant && !one.internal).map((one) => one.id),
+      ...subscriptions
+        .ofTenant(tenant)
+        .filter((one) => !one.internal)
+        .map((one) => one.id),
       ...[...this.making].filter(([, owner]) => owner === tenant).map(([other]) => other),
     ]);
     const limit = tenants.limitsOf(tenant).subscriptions;
