@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Hookstream } from '@hookstream/client';
-import { tempDir } from '@hookstream/testkit';
+import { tempDir, until } from '@hookstream/testkit';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { Cluster, hookstream, subscriber } from '../src/index.js';
@@ -17,7 +17,7 @@ async function server() {
     return run(['apply', '-f', file, ...flags], env);
   };
   const api = new Hookstream({ url });
-  return { api, run, apply, audited: async () => (await api.audit.list({ limit: 200 })).data.length };
+  return { api, url, run, apply, audited: async () => (await api.audit.list({ limit: 200 })).data.length };
 }
 
 let staging, production, receiver;
@@ -207,6 +207,57 @@ describe('export and apply', { timeout: 180_000 }, () => {
       ['kept', undefined],
       ['busy', true],
     ]);
+  });
+
+  it('prunes nothing that a tenant made, and no tenant that has more than the file could hold', async () => {
+    const { api, url, run, apply } = await server();
+    const subscribe = (client, tenant) => client.subscriptions.create({ url: receiver.url, tenant });
+    const deliverAt = new Date(Date.now() + 3_600_000);
+    for (const id of ['keyed', 'linked', 'waiting', 'sourced', 'halted', 'idle']) await api.tenants.define(id, {});
+    for (const id of ['paused', 'resumed', 'halted']) await api.tenants.pause(id);
+    await api.tenants.resume('resumed');
+    const { key } = await api.apiKeys.create({ name: 'keyed', scope: 'admin', tenant: 'keyed' });
+    await new Hookstream({ url, apiKey: key }).send({ eventType: 'made.by.tenant' });
+    const [, token] = (await api.createPortalLink({ tenant: 'linked' })).url.split('#token=');
+    const own = await subscribe(new Hookstream({ url, apiKey: token }), 'linked');
+    await subscribe(api, 'idle');
+    await api.sources.define('hook', { kind: 'inbound', scheme: 'hmac', secret: 'secret', tenant: 'sourced' });
+    for (const tenant of ['waiting', 'paused']) await api.send({ eventType: 'a', tenant, webhookUrl: receiver.url, deliverAt });
+    await until(async () => (await api.tenants.get('waiting')).usage.waiting === 1);
+    expect((await run(['export'])).stdout).not.toMatch(/paused|resumed/);
+
+    const prune = (lists) => apply(JSON.stringify(lists), ['--yes', '--prune', '--json']);
+    const deletedBy = ({ stdout }) => JSON.parse(stdout).changes.map(({ action, title }) => `${action} ${title}`);
+    expect(deletedBy(await prune({ tenants: [] }))).toEqual([]);
+    const exit = await prune({ eventTypes: [{ name: 'a' }], tenants: [], subscriptions: [] });
+    expect(deletedBy(exit)).toEqual([`delete subscription ${receiver.url} of idle`, 'delete tenant idle']);
+    expect(exit.stderr).toMatch(/The tenant keyed stays, since it has keys.*leaves out 2 that tenants made/s);
+    expect((await api.subscriptions.list()).data).toMatchObject([{ id: own.id, byTenant: true }]);
+    expect(await api.tenants.get('paused')).toMatchObject({ status: 'paused', usage: { waiting: 1 } });
+  });
+
+  it('brings back no secret that has been replaced, and takes one that is new', async () => {
+    const { api, apply } = production;
+    const [first, second, third] = ['A', 'B', 'C'].map((letter) => letter.repeat(32));
+    const file = (secret, more = {}) => JSON.stringify({ subscriptions: [{ name: 's', url: receiver.url, secret, ...more }] });
+    await apply(file(first));
+    const [{ id }] = (await api.subscriptions.list({ name: 's' })).data;
+    await api.subscriptions.update(id, { secret: second });
+    const rotated = await api.subscriptions.rotateSecret(id, { overlapMs: 0 });
+    expect(await apply(file(`whsec_${first}`))).toMatchObject({
+      stdout: 'Nothing to change.\n',
+      stderr: expect.stringContaining('The subscription s keeps its secret'),
+    });
+    expect((await apply(file(second, { timeoutMs: 900 }))).stdout).toContain('Made 1 change.');
+    expect(await api.subscriptions.secret(id)).toEqual(rotated);
+    await apply(file(third));
+    expect(await api.subscriptions.secret(id)).toEqual({ secret: third });
+  });
+
+  it('finds a subscription with no name by its URL as the server stores it', async () => {
+    const file = `subscriptions:\n  - url: >\n      ${receiver.url}/folded\n    tenant: null\n    method: put\n`;
+    expect((await production.apply(file)).stdout).toContain('Made 1 change.');
+    expect((await production.apply(file)).stdout).toBe('Nothing to change.\n');
   });
 
   it('names the line of each fault, also of those that only the server can see, and writes nothing', async () => {

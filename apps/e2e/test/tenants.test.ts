@@ -160,13 +160,15 @@ describe.each(testLogKinds())('on the %s log', (kind) => {
   it('lets nothing cross when a subscription moves to another tenant', async () => {
     const [before, after] = [await subscriber({ status: 500, body: 'old reply' }), await subscriber()];
     const eventType = 'order.held';
-    const { id } = await api.subscriptions.create({ url: before.url, tenant: 'old' });
+    const { id, secret } = await api.subscriptions.create({ url: before.url, tenant: 'old' });
     await api.send({ eventType, tenant: 'old', id: 'old-dead' });
     await usageIs('old', { deadLetters: 1 });
     await api.subscriptions.pause(id);
     await api.send({ eventType, tenant: 'old', id: 'old-waiting' });
     await usageIs('old', { waiting: 1 });
-    await api.subscriptions.update(id, { tenant: 'new', url: after.url, transform: '"new transform"' });
+    const moved = await api.subscriptions.update(id, { tenant: 'new', url: after.url, transform: '"new transform"' });
+    expect(moved.secret).not.toBe(secret);
+    expect(await api.subscriptions.secret(id)).toEqual({ secret: moved.secret });
     await statusIs('old-waiting', 'cancelled');
     await api.subscriptions.resume(id);
 

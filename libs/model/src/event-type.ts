@@ -33,6 +33,8 @@ export const eventTypeRecordSchema = z.object({
   name: eventTypeSchema,
   partitions: z.int().min(1),
   paused: z.boolean().optional(),
+  /** When it was last resumed. The deadlines of its deliveries count from then. */
+  resumedAt: z.number().optional(),
   /**
    * The tenant whose key first sent it, or an empty text once that tenant is deleted. It counts against the tenant's
    * limit until an operator defines it.

@@ -122,6 +122,10 @@ export const subscriptionSchema = z.object({
   secret: secretSchema,
   /** Rotated out, newest first, and still signing until their time. */
   oldSecrets: z.array(z.object({ secret: secretSchema, until: z.number() })).optional(),
+  /** Fingerprints of the secrets that it has had, so that a settings file cannot bring one back. */
+  retiredSecrets: z.array(z.string()).optional(),
+  /** Whether a tenant's key or link made it. Data version 1 did not record that. */
+  byTenant: z.boolean().optional(),
   /** When an operator last moved it to another tenant. What it did before is not that tenant's to see. */
   movedAt: z.number().optional(),
   /** Rises at each "retry now" and change of URL. A retry or a hold from an earlier round waits no longer. */

@@ -29,6 +29,8 @@ export const tenantSchema = z.object({
   ...tenantSettingsSchema.shape,
   id: z.string(),
   paused: z.boolean().optional(),
+  /** Nobody has defined it: the record was made for a pause. */
+  isImplied: z.boolean().optional(),
   createdAt: z.number(),
   updatedAt: z.number(),
 });

@@ -76,7 +76,9 @@ export async function eventTypeSettingsOf(
   const internal = (body.internal === undefined ? stored?.internal : body.internal) || undefined;
   const given = withoutNulls({ description, partitions, retry, schema, example, internal });
   const settings = validate(eventTypeSettingsSchema, given);
-  const problem = settings.schema === undefined ? undefined : await checks.schemaProblem(settings.schema);
+  // Only a change is judged, so that a stricter validator does not block other edits.
+  const changed = isDeepStrictEqual(settings.schema, stored?.schema) ? undefined : settings.schema;
+  const problem = changed === undefined ? undefined : await checks.schemaProblem(changed);
   if (problem !== undefined) throw fieldError('schema', problem);
   return settings;
 }
@@ -103,6 +105,7 @@ export function eventTypeRoutes(
     ...settings,
     example: exampleOf(settings),
     status: paused ? 'paused' : 'active',
+    byTenant: madeBy !== undefined || undefined,
     createdAt: timeText(createdAt),
   });
   return [

@@ -1,9 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import {
   eventTypeDefinitionSchema,
   eventTypeSchema,
   eventTypeSettingsSchema,
+  exampleOf,
   labelSchema,
+  MASK,
   newSubscriptionSchema,
   settingsCheckResultSchema,
   settingsCheckSchema,
@@ -13,8 +16,8 @@ import {
   tenantDefinitionSchema,
   tenantSettingsSchema,
   validate,
-  type FieldChange,
   type SettingsCheck,
+  type SettingsCheckResult,
   type SubscriptionSettings,
 } from '@hookstream/model';
 import { requireGrowth, type Registry } from '@hookstream/registry';
@@ -29,6 +32,7 @@ import { checkExpressions, type SubscriptionChecks } from './subscriptions/check
 import { newSettingsOf } from './subscriptions/creating.js';
 import { applyPatch } from './subscriptions/editing.js';
 import { maskedSettings } from './subscriptions/masking.js';
+import { isRetired } from './subscriptions/retired-secrets.js';
 import { tenantSettingsOf } from './tenants/resource.js';
 
 interface Deps extends SubscriptionChecks, SchemaChecks {
@@ -36,7 +40,7 @@ interface Deps extends SubscriptionChecks, SchemaChecks {
   sources: Sources;
 }
 
-type Check = (deps: Deps, request: SettingsCheck, caller: Caller) => FieldChange[] | Promise<FieldChange[]>;
+type Check = (deps: Deps, request: SettingsCheck, caller: Caller) => SettingsCheckResult | Promise<SettingsCheckResult>;
 
 function changesOf<T extends object>(now: T, before: T | undefined, mask = (settings: T): object => settings) {
   const valuesOf = (settings: T | undefined) =>
@@ -51,34 +55,45 @@ const eventType: Check = async ({ registry, ...checks }, { id, body }) => {
   const settings = await eventTypeSettingsOf(name, validate(eventTypeDefinitionSchema, body), stored, checks);
   const { partitions = stored?.partitions } = settings;
   if (stored) requireGrowth(stored, partitions);
-  return changesOf({ ...settings, partitions }, stored && eventTypeSettingsSchema.strip().parse(stored));
+  // A stored example that is the schema's own reads the same as none.
+  const example =
+    stored && isDeepStrictEqual(exampleOf(settings), exampleOf(stored)) ? stored.example : settings.example;
+  return {
+    changes: changesOf({ ...settings, partitions, example }, stored && eventTypeSettingsSchema.strip().parse(stored)),
+  };
 };
 
 const tenant: Check = ({ registry }, request) => {
   const { id } = validate(z.object({ id: labelSchema }), { id: request.id });
   const stored = registry.tenants.get(id);
   const settings = tenantSettingsOf(id, validate(tenantDefinitionSchema, request.body), registry.tenants.isPaused(id));
-  return changesOf(settings, stored && tenantSettingsSchema.strip().parse(stored));
+  return { changes: changesOf(settings, stored && tenantSettingsSchema.strip().parse(stored)) };
 };
 
 const source: Check = ({ sources }, { id, body }) => {
   const { name } = validate(z.object({ name: sourceNameSchema }), { name: id });
   const stored = sources.table.get(name);
   const settings = unmasked(settingsIn(validate(sourceDefinitionSchema, body)), stored);
-  sources.rehearse(name, settings);
-  return changesOf(settings, stored && settingsIn(stored), masked);
+  const changes = changesOf(settings, stored && settingsIn(stored), masked);
+  if (changes.length > 0) sources.rehearse(name, settings);
+  return { changes };
 };
 
+const settingChanges = (now: SubscriptionSettings, before?: SubscriptionSettings) =>
+  changesOf(now, before, maskedSettings).filter(({ field }) => field in newSubscriptionSchema.shape);
+
 const subscription: Check = async (deps, { id, body }, caller) => {
-  const { registry } = deps;
-  const stored = id === undefined ? undefined : visible(caller, registry.subscriptions.get(id), 'subscription');
-  const patch = stored && validate(subscriptionPatchSchema, body);
-  if (patch) await checkExpressions(patch, deps);
-  const now: SubscriptionSettings =
-    stored && patch
-      ? applyPatch(stored, patch, caller, deps)
-      : await newSettingsOf(validate(newSubscriptionSchema, body), caller, deps);
-  return changesOf(now, stored, maskedSettings).filter(({ field }) => field in newSubscriptionSchema.shape);
+  if (id === undefined) {
+    return { changes: settingChanges(await newSettingsOf(validate(newSubscriptionSchema, body), caller, deps)) };
+  }
+  const stored = visible(caller, deps.registry.subscriptions.get(id), 'subscription');
+  const patch = validate(subscriptionPatchSchema, body);
+  const retiredSecret =
+    (patch.secret !== undefined && patch.secret !== MASK && isRetired(stored, patch.secret)) || undefined;
+  const now = applyPatch(stored, retiredSecret ? { ...patch, secret: MASK } : patch, caller, deps);
+  const changed = (field: 'filter' | 'transform') => (now[field] === stored[field] ? undefined : now[field]);
+  await checkExpressions({ filter: changed('filter'), transform: changed('transform') }, deps);
+  return { changes: settingChanges(now, stored), retiredSecret };
 };
 
 const CHECKS = { eventType, tenant, source, subscription };
@@ -96,7 +111,7 @@ export function settingsCheckRoute(deps: Deps): Route {
     response: settingsCheckResultSchema,
     async handle({ caller, body }) {
       await deps.registry.sync();
-      return { changes: await CHECKS[body.kind](deps, body, caller) };
+      return CHECKS[body.kind](deps, body, caller);
     },
   });
 }

@@ -12,6 +12,7 @@ export const eventTypeViewSchema = z
     ...settings,
     partitions: z.int(),
     status: z.enum(['active', 'paused']),
+    byTenant: z.boolean().optional().meta({ description: "A tenant's key made it, and nobody has defined it" }),
     createdAt: timeSchema,
   })
   .meta({ id: 'EventType' });

@@ -13,5 +13,11 @@ export const fieldChangeSchema = z
   .meta({ id: 'FieldChange', description: 'Credentials read as `***`, so `from` and `to` may look alike' });
 export type FieldChange = z.infer<typeof fieldChangeSchema>;
 
-export const settingsCheckResultSchema = z.object({ changes: z.array(fieldChangeSchema) });
+export const settingsCheckResultSchema = z.object({
+  changes: z.array(fieldChangeSchema),
+  retiredSecret: z.boolean().optional().meta({
+    description:
+      "The body's `secret` is one that the subscription has replaced. `changes` are those of a write without it",
+  }),
+});
 export type SettingsCheckResult = z.infer<typeof settingsCheckResultSchema>;

@@ -50,6 +50,7 @@ export const subscriptionPatchSchema = z
     secret: z.union([z.literal(MASK), secretSchema], 'must be a secret, or *** to keep the stored one').optional(),
     id: z.string().optional(),
     status: subscriptionStatusSchema.optional(),
+    byTenant: z.boolean().optional(),
     createdAt: timeSchema.optional(),
     updatedAt: timeSchema.optional().meta({ description: 'As it was read. A 409 tells of a change since then' }),
   })
@@ -66,10 +67,11 @@ export const subscriptionViewSchema = z
     method: z.enum(METHODS).optional(),
     secret: z.string(),
     status: subscriptionStatusSchema,
+    byTenant: z.boolean().optional().meta({ description: "Whether a tenant's key or link made it, if that is known" }),
     createdAt: timeSchema,
     updatedAt: timeSchema,
   })
-  .meta({ id: 'Subscription', description: 'Credentials read as `***`, except for `secret` in a 201' });
+  .meta({ id: 'Subscription', description: 'Credentials read as `***`, except for a `secret` that this request made' });
 export type SubscriptionView = z.infer<typeof subscriptionViewSchema>;
 
 export const subscriptionQuerySchema = pageQuerySchema.extend({

@@ -27,7 +27,7 @@ export const tenantViewSchema = z
     limitsInForce: tenantLimitsSchema.meta({ description: "With the server's defaults filled in" }),
     status: tenantStatusSchema,
     usage: tenantUsageSchema,
-    createdAt: timeSchema.optional().meta({ description: 'Absent while only a subscription or a key names it' }),
+    createdAt: timeSchema.optional().meta({ description: 'Absent until it is defined' }),
     updatedAt: timeSchema.optional(),
   })
   .meta({ id: 'Tenant', description: "A tenant's own key or link is not shown `metadata`" });

@@ -21,6 +21,7 @@ function titleOf({ kind, id, shown: { name, url, tenant } }: Step): string {
 function changeText({ field, from, to }: FieldChange, isNew: boolean): string {
   const [before, after] = [from, to].map((value) => JSON.stringify(value) ?? 'none');
   if (isNew) return `${field}: ${after}`;
+  if (field === 'from' && to === 'earliest') return `from: ${before} -> ${after}, which sends its topics again`;
   return before === after ? `${field}: a credential changes` : `${field}: ${before} -> ${after}`;
 }
 
@@ -79,8 +80,10 @@ async function takeSteps(api: Hookstream, out: Output, steps: Step[]): Promise<v
 }
 
 export async function apply({ api, out }: { api: Hookstream; out: Output }, path: string, flags: ApplyFlags) {
-  const { steps, kept } = await readPlan(api, out, path, flags.prune);
+  const { steps, kept, rotated, notes } = await readPlan(api, out, path, flags.prune);
   if (kept.length > 0) out.note(`Not set, so the stored credentials stay: ${kept.join(', ')}.`);
+  for (const step of rotated) out.note(`The ${titleOf(step)} keeps its secret, which has replaced the file's.`);
+  for (const note of notes) out.note(note);
   if (!out.isJson) for (const step of steps) printStep(out, step);
   noteNewSecrets(out, steps);
   const applied = steps.length > 0 && !flags.dryRun;

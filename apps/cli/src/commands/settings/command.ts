@@ -18,7 +18,7 @@ export const applyCommand = () =>
     examples: ['apply -f hookstream.yaml', 'apply -f hookstream.yaml --prune --dry-run'],
     flags: {
       file: text('-f, --file <path>', 'the settings, as YAML or JSON; - is standard input'),
-      prune: toggle('--prune', "also delete what the file's lists leave out"),
+      prune: toggle('--prune', "also delete what the file's lists leave out, unless a tenant made it"),
       dryRun: toggle('--dry-run', 'show the difference, and change nothing'),
       ...YES_FLAG,
     },

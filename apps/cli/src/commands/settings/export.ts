@@ -6,13 +6,16 @@ import { KINDS } from './kinds.js';
 import { withReferences } from './references.js';
 import { ownerWordsAmong, VariableNames } from './variable-names.js';
 
-/** A text that a terminal would act on is quoted, where YAML has escapes for it. */
+/** The library leaves `<<` bare, which is read as a merge, and loses a line of spaces in a block of text. */
+const MISREAD = /^(<<| +)$/;
+
+/** A text that would be misread, or that a terminal would act on, is quoted, where YAML has escapes for it. */
 function yamlLines(settings: unknown): string[] {
   const document = new Document(settings, { aliasDuplicateObjects: false });
   visit(document, {
     Scalar(_key, node) {
       const lines = typeof node.value === 'string' ? node.value.split('\n') : [];
-      if (lines.some((line) => printable(line) !== line)) node.type = 'QUOTE_DOUBLE';
+      if (lines.some((line) => MISREAD.test(line) || printable(line) !== line)) node.type = 'QUOTE_DOUBLE';
     },
   });
   return document.toString({ lineWidth: 0, doubleQuotedAsJSON: true }).split('\n').slice(0, -1);

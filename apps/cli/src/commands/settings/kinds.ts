@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Hookstream } from '@hookstream/client';
+import type { Hookstream, TenantView } from '@hookstream/client';
 import {
   eventTypeDefinitionSchema,
   eventTypeSettingsSchema,
@@ -28,6 +28,10 @@ export interface Stored {
   url?: string;
   /** Hookstream made it by itself, so it is neither exported nor pruned. */
   isBuiltIn?: boolean;
+  /** A tenant made it, or may have, so it is not pruned. */
+  isTenants?: boolean | undefined;
+  /** Why deleting a tenant would end more than its settings. */
+  inUse?: string | undefined;
 }
 
 /** One list of the file. Its fields come from the API's schemas, so that none can be forgotten here. */
@@ -41,6 +45,8 @@ export interface Kind {
   loss?: string;
   /** Oldest first. */
   list(api: Hookstream): Promise<Stored[]>;
+  /** An item as the server would store it, where that matters for finding it again. */
+  normalised?(fields: Fields): Fields;
   /** The request that leaves it with these fields and no others. */
   bodyOf?(fields: Fields, exists: boolean): Fields;
   /** Resolves to the id. */
@@ -70,7 +76,8 @@ const eventTypes: Kind = {
     everyOne(api.eventTypes.all(), ({ example, ...view }) => {
       const own = isDeepStrictEqual(example, exampleOf(view)) ? undefined : example;
       const fields = picked({ ...view, example: own }, ['name'], eventTypeSettingsSchema);
-      return { id: view.name, fields, isBuiltIn: view.name.startsWith(RESERVED_TYPE_PREFIX) };
+      const isBuiltIn = view.name.startsWith(RESERVED_TYPE_PREFIX);
+      return { id: view.name, fields, isBuiltIn, isTenants: view.byTenant };
     }),
   bodyOf: (fields) => ({ internal: false, ...fields }),
   write: async (api, id = '', body) =>
@@ -78,17 +85,23 @@ const eventTypes: Kind = {
   remove: (api, id) => api.eventTypes.delete(id),
 };
 
+function useOf({ status, usage }: TenantView): string | undefined {
+  if (status === 'paused') return 'it is paused';
+  if (usage.waiting > 0) return 'it has waiting deliveries';
+  return usage.deadLetters > 0 ? 'it has open dead letters' : undefined;
+}
+
 const tenants: Kind = {
   section: 'tenants',
   kind: 'tenant',
   noun: 'tenant',
   idField: 'id',
-  loss: 'with its subscriptions, keys, portal links and waiting deliveries',
+  loss: 'and end its portal links and its view of history',
   async list(api) {
     const all = await everyOne(api.tenants.all(), (view) => {
       const limits = Object.keys(view.limits).length > 0 ? view.limits : undefined;
       const fields = picked({ ...view, limits }, ['id'], tenantSettingsSchema);
-      return { id: view.id, fields, isBuiltIn: view.createdAt === undefined };
+      return { id: view.id, fields, isBuiltIn: view.createdAt === undefined, inUse: useOf(view) };
     });
     return all.filter(({ isBuiltIn }) => !isBuiltIn).reverse();
   },
@@ -106,8 +119,15 @@ const subscriptions: Kind = {
       const signature = view.signature.scheme === 'standard' ? undefined : view.signature;
       const status = view.status === 'active' ? undefined : 'paused';
       const shown = { ...view, url: shownUrl(view), secret: undefined, signature, status };
-      return { id: view.id, url: view.url, fields: picked(shown, ['name', 'tenant'], newSubscriptionSchema) };
+      const isTenants = view.byTenant ?? (view.tenant !== undefined && !view.internal);
+      return {
+        id: view.id,
+        url: view.url,
+        fields: picked(shown, ['name', 'tenant'], newSubscriptionSchema),
+        isTenants,
+      };
     }),
+  normalised: (fields) => newSubscriptionSchema.safeParse(fields).data ?? fields,
   bodyOf(fields, exists) {
     if (!exists) return fields;
     // Whoever runs the server pauses and resumes. A signing secret stays, unless the file gives one.
@@ -127,6 +147,7 @@ const sources: Kind = {
   kind: 'source',
   noun: 'source',
   idField: 'name',
+  normalised: (fields) => sourceDefinitionSchema.safeParse(fields).data ?? fields,
   list: (api) =>
     everyOne(api.sources.all(), (view) => {
       const schema = view.kind === 'topic' ? topicSourceSettingsSchema : inboundSourceSettingsSchema;

@@ -3,6 +3,7 @@ import { HookstreamError, isRecord, newSubscriptionSchema, validate, valueAt } f
 import { z } from 'zod';
 import type { Fields, Kind, Stored } from './kinds.js';
 import { identityOf, match } from './matching.js';
+import { chooseDeletes, type Unlisted } from './pruning.js';
 import type { Path } from './references.js';
 import type { Entry, SettingsFile } from './settings-file.js';
 
@@ -17,12 +18,18 @@ export interface Step {
   shown: Fields;
   changes: FieldChange[];
   body: Fields;
+  /** The item's `secret` has been replaced since, and is passed over. */
+  retiredSecret?: boolean | undefined;
 }
 
 export interface Plan {
   steps: Step[];
   /** The variables that are not set, and whose credentials therefore stay as they are stored. */
   kept: string[];
+  /** The subscriptions whose signing secret stays, though their items give an earlier one. */
+  rotated: Step[];
+  /** What `--prune` leaves alone. */
+  notes: string[];
 }
 
 /** The API's `auth.params.a.b` or `eventTypes[1]` as steps. A name may hold dots, so the value decides where it ends. */
@@ -48,9 +55,12 @@ async function stepFor(api: Hookstream, kind: Kind, { fields }: Entry, stored: S
   if (idField === undefined) validate(newSubscriptionSchema, fields);
   const id = idField ? validate(z.object({ [idField]: z.string() }), fields)[idField] : stored?.id;
   const body = kind.bodyOf?.(fields, stored !== undefined) ?? fields;
-  const { changes } = await api.checkSettings({ kind: kind.kind, id, body });
+  const { changes, retiredSecret } = await api.checkSettings({ kind: kind.kind, id, body });
   const shown = { ...stored?.fields, ...Object.fromEntries(changes.map(({ field, to }) => [field, to])) };
-  return { action: stored ? 'update' : 'create', kind, id, shown, changes, body };
+  if (!stored) return { action: 'create', kind, id, shown, changes, body };
+  // A subscription is patched with only what was shown, so a rotation or an edit made while `apply` asks is kept.
+  const patch = idField ? body : Object.fromEntries(changes.map(({ field }) => [field, body[field]]));
+  return { action: 'update', kind, id, shown, changes, body: patch, retiredSecret };
 }
 
 function detailsOf(error: unknown): ErrorDetail[] {
@@ -79,11 +89,12 @@ function hasValues(file: SettingsFile, entry: Entry, stored: Stored | undefined)
 
 /** Works out the writes, and refuses the file if any of them would be refused. It changes nothing. */
 export async function planOf(api: Hookstream, file: SettingsFile, prune: boolean): Promise<Plan> {
-  const writes: Step[] = [];
-  const deletes: Step[] = [];
+  const checked: Step[] = [];
+  const unlisted: Unlisted[] = [];
   const all = [...file.lists.values()].flat();
   const tenantsInUse = new Set(all.map(({ fields }) => fields.tenant));
-  for (const [kind, entries] of file.lists) {
+  for (const [kind, items] of file.lists) {
+    const entries = items.map((item) => ({ ...item, fields: kind.normalised?.(item.fields) ?? item.fields }));
     const stored = await kind.list(api);
     refuseRepeats(file, kind, entries);
     const pairs = match(kind, entries, stored);
@@ -92,20 +103,25 @@ export async function planOf(api: Hookstream, file: SettingsFile, prune: boolean
       const checks = complete.slice(start, start + CHECKS_AT_ONCE).map((entry) => {
         return stepFor(api, kind, entry, pairs.get(entry)).catch((error) => report(file, entry, detailsOf(error)));
       });
-      for (const step of await Promise.all(checks)) {
-        if (step && (step.action === 'create' || step.changes.length > 0)) writes.push(step);
-      }
+      for (const step of await Promise.all(checks)) if (step) checked.push(step);
     }
     const listed = new Set(pairs.values());
     const stays = (one: Stored) =>
       listed.has(one) || one.isBuiltIn || (kind.kind === 'tenant' && tenantsInUse.has(one.id));
-    for (const { id, fields } of prune ? stored.filter((one) => !stays(one)) : []) {
-      deletes.unshift({ action: 'delete', kind, id, shown: fields, changes: [], body: {} });
-    }
+    for (const one of stored) if (prune && !stays(one)) unlisted.push({ kind, one });
   }
   file.refuseIfWrong();
+  const { deletes, notes } = await chooseDeletes(api, unlisted.reverse());
+  const deleteOf = ({ kind, one: { id, fields } }: Unlisted): Step => {
+    return { action: 'delete', kind, id, shown: fields, changes: [], body: {} };
+  };
   return {
-    steps: [...writes, ...deletes],
+    steps: [
+      ...checked.filter(({ action, changes }) => action === 'create' || changes.length > 0),
+      ...deletes.map(deleteOf),
+    ],
+    rotated: checked.filter(({ retiredSecret }) => retiredSecret),
+    notes,
     kept: [...new Set(all.flatMap(({ unset }) => unset.map(({ name }) => name)))],
   };
 }

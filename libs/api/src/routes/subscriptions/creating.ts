@@ -54,7 +54,8 @@ export function createSubscriptionRoute(
   function make(id: string, settings: NewSettings, caller: Caller): Promise<Subscription> {
     const { secret = generateSecret(), status = 'active' } = settings;
     const now = clock.now();
-    const made: Subscription = { ...settings, id, secret, status, createdAt: now, updatedAt: now };
+    const byTenant = caller.tenant !== undefined;
+    const made: Subscription = { ...settings, id, secret, status, byTenant, createdAt: now, updatedAt: now };
     const write = () => registry.subscriptions.update(id, (stored) => stored ?? made, auditAs('created', caller));
     return claims.withName(made, write);
   }

@@ -16,7 +16,11 @@ import { actorOf, canSee, visible, type Caller } from '../../access/caller.js';
 import { changedFields, withoutNulls } from '../../changes.js';
 import { checkSettings, type SubscriptionChecks } from './checks.js';
 import { refuseCarriedCredentials, unmask } from './masking.js';
+import { retiring } from './retired-secrets.js';
 import { editedUrl } from './secret-url.js';
+
+/** What the server keeps for itself, which an entry of the audit trail does not name. */
+const BOOKKEEPING = ['updatedAt', 'movedAt', 'oldSecrets', 'retiredSecrets', 'retryRound'];
 
 export const idParams = z.object({ id: z.string() });
 
@@ -46,10 +50,7 @@ export function auditAs(action: string, caller: Caller) {
     action: `subscription.${action}`,
     resourceId: (now ?? before)?.id,
     tenant: (now ?? before)?.tenant,
-    fields:
-      now &&
-      before &&
-      changedFields(now, before).filter((name) => !['updatedAt', 'movedAt', 'oldSecrets', 'retryRound'].includes(name)),
+    fields: now && before && changedFields(now, before).filter((name) => !BOOKKEEPING.includes(name)),
   });
 }
 
@@ -69,6 +70,7 @@ export function editSubscription(
     let edited = edit(stored);
     if (edited.url !== stored.url) edited = retryingNow(edited);
     if (changedFields(edited, stored).length === 0) return stored;
+    if (edited.secret !== stored.secret) edited = { ...edited, retiredSecrets: retiring(stored) };
     // It always rises, whatever the nodes' clocks say, because callers use it as a version.
     const updatedAt = Math.max(clock.now(), stored.updatedAt + 1);
     return { ...edited, updatedAt, movedAt: edited.tenant === stored.tenant ? stored.movedAt : updatedAt };
@@ -84,14 +86,25 @@ export function applyPatch(
   caller: Caller,
   checks: SubscriptionChecks,
 ): Subscription {
-  const { id, status, createdAt, updatedAt, movedAt, oldSecrets, retryRound, ...before } = stored;
-  const { id: givenId, status: givenStatus, createdAt: _, updatedAt: readAt, secret = MASK, ...given } = patch;
+  const { id, status, createdAt, updatedAt, movedAt, oldSecrets, retiredSecrets, retryRound, byTenant, ...before } =
+    stored;
+  const {
+    id: givenId,
+    status: givenStatus,
+    createdAt: _,
+    byTenant: __,
+    updatedAt: readAt,
+    secret = MASK,
+    ...given
+  } = patch;
   if (givenId !== undefined && givenId !== id) throw fieldError('id', 'cannot be changed');
   if (given.internal === false) given.internal = null;
   const merged = validate(subscriptionSettingsSchema, withoutNulls({ ...before, ...given }));
   if (!canSee(caller, merged)) throw fieldError('tenant', "must stay the key's own tenant", 'FORBIDDEN');
   const url = editedUrl(merged, given.url !== undefined, stored, caller);
-  const settings = unmask({ ...merged, url, secret }, stored);
+  // Each tenant can read the secret, and with it could forge requests to the other's endpoint.
+  const needsNewSecret = secret === MASK && stored.tenant !== undefined && merged.tenant !== stored.tenant;
+  const settings = unmask({ ...merged, url, secret: needsNewSecret ? generateSecret() : secret }, stored);
   if (caller.tenant !== undefined) refuseCarriedCredentials(merged, given, stored);
   const changed = changedFields(settings, before);
   const isStale = readAt !== undefined && Date.parse(readAt) !== updatedAt;
@@ -111,6 +124,8 @@ export function applyPatch(
     updatedAt,
     movedAt,
     retryRound,
+    byTenant,
+    retiredSecrets,
     oldSecrets: changed.includes('secret') ? undefined : oldSecrets,
   };
 }

@@ -68,7 +68,7 @@ export function maskedSettings(settings: SubscriptionSettings): SubscriptionSett
 }
 
 export function viewOf(
-  { id, oldSecrets, retryRound, movedAt, createdAt, updatedAt, ...rest }: Subscription,
+  { id, oldSecrets, retiredSecrets, retryRound, movedAt, createdAt, updatedAt, ...rest }: Subscription,
   caller?: Caller,
 ): SubscriptionView {
   if (!readsSecretUrls(caller)) rest.url = shownUrl(rest);

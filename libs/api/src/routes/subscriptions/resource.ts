@@ -83,7 +83,8 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
         const edited = await (claimed ? claims.withName(claimed, write) : write());
         const { id: subscriptionId, tenant } = edited;
         if (tenant !== undefined) await registry.internals.reinstate({ subscriptionId, tenant });
-        return viewOf(edited, call.caller);
+        const isSecretNew = tenant !== found.tenant && edited.secret !== found.secret;
+        return { ...viewOf(edited, call.caller), ...(isSecretNew && { secret: edited.secret }) };
       },
     }),
     route({

@@ -28,7 +28,10 @@ export async function deleteTenant(deps: DeletionDeps, id: string, caller: Calle
   const own = <T extends { tenant?: string | undefined }>(all: Iterable<T>) =>
     [...all].filter((one) => one.tenant === id);
   // The record keeps the tenant known until all the rest is gone.
-  await tenants.update(id, (stored) => stored ?? { id, createdAt: clock.now(), updatedAt: clock.now() });
+  await tenants.update(
+    id,
+    (stored) => stored ?? { id, isImplied: true, createdAt: clock.now(), updatedAt: clock.now() },
+  );
   await tenants.end(id, { deliveries: true });
   await forEach(own(keys.table.values()), (key) =>
     keys.table.update(key.id, () => undefined, { ...actor, action: 'api_key.deleted', resourceId: key.id, tenant: id }),

@@ -38,7 +38,7 @@ function auditAs(action: string, id: string, caller: Caller) {
     action: `tenant.${action}`,
     resourceId: id,
     tenant: id,
-    fields: now && before && changedFields(now, before).filter((name) => name !== 'updatedAt'),
+    fields: now && before && changedFields(now, before).filter((name) => !['updatedAt', 'isImplied'].includes(name)),
   });
 }
 
@@ -85,7 +85,7 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
   function edit(id: string, fields: Partial<Tenant>, describe: ReturnType<typeof auditAs>) {
     const next = (stored: Tenant | undefined): Tenant => {
       const now = clock.now();
-      const edited = { id, createdAt: now, updatedAt: now, ...stored, ...fields };
+      const edited = { id, createdAt: now, updatedAt: now, ...(stored ?? { isImplied: true }), ...fields };
       return stored && changedFields(edited, stored).length === 0 ? stored : { ...edited, updatedAt: now };
     };
     return tenants.update(id, next, describe);
@@ -139,7 +139,7 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
         const stored = tenants.get(id);
         await edit(
           id,
-          tenantSettingsOf(id, body, tenants.isPaused(id)),
+          { ...tenantSettingsOf(id, body, tenants.isPaused(id)), isImplied: undefined },
           auditAs(stored ? 'updated' : 'created', id, caller),
         );
         if (!stored) created();

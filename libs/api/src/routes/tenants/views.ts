@@ -30,7 +30,7 @@ export async function viewsOf(deps: TenantViewDeps, ids: string[], caller: Calle
   const subscriptionCounts = countBy(subscriptions.values(), ({ tenant, internal }) => (internal ? undefined : tenant));
   const typeCounts = countBy(eventTypes.values(), ({ madeBy }) => madeBy);
   return ids.map((id, index) => {
-    const { name, metadata, limits = {}, paused, createdAt, updatedAt } = tenants.get(id) ?? {};
+    const { name, metadata, limits = {}, paused, isImplied, createdAt, updatedAt } = tenants.get(id) ?? {};
     const { messagesPerSecond = 0, waiting = 0, deadLetters = 0, operations = 0 } = traffic[index] ?? {};
     const made = { subscriptions: subscriptionCounts.get(id) ?? 0, operations, eventTypes: typeCounts.get(id) ?? 0 };
     return {
@@ -41,7 +41,7 @@ export async function viewsOf(deps: TenantViewDeps, ids: string[], caller: Calle
       limitsInForce: tenants.limitsOf(id),
       status: paused ? 'paused' : 'active',
       usage: { messagesPerSecond, waiting, deadLetters, ...made },
-      createdAt: createdAt === undefined ? undefined : timeText(createdAt),
+      createdAt: createdAt === undefined || isImplied ? undefined : timeText(createdAt),
       updatedAt: updatedAt === undefined ? undefined : timeText(updatedAt),
     };
   });

@@ -84,7 +84,7 @@ function SubscriptionForm({ stored = {} }: { stored?: Partial<SubscriptionView> 
                 <TextField
                   {...field('tenant')}
                   label="Tenant"
-                  hint="It gets only this tenant's messages; with none, only those that have none."
+                  hint="It gets only this tenant's messages; with none, only those that have none. Leaving a tenant gives it a new secret."
                 />
               )}
               {isOperator && (
