@@ -222,7 +222,8 @@ describe('export and apply', { timeout: 180_000 }, () => {
     const own = await subscribe(new Hookstream({ url, apiKey: token }), 'linked');
     await subscribe(api, 'idle');
     await api.sources.define('hook', { kind: 'inbound', scheme: 'hmac', secret: 'secret', tenant: 'sourced' });
-    for (const tenant of ['waiting', 'paused']) await api.send({ eventType: 'a', tenant, webhookUrl: receiver.url, deliverAt });
+    for (const tenant of ['waiting', 'paused'])
+      await api.send({ eventType: 'a', tenant, webhookUrl: receiver.url, deliverAt });
     await until(async () => (await api.tenants.get('waiting')).usage.waiting === 1);
     expect((await run(['export'])).stdout).not.toMatch(/paused|resumed/);
 
@@ -239,7 +240,8 @@ describe('export and apply', { timeout: 180_000 }, () => {
   it('brings back no secret that has been replaced, and takes one that is new', async () => {
     const { api, apply } = production;
     const [first, second, third] = ['A', 'B', 'C'].map((letter) => letter.repeat(32));
-    const file = (secret, more = {}) => JSON.stringify({ subscriptions: [{ name: 's', url: receiver.url, secret, ...more }] });
+    const file = (secret, more = {}) =>
+      JSON.stringify({ subscriptions: [{ name: 's', url: receiver.url, secret, ...more }] });
     await apply(file(first));
     const [{ id }] = (await api.subscriptions.list({ name: 's' })).data;
     await api.subscriptions.update(id, { secret: second });

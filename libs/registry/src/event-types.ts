@@ -89,9 +89,9 @@ export class EventTypes extends Table<EventType> {
         throw isRefusal(error) ? fieldError('partitions', error.message, 'LIMIT_REACHED') : error;
       });
     }
-    const edit = ({ paused, createdAt, spreadUntil, partitions: had } = type) => {
+    const edit = ({ paused, resumedAt, createdAt, spreadUntil, partitions: had } = type) => {
       if (partitions > had) spreadUntil = Math.max(spreadUntil ?? 0, this.context.clock.now() + SPREAD_MS.afterGrowth);
-      return { ...settings, name, paused, createdAt, spreadUntil, partitions: Math.max(had, partitions) };
+      return { ...settings, name, paused, resumedAt, createdAt, spreadUntil, partitions: Math.max(had, partitions) };
     };
     return this.update(name, edit, describe);
   }

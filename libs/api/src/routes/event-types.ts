@@ -12,6 +12,7 @@ import {
   pageSchema,
   timeText,
   validate,
+  type Clock,
   type EventType,
   type EventTypeDefinition,
   type EventTypeSettings,
@@ -86,12 +87,13 @@ export async function eventTypeSettingsOf(
 /** The types are one catalogue that all tenants share. */
 export function eventTypeRoutes(
   registry: Pick<Registry, 'eventTypes' | 'internals' | 'topics' | 'sync'>,
-  checks: SchemaChecks,
+  checks: SchemaChecks & { clock: Clock },
 ): Route[] {
   const { eventTypes, topics } = registry;
   const view = ({
     name,
     paused,
+    resumedAt,
     createdAt,
     madeBy,
     isShared,
@@ -181,7 +183,8 @@ export function eventTypeRoutes(
         async handle({ caller, params: { name } }) {
           const edit = (stored: EventType | undefined) => {
             const type = found(stored);
-            return Boolean(type.paused) === paused ? type : { ...type, paused };
+            if (Boolean(type.paused) === paused) return type;
+            return { ...type, paused, resumedAt: paused ? type.resumedAt : checks.clock.now() };
           };
           return view(await eventTypes.update(name, edit, auditAs(action, caller)));
         },
