@@ -21,6 +21,7 @@ it('makes, reads and deletes a subscription', async () => {
   expect(status).toBe(201);
   expect(body).toEqual({
     id: expect.stringMatching(/^sub_/),
+    byTenant: false,
     url,
     method: 'PUT',
     eventTypes: ['*'],

@@ -48,7 +48,8 @@ function auditAs(action: string, caller: Caller) {
     ...actorOf(caller),
     action: `event_type.${action}`,
     resourceId: (now ?? before)?.name,
-    fields: now && before && changedFields(now, before).filter((field) => field !== 'spreadUntil'),
+    fields:
+      now && before && changedFields(now, before).filter((field) => !['spreadUntil', 'resumedAt'].includes(field)),
   });
 }
 
