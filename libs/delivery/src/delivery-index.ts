@@ -1,11 +1,11 @@
 import { openIndexFile, stopSyncing, type IndexFile } from '@hookstream/log';
 import type { WorkerDeps } from './deps.js';
-import { DEDUP_SCHEMA } from './dispatcher/dedup-store.js';
+import { SEEN_IDS_SCHEMA } from './repeats/seen-ids.js';
 import { LETTER_SCHEMA } from './scheduler/letter-index.js';
 import { MIRROR_SCHEMA } from './scheduler/mirror-schema.js';
 
-const INDEX_VERSION = 8;
-const SCHEMA = DEDUP_SCHEMA + MIRROR_SCHEMA + LETTER_SCHEMA;
+const INDEX_VERSION = 9;
+const SCHEMA = SEEN_IDS_SCHEMA + MIRROR_SCHEMA + LETTER_SCHEMA;
 
 export interface IndexOptions {
   /** The SQLite file for the ids seen and the waiting deliveries. It may be deleted between runs. */

@@ -4,7 +4,6 @@ import { BackgroundTasks } from './background-tasks.js';
 import type { DeliveryIndex } from './delivery-index.js';
 import type { WorkerDeps } from './deps.js';
 import { ConsumerGroups } from './dispatcher/consumer-groups.js';
-import { DedupStore } from './dispatcher/dedup-store.js';
 import { MAX_FETCHED_BYTES } from './dispatcher/fetch-buffer.js';
 import { Router } from './dispatcher/router.js';
 import type { Symptoms } from './health/diagnosis.js';
@@ -12,6 +11,7 @@ import { Failures } from './health/failures.js';
 import { MAX_IN_FLIGHT } from './lanes/admission.js';
 import { CircuitBreakers } from './lanes/circuit-breakers.js';
 import { Lanes, MAX_QUEUED } from './lanes/lanes.js';
+import { Repeats } from './repeats/repeats.js';
 import { LetterIndex } from './scheduler/letter-index.js';
 import { MirrorQueries } from './scheduler/mirror-queries.js';
 import { PendingMirror } from './scheduler/pending-mirror.js';
@@ -60,7 +60,6 @@ export function startShift(
     queries: new MirrorQueries(db),
     letters: new LetterIndex(db),
   };
-  const dedupStore = new DedupStore(db);
   const scheduler = new Scheduler({ ...deps, ...tables });
   const owning = { ...deps, ownedPartitions: () => scheduler.ownedPartitions() };
   const [waitingLimits, voidSweeper] = [new WaitingLimits(owning, db), new VoidSweeper(owning, db)];
@@ -68,7 +67,7 @@ export function startShift(
     ...deps,
     waitingLimits,
     router: new Router(base),
-    dedupStore,
+    repeats: new Repeats(base, db),
     fetched,
   });
 

@@ -1,17 +1,26 @@
 import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
-import { HOUR_MS, shortHash, webhookIdOf } from '@hookstream/model';
-import { DEDUP_SCHEMA, DedupStore } from '../src/dispatcher/dedup-store.js';
-import { Deduplicator } from '../src/dispatcher/deduplicator.js';
+import { HOUR_MS, shortHash, silentLogger, webhookIdOf } from '@hookstream/model';
+import { BackgroundTasks } from '../src/background-tasks.js';
+import { Deduplicator } from '../src/repeats/deduplicator.js';
+import { Repeats } from '../src/repeats/repeats.js';
+import { SEEN_IDS_SCHEMA } from '../src/repeats/seen-ids.js';
 
 const WINDOW_MS = 24 * HOUR_MS;
 
 async function setUp() {
-  const db = new Database(':memory:').exec(DEDUP_SCHEMA);
+  const db = new Database(':memory:').exec(SEEN_IDS_SCHEMA);
   const time = { now: 0 };
-  const options = { store: new DedupStore(db), clock: { now: () => time.now }, windowMs: WINDOW_MS };
-  const at = { topic: 'events', partition: 0 };
-  const deduplicator = await Deduplicator.open({ offset: 0, timeMs: 0 }, { ...options, at }, () => true);
+  const clock = { now: () => time.now };
+  const tasks = new BackgroundTasks(clock, silentLogger);
+  const registry = { secretFor: () => Buffer.alloc(32), eventTypes: new Map() };
+  const repeats = new Repeats({ clock, tasks, registry, settings: { idempotencyWindowMs: WINDOW_MS } }, db);
+  const deduplicator = new Deduplicator(
+    repeats,
+    { topic: 'events', partition: 0, firstOffset: 0 },
+    { isOwning: () => true },
+  );
+  await tasks.idle();
   let offset = 0;
   const check = (id, tenant = 'acme') => {
     const webhookId = webhookIdOf(id, tenant, 'order');

@@ -5,13 +5,14 @@ import {
   FIRST_RUN,
   SECOND_MS,
   sleep,
+  type Delivery,
   type Message,
   type Standstill,
 } from '@hookstream/model';
 import { deadResult } from '../attempt/attempt-runner.js';
 import type { WorkerDeps } from '../deps.js';
-import type { DedupStore } from './dedup-store.js';
-import { Deduplicator } from './deduplicator.js';
+import { Deduplicator } from '../repeats/deduplicator.js';
+import type { Repeats } from '../repeats/repeats.js';
 import { FetchBuffer } from './fetch-buffer.js';
 import { FirstAttempts, type FirstAttemptsDeps } from './first-attempts.js';
 import { OffsetTracker } from './offset-tracker.js';
@@ -26,7 +27,7 @@ const SAVE_AFTER_MS = 5 * SECOND_MS;
 export type DispatcherDeps = FirstAttemptsDeps &
   Pick<WorkerDeps, 'log' | 'settings'> & {
     router: Router;
-    dedupStore: DedupStore;
+    repeats: Repeats;
     fetched: { bytes: number };
   };
 
@@ -54,8 +55,7 @@ export class Dispatcher implements ClaimHandler {
   private readonly buffer: FetchBuffer;
   private readonly offsets: OffsetTracker;
   private readonly firstAttempts: FirstAttempts;
-  private deduplicator: Deduplicator | undefined;
-  private opening: Promise<unknown> | undefined;
+  private readonly deduplicator: Deduplicator;
   private running: Promise<void> | undefined;
   private state: 'owning' | 'releasing' | 'gone' = 'owning';
   private cancelSave: (() => void) | undefined;
@@ -70,9 +70,8 @@ export class Dispatcher implements ClaimHandler {
     this.buffer = new FetchBuffer(claim, deps.fetched);
     this.offsets = new OffsetTracker((offset) => claim.commit(offset));
     this.firstAttempts = new FirstAttempts(deps);
-    // Reading the ids back takes a while, so it does not wait for a record, which might be a repeat.
-    if (claim.firstOffset > 0)
-      this.opening = deps.tasks.keepTrying('read ids back', () => this.open(), this.isOwning).catch(() => undefined);
+    const settledOffset = () => this.offsets.settled?.offset ?? -1;
+    this.deduplicator = new Deduplicator(deps.repeats, claim, { isOwning: this.isOwning, settledOffset });
   }
 
   /** Absent when it has nothing to do. */
@@ -80,7 +79,13 @@ export class Dispatcher implements ClaimHandler {
     const { topic, partition, firstOffset } = this.claim;
     if (this.state === 'gone' || (this.offsets.size === 0 && !this.running)) return undefined;
     const next = (this.offsets.settled?.offset ?? firstOffset - 1) + 1;
-    return { subject: `${topic}/${partition}`, mark: next, cause: `the record at offset ${next} is not dealt with` };
+    const { progress } = this.deduplicator;
+    const why = progress === undefined ? 'is not dealt with' : 'waits for earlier ids to be read';
+    return {
+      subject: `${topic}/${partition}`,
+      mark: `${next} ${progress ?? ''}`,
+      cause: `the record at offset ${next} ${why}`,
+    };
   }
 
   onRecords(records: LogRecord[]): void {
@@ -104,7 +109,7 @@ export class Dispatcher implements ClaimHandler {
     this.firstAttempts.abandon();
     this.buffer.clear();
     this.save();
-    this.deduplicator?.close();
+    this.deduplicator.close();
     this.onGone?.();
   }
 
@@ -135,21 +140,24 @@ export class Dispatcher implements ClaimHandler {
 
   /** Writes nothing to the log, so it can be tried again after any failure. */
   private async plan(records: LogRecord[]): Promise<Plan[]> {
-    if (!this.deduplicator) await this.opening;
-    const deduplicator = this.deduplicator ?? (records[0] && (await this.openDeduplicator(records[0])));
     await this.deps.registry.sync();
-    if (!deduplicator || !this.isOwning()) return [];
+    if (!this.isOwning()) return [];
     const routing = this.deps.router.batch();
     const plans: Plan[] = [];
     let deliveries = 0;
+    const fetchedOffset = records.at(-1)?.offset ?? 0;
     for (const record of records) {
       const event = decodeEvent(record);
+      const kind = this.deduplicator.check(record, 'unreadable' in event ? undefined : event, fetchedOffset);
+      if (typeof kind === 'function') {
+        // Those before it go on. Those behind it cannot: its offset holds the commit, so a stop would repeat them.
+        if (plans.length === 0) await kind();
+        break;
+      }
       if ('unreadable' in event) {
-        deduplicator.check(record);
         plans.push({ kind: 'unreadable', record, cause: event.unreadable });
         continue;
       }
-      const kind = deduplicator.check(record, event);
       const { message } = event;
       const payload = detach(event.payload);
       const routes = kind === 'first' ? routing.route(message, payload) : [];
@@ -160,29 +168,10 @@ export class Dispatcher implements ClaimHandler {
     return plans;
   }
 
-  private async open(): Promise<void> {
-    const { log, clock } = this.deps;
-    const { topic, partition, firstOffset: offset } = this.claim;
-    const [first] = (await log.read({ topic, partition, offset }, 1)).records;
-    if (this.isOwning()) await this.openDeduplicator(first ?? { offset, timeMs: clock.now() });
-  }
-
-  private async openDeduplicator(first: Pick<LogRecord, 'offset' | 'timeMs'>): Promise<Deduplicator | undefined> {
-    const { log, dedupStore: store, clock, settings, tasks } = this.deps;
-    const at = { topic: this.claim.topic, partition: this.claim.partition };
-    const deduplicator = await Deduplicator.open(
-      first,
-      { log, store, clock, windowMs: settings.idempotencyWindowMs, at },
-      this.isOwning,
-    );
-    if (deduplicator)
-      tasks.run(tasks.keepTrying('read earlier ids back', () => deduplicator.fillGap(this.isOwning), this.isOwning));
-    return (this.deduplicator = deduplicator);
-  }
-
   private async dispatch({ record, message, payload, routes: all }: Plan & { kind: 'first' }): Promise<void> {
-    const { outcomes, lanes, tasks, registry, clock } = this.deps;
+    const { outcomes, lanes, tasks, clock } = this.deps;
     const { offset } = record;
+    const sequence = this.sequenceOf({ record, message });
     const routes = all.filter((route) => !route.refused);
     const hold = this.offsets.hold(record, routes.length + 1);
     const release = () => this.offsets.release(hold);
@@ -200,8 +189,7 @@ export class Dispatcher implements ClaimHandler {
       if (outcomes.writer.isFull()) await outcomes.writer.room();
       if (lanes.isFull()) await lanes.room();
       if (this.state === 'gone') return;
-      if (message.orderingKey !== undefined)
-        delivery.sequence = { epoch: registry.epoch, leaderEpoch: record.epoch, offset };
+      if (sequence) delivery.sequence = sequence;
       if (filterError === undefined) this.firstAttempts.begin(delivery, payload, release);
       else {
         const result = deadResult('rejected', { attempts: 0, dueAt: clock.now() }, `The filter failed: ${filterError}`);
@@ -210,13 +198,23 @@ export class Dispatcher implements ClaimHandler {
     }
   }
 
+  private sequenceOf({ record, message }: { record: LogRecord; message: Message }): Delivery['sequence'] {
+    if (message.orderingKey === undefined) return undefined;
+    return { epoch: this.deps.registry.epoch, leaderEpoch: record.epoch, offset: record.offset };
+  }
+
   private skip(plan: Exclude<Plan, { kind: 'first' }>): void {
     const { outcomes, tasks } = this.deps;
     const hold = this.offsets.hold(plan.record, 1);
     if (plan.kind === 'repeat') return this.offsets.release(hold);
     const written =
       plan.kind === 'conflict'
-        ? outcomes.deadLetters.writeDelivery(unrouted(plan.message), plan.payload, 'id_conflict', CONFLICT)
+        ? outcomes.deadLetters.writeDelivery(
+            { ...unrouted(plan.message), sequence: this.sequenceOf(plan) },
+            plan.payload,
+            'id_conflict',
+            CONFLICT,
+          )
         : outcomes.deadLetters.writeUnreadable(plan.record, this.claim, plan.cause, this.eventType);
     tasks.run(written.then(() => this.offsets.release(hold)));
   }
@@ -225,14 +223,18 @@ export class Dispatcher implements ClaimHandler {
     this.cancelSave?.();
     this.cancelSave = undefined;
     try {
-      this.deduplicator?.save();
+      this.deduplicator.save();
     } catch (error) {
       this.deps.tasks.warn('save the ids seen', error);
     }
   }
 }
 
-const CONFLICT = { attempts: 0, dueAt: 0, lastError: 'Its id was first used with another body or content type' };
+const CONFLICT = {
+  attempts: 0,
+  dueAt: 0,
+  lastError: 'Its id was first used with another body, content type, method, header or deliverAt',
+};
 
 /** A conflicting repeat makes one dead letter, however many subscriptions it would have reached. */
 function unrouted(message: Message) {
