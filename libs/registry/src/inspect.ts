@@ -8,8 +8,8 @@ export interface RegistryContents {
   faults: string[];
   /** Whether a node has ever started on it. */
   isInUse: boolean;
-  /** How many resources are sealed. */
-  sealed: number;
+  /** The sealed text of each resource that is sealed. */
+  sealed: string[];
   /** The resources of a kind, as far as they could be opened. */
   valuesOf(kind: string): unknown[];
 }
@@ -28,7 +28,7 @@ export async function inspectRegistry(
   return {
     faults: [...new Set(replica.faults.values())],
     isInUse: replica.root() !== undefined,
-    sealed: replica.all().filter(({ sealed }) => sealed !== undefined).length,
+    sealed: replica.all().flatMap(({ sealed }) => sealed ?? []),
     valuesOf: (kind) => [...replica.of(kind).values()].map(({ value }) => value).filter((value) => value !== undefined),
   };
 }

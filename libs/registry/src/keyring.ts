@@ -49,6 +49,12 @@ export class Keyring {
     return this.keys.has(keyIdOf(sealed));
   }
 
+  /** Why a message or a request cannot be sent again, if its key is missing. A tenant may be shown this. */
+  problemWith(sealed: string | undefined): string | undefined {
+    if (sealed === undefined || this.hasKeyOf(sealed)) return undefined;
+    return `its headers or URL are encrypted under a key (${keyIdOf(sealed)}) that the server no longer has`;
+  }
+
   /** Seals as this one does, and opens with the other's keys too. */
   plus(other: Keyring): Keyring {
     return new Keyring([...this.keys.values(), ...other.keys.values()].map((key) => key.toString('base64')).join());

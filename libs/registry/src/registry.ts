@@ -54,6 +54,8 @@ export interface RegistryOptions extends Pick<TenantsOptions, 'tenantDefaults'> 
   maxEventTypes: number;
   /** Replaces the secrets derived for messages with their own URL. */
   signingSecret?: string | undefined;
+  /** Thrown in place of beginning an installation, when the topic holds none. */
+  ifNew?: StartError | undefined;
 }
 
 /**
@@ -109,6 +111,7 @@ export class Registry {
       await Promise.all([store.freshness.catchUp(), peers.start(topics.heartbeats.name)]);
       refuseFaults(store);
       refuseUnfinishedMigration(store);
+      if (!store.replica.root() && options.ifNew) throw options.ifNew;
       await raiseDataVersion(store, peers, options);
       const registry = new Registry(store, await joinCluster(store, options.log.identity), peers, {
         ...options,

@@ -60,7 +60,7 @@ function refusalOf(path: string, file: string, cause: unknown): string {
   return `Cannot use ${file} (${messageOf(cause)}). ${cure}`;
 }
 
-export const keyFileOf = (folder: DataFolder) => join(folder.path, 'master.key');
+export const keyFileOf = (folder: Pick<DataFolder, 'path'>) => join(folder.path, 'master.key');
 const migratedFileOf = (folder: DataFolder) => join(folder.path, 'MIGRATED');
 
 export function isMigrated(folder: DataFolder): boolean {
@@ -82,7 +82,7 @@ export function refuseMigrated(folder: DataFolder): void {
 }
 
 /** The master key of an embedded log that was given none: made with the log, and kept beside it. */
-export function embeddedKeyring(folder: DataFolder): Keyring {
+export function embeddedKeyring(folder: Pick<DataFolder, 'path' | 'logFile'>): Keyring {
   const file = keyFileOf(folder);
   if (!existsSync(file) && existsSync(folder.logFile)) {
     throw new StartError(

@@ -50,6 +50,56 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
     expect(node.output).not.toContain('missing or new');
   });
 
+  it('on a deleted registry that a node may make again: it is back by itself', async () => {
+    await using cluster = new Cluster('kafka');
+    const node = await cluster.start({ HOOKSTREAM_ROLES: 'admin' });
+    const { body: made } = await node.post('/v1/subscriptions', { url: 'http://127.0.0.1:1/' });
+    await remove(`${cluster.prefix}registry`);
+    await node.logged(/Wrote back what the registry had lost/);
+    await node.restart();
+    expect((await node.get(`/v1/subscriptions/${made.id}`)).status).toBe(200);
+  });
+
+  it('on a deleted registry that no node remembers: none starts, and the cure delivers what waited', async () => {
+    await using cluster = new Cluster('kafka', { HOOKSTREAM_RETRY_INITIAL: '1h', HOOKSTREAM_PENDING_PARTITIONS: '1' });
+    const node = await cluster.start();
+    const receiver = await subscriber(500);
+    await node.post('/v1/subscriptions', { name: 'shop', url: receiver.url, eventTypes: ['a'] });
+    const ids = Array.from({ length: 10 }, (_, index) => `m${index}`);
+    for (const id of ids) await node.send({ eventType: 'a', id });
+    await until(async () => (await statusOf(node)).backlog === ids.length);
+    await cluster.consumed('events.a');
+    const exported = await operatorOf(node).text(['export']);
+    await node.stop();
+    const waiting = await cluster.read('pending');
+    await remove(`${cluster.prefix}registry`);
+
+    // The first start makes the topic again, and the second finds it empty.
+    const refusal = /registry is missing or new, though there is data[^]*HOOKSTREAM_NEW_REGISTRY=true/;
+    for (const run of [1, 2])
+      expect(await node.spawn().exited, `start ${run}`).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(refusal),
+      });
+    const doctor = () => hookstream(['doctor'], { env: cluster.env }).exited;
+    expect(await doctor()).toMatchObject({ code: 1, stdout: expect.stringMatching(refusal) });
+    const fresh = await cluster.add({ HOOKSTREAM_NEW_REGISTRY: 'true' });
+    expect((await fresh.spawn().exited).stderr).toContain('needs HOOKSTREAM_ROLES=admin');
+    expect((await cluster.read('pending')).filter(({ value }) => value)).toEqual(waiting.filter(({ value }) => value));
+
+    receiver.answer(200);
+    receiver.requests.length = 0;
+    await fresh.start({ HOOKSTREAM_ROLES: 'admin' });
+    await operatorOf(fresh).text(['apply', '-f', '-', '--yes'], exported);
+    await fresh.stop();
+    expect(await doctor()).toMatchObject({ code: 0, stdout: expect.stringMatching(/key 1 .* in the registry: [1-9]/) });
+    await node.start();
+    const [{ id }] = (await node.get('/v1/subscriptions')).body.data;
+    await operatorOf(node).text(['subscriptions', 'backfill', id, '--since', '1h', '--yes']);
+    await receiver.received(ids.length);
+    expect(idsAt(receiver)).toEqual(ids);
+  });
+
   it('on topics that were made in advance: they are no lost registry', async () => {
     await using cluster = new Cluster('kafka');
     const run = (...args) => hookstream(args, { env: cluster.env }).exited;

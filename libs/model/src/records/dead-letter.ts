@@ -75,6 +75,22 @@ export function letterOfRecord(
   return { letter, payload: value.subarray(0, MAX_RECORD_BYTES) };
 }
 
+/** In the letter of an inbound hook, the header of its `origin` that holds the request's own headers, sealed. */
+const SEALED_HEADER = 'hookstream-sealed';
+
+/** What a letter has under the master key: its message's secrets, or an inbound hook's headers. */
+export function sealedOfLetter({ delivery, origin }: DeadLetter): string | undefined {
+  const header = origin?.topic.startsWith('/') ? origin.headers?.[SEALED_HEADER] : undefined;
+  return header === undefined ? delivery?.message.sealed : Buffer.from(header, 'base64').toString();
+}
+
+export function letterWithSealed(letter: DeadLetter, sealed: string): DeadLetter {
+  const { delivery, origin } = letter;
+  if (delivery) return { ...letter, delivery: { ...delivery, message: { ...delivery.message, sealed } } };
+  const headers = { [SEALED_HEADER]: Buffer.from(sealed).toString('base64') };
+  return { ...letter, origin: origin && { ...origin, headers } };
+}
+
 /** `kcat` and `rpk` print headers raw, and an error may quote a subscriber. */
 const oneLine = (text = '') => text.replace(/\p{Cc}+/gu, ' ');
 

@@ -3,7 +3,10 @@ import type { Topics } from '@hookstream/model';
 import { abbreviateList } from './permissions.js';
 import { internalTopics } from './topics.js';
 
-export const LOST_REGISTRY_CURE = 'See "The registry was deleted" in the runbook.';
+export const LOST_REGISTRY_CURE =
+  'If a node still runs, leave it running: it writes the topic back. Otherwise restore the topic from a replica, or start ' +
+  'one node with HOOKSTREAM_NEW_REGISTRY=true and HOOKSTREAM_ROLES=admin, and apply your latest export before any ' +
+  'other node starts. See "The registry was deleted" in the runbook.';
 
 /**
  * The internal topics that have been written to, as far as they can be read. A node fills the registry before any of
@@ -22,6 +25,6 @@ export async function writtenSiblings(log: Pick<Log, 'endOffset'>, admin: KafkaA
 }
 
 export function lostRegistryText({ registry }: Topics, siblings: string[]): string {
-  const lost = 'subscriptions, keys and signing secrets are lost';
+  const lost = 'without its subscriptions, a node would cancel the deliveries that wait, and route to nobody';
   return `The topic ${registry.name} is missing or new, though there is data in ${abbreviateList(siblings)}: ${lost}`;
 }

@@ -22,6 +22,11 @@ export function checkSettings(settings: ServerSettings): string[] {
       'HOOKSTREAM_MASTER_KEY is required with a broker. Make one with "hookstream keygen", and give it to every node.',
     );
   }
+  if (settings.newRegistry && roles.some((role) => role !== 'admin')) {
+    throw new StartError(
+      'HOOKSTREAM_NEW_REGISTRY needs HOOKSTREAM_ROLES=admin, so that no message is routed before the subscriptions are back.',
+    );
+  }
   if (settings.historyRetentionMs > RETENTION_MS.journal && !settings.clickHouseUrl && roles.includes('admin')) {
     throw new StartError(
       'HOOKSTREAM_HISTORY_RETENTION may be at most 7d, which is how long the journal lasts. For more, set CLICKHOUSE_URL.',

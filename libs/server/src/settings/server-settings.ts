@@ -72,6 +72,13 @@ export const SERVER_SETTINGS = {
     schema: value.keyring.optional(),
     secret: true,
   },
+  newRegistry: {
+    variables: ['HOOKSTREAM_NEW_REGISTRY'],
+    flag: '--new-registry [boolean]',
+    about: 'begin an empty registry in place of one that is lost; only with the role admin alone',
+    default: 'false',
+    schema: value.boolean,
+  },
   signingSecret: {
     variables: ['HOOKSTREAM_SIGNING_SECRET'],
     flag: '--signing-secret <secret>',

@@ -6,13 +6,13 @@ const LOOK_EVERY_MS = 2 * SECOND_MS;
 /** One answer may come from a broker that lags. */
 const DELETED_AFTER_MISSES = 2;
 
-/** Reports a registry topic that has been deleted, and goes on doing so once an empty one has taken its place. */
+/** Makes a deleted registry topic again, for the registry to write itself back into, and reports it until it has. */
 export function watchRegistry({ log, registry, problems, clock, lifecycle }: NodeContext): void {
   const subject = registry.topics.registry.name;
-  const deleted = `the topic ${subject} has been deleted, so nothing is routed. Restart no node: see the runbook`;
+  const deleted = `the topic ${subject} has been deleted, so nothing is routed. Restart no node, and run "hookstream topics --apply"`;
   const replaced =
     `the topic ${subject} was made again, and only this node's memory has the earlier subscriptions and keys. ` +
-    'Run "hookstream export" on it before it stops: see the runbook';
+    'Unless it writes them back within seconds, run "hookstream export" on it before it stops';
   let misses = 0;
   let isLooking = false;
   async function look(): Promise<void> {
@@ -24,6 +24,8 @@ export function watchRegistry({ log, registry, problems, clock, lifecycle }: Nod
     } catch (error) {
       if (error instanceof LogError && error.code === 'unknown_topic') misses++;
     }
+    // A node that may not make topics goes on reporting.
+    if (misses >= DELETED_AFTER_MISSES) await log.ensureTopic(registry.topics.registry).catch(() => undefined);
     isLooking = false;
     const cause = misses >= DELETED_AFTER_MISSES ? deleted : registry.isReplaced ? replaced : undefined;
     if (cause === undefined) problems.clear('unreadable_record', subject);

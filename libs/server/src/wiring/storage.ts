@@ -27,6 +27,10 @@ export async function openStorage(base: BaseContext, folder: DataFolder): Promis
     if (log.admin) await lifecycle.unlessStopped(preflight(log.admin, settings));
     const topics = topicsOf(settings);
     const siblings = log.admin ? await lifecycle.unlessStopped(writtenSiblings(log, log.admin, topics)) : [];
+    const mustExist = siblings.length > 0 && !settings.newRegistry;
+    const ifNew = mustExist
+      ? new StartError(`${lostRegistryText(topics, siblings)}. ${LOST_REGISTRY_CURE}`)
+      : undefined;
     const tenantDefaults = {
       subscriptions: settings.tenantSubscriptions,
       operations: settings.tenantOperations,
@@ -41,10 +45,11 @@ export async function openStorage(base: BaseContext, folder: DataFolder): Promis
       maxEventTypes,
       tenantDefaults,
       signingSecret,
+      ifNew,
     });
     const registry = lifecycle.add('registry', await lifecycle.unlessStopped(opening), (part) => part.close());
     if (registry.isNew && siblings.length > 0)
-      logger.error({ cure: LOST_REGISTRY_CURE }, lostRegistryText(topics, siblings));
+      logger.warn({}, 'Began an empty registry. Apply your settings to this node before any other starts');
     for (const { topic, finding } of unusedPartitionSettings(settings, (which) => registry.topics[which].partitions))
       logger.warn({ topic }, finding);
     if (log.admin) await lifecycle.unlessStopped(reviewTopics(base, log.admin, registry));

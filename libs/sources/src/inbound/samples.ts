@@ -3,6 +3,7 @@ import {
   decodeDeadLetter,
   decodeEvent,
   messageSecretsSchema,
+  sealedOfLetter,
   sourceLetterType,
   type InboundSource,
 } from '@hookstream/model';
@@ -34,13 +35,17 @@ function topicsOf({ name, eventType, map }: InboundSource, { eventTypes, topics 
   ];
 }
 
-/** A dead letter has all of its request's headers, and a message only those that are relayed. */
+/** A dead letter has all of its request's headers, and a message only those that are relayed. Both need their key. */
 function requestOf(record: LogRecord, name: string, { keyring }: SampleDeps['registry']): HookRequest | undefined {
   const dead = decodeDeadLetter(record);
-  if ('letter' in dead) return isOfRequest(dead.letter) ? requestIn(dead.letter, dead.payload, keyring) : undefined;
+  if ('letter' in dead) {
+    const isReadable = isOfRequest(dead.letter) && !keyring.problemWith(sealedOfLetter(dead.letter));
+    return isReadable ? requestIn(dead.letter, dead.payload, keyring) : undefined;
+  }
   const event = decodeEvent(record);
   if ('unreadable' in event || event.message.source !== name) return undefined;
   const { sealed, contentType } = event.message;
+  if (keyring.problemWith(sealed)) return undefined;
   const { headers } = messageSecretsSchema.parse(JSON.parse(sealed ? keyring.open(sealed) : '{}'));
   return { headers: { ...headers, 'content-type': contentType }, body: event.payload };
 }

@@ -1,6 +1,6 @@
 import type { Intake, MessageValidator, NewMessage } from '@hookstream/ingest';
 import type { Log } from '@hookstream/log';
-import { HookstreamError, sourceOfLetterType, type DeadLetter, type Source } from '@hookstream/model';
+import { HookstreamError, sealedOfLetter, sourceOfLetterType, type DeadLetter, type Source } from '@hookstream/model';
 import type { Registry, Table } from '@hookstream/registry';
 import { isOfRequest, requestIn } from '../inbound/letter.js';
 import { inboundMessage } from '../inbound/message.js';
@@ -67,6 +67,8 @@ export class LetterReplay {
       return `its source ${source.name} has been replaced by one of another kind`;
     }
     if (source.kind === 'inbound') {
+      const problem = registry.keyring.problemWith(sealedOfLetter(letter));
+      if (problem !== undefined) return problem;
       const made = await inboundMessage(source, requestIn(letter, value, registry.keyring), expressions);
       return 'challenge' in made ? { skipped: 'it is a challenge' } : made;
     }

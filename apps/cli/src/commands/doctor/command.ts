@@ -4,7 +4,7 @@ import { addSettings } from '../../setting-flags.js';
 
 export function doctorCommand(): Command {
   const command = new Command('doctor').description(
-    "check the server's settings against the brokers, changing nothing",
+    "check the server's settings against the brokers or the embedded log, changing nothing",
   );
   const read = addSettings(command, SERVER_SETTINGS);
   return command.action(async () => {

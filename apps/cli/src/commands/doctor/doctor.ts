@@ -4,6 +4,7 @@ import { brokerTlsFiles, kafkaOptions } from '@hookstream/server/broker';
 import { checkSettings, type ServerSettings } from '@hookstream/server/settings';
 import { apiTlsFiles, type TlsFiles } from '@hookstream/server/tls-files';
 import { checkCluster } from './cluster-checks.js';
+import { checkEmbeddedLog } from './embedded-checks.js';
 import { Report } from './report.js';
 
 /** Whatever renews a certificate has done so long before only this share of its life is left. */
@@ -37,11 +38,12 @@ export async function doctor(settings: ServerSettings, warnings: string[]): Prom
 
 async function checkLog(settings: ServerSettings, report: Report): Promise<void> {
   if (!settings.brokers) {
-    return report.add(
+    report.add(
       'warn',
       'No broker was checked: the server would use its embedded log',
       'To use a cluster, set KAFKA_BROKERS.',
     );
+    return checkEmbeddedLog(settings, report);
   }
   checkCertificate('KAFKA_TLS_CERT_FILE', brokerTlsFiles(settings, silentLogger), report);
   const options = kafkaOptions(settings, silentLogger);

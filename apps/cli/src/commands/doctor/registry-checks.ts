@@ -16,6 +16,7 @@ import {
 } from '@hookstream/server/broker';
 import type { ServerSettings } from '@hookstream/server/settings';
 import { z } from 'zod';
+import { checkKeys } from './key-checks.js';
 import type { Report } from './report.js';
 
 /** What the registry says that the cluster is used for. */
@@ -40,17 +41,10 @@ export async function checkRegistry(log: KafkaLog, settings: ServerSettings, rep
   const contents = layout && !denied ? await inspectRegistry(log, name, keyring, silentLogger) : undefined;
 
   if (!denied && !contents?.isInUse && siblings.length > 0)
-    report.add('fail', lostRegistryText(topics, siblings), LOST_REGISTRY_CURE);
+    report.add(settings.newRegistry ? 'warn' : 'fail', lostRegistryText(topics, siblings), LOST_REGISTRY_CURE);
 
-  if (settings.keyring) {
-    if (denied) report.add('warn', 'The master key was not tried', `Grant READ on topic ${name}.`);
-    else if (!contents?.sealed)
-      report.add('ok', 'The master key is well formed; nothing is sealed under this prefix yet');
-    else if (contents.faults.length === 0) report.add('ok', 'The master key opens the registry');
-    for (const fault of contents?.faults ?? []) {
-      report.add('fail', `The registry cannot be read: ${fault}`, 'Give every node the same master keys and release.');
-    }
-  }
+  if (settings.keyring && denied) report.add('warn', 'The master key was not tried', `Grant READ on topic ${name}.`);
+  else if (settings.keyring) await checkKeys({ log, topics, keyring, contents }, report);
 
   const all = <T>(kind: string, schema: z.ZodType<T>) =>
     (contents?.valuesOf(kind) ?? []).flatMap((value) => schema.safeParse(value).data ?? []);

@@ -10,6 +10,8 @@ import {
   encodeLate,
   encodeWaitingLetter,
   isWaitingLetter,
+  letterWithSealed,
+  sealedOfLetter,
   type Delivery,
   type Message,
   type OutgoingRecord,
@@ -47,9 +49,9 @@ export class RecordCopier {
       }
     } else if (kind === 'dead letters') {
       const dead = decodeDeadLetter(record);
-      if ('letter' in dead && dead.letter.delivery?.message.sealed) {
-        return encodeDeadLetter({ ...dead.letter, delivery: this.delivery(dead.letter.delivery) }, dead.payload);
-      }
+      if ('unreadable' in dead) return undefined;
+      const sealed = sealedOfLetter(dead.letter);
+      if (sealed) return encodeDeadLetter(letterWithSealed(dead.letter, this.sealedAnew(sealed)), dead.payload);
     }
     return undefined;
   }
@@ -59,12 +61,15 @@ export class RecordCopier {
   }
 
   private message(message: Message): Message {
-    if (message.sealed === undefined) return message;
+    return message.sealed === undefined ? message : { ...message, sealed: this.sealedAnew(message.sealed) };
+  }
+
+  private sealedAnew(sealed: string): string {
     try {
-      return { ...message, sealed: this.to.seal(this.from.open(message.sealed)) };
+      return this.to.seal(this.from.open(sealed));
     } catch {
       // It is under a key that was retired too soon, and opens again on a node that is given that key.
-      return message;
+      return sealed;
     }
   }
 }
