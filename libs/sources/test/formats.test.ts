@@ -74,6 +74,28 @@ describe('debezium', () => {
     }
   });
 
+  it("gives a change of PostgreSQL's that is written again the same id, and no other change", async () => {
+    const read = consumer({ format: 'debezium' });
+    const [snapshot, { key, value }] = records.slice(9);
+    const { id } = await read(value, { key });
+    const copy = value.replace(/"op":"c","ts_ms":\d+/, '"op":"c","ts_ms":1');
+    expect(await read(copy, { key, offset: 7, timeMs: 9 })).toMatchObject({ id, upstream: { id } });
+
+    const others = [
+      value.replace('"lsn":2', '"lsn":3'),
+      value.replace('"new"', '"old"'),
+      value.replace('"op":"c"', '"op":"u"'),
+    ];
+    for (const other of others) expect((await read(other, { key })).id).not.toBe(id);
+    expect((await read(value, { key: '{"id":2}' })).id).not.toBe(id);
+    for (const unsure of [snapshot, { value, key: null }, { key, value: value.replace('postgresql', 'mysql') }]) {
+      const [first, second] = await Promise.all(
+        [0, 1].map((offset) => read(unsure.value, { key: unsure.key, offset })),
+      );
+      expect([first.id === second.id, second.upstream]).toEqual([false, undefined]);
+    }
+  });
+
   it.each([
     ['{"source":{"table":"t"},"databaseName":"d","ddl":"DROP TABLE t"}', { skipped: 'it is a schema change' }],
     ['{"op":"m","source":{"table":""},"message":{}}', { skipped: 'it is a logical decoding message' }],

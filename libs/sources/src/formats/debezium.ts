@@ -1,5 +1,6 @@
 import { isJson } from '@hookstream/ingest';
 import type { LogRecord } from '@hookstream/log';
+import { shortHash } from '@hookstream/model';
 import { eventTypeFrom } from '../naming.js';
 import { unframedKey, valueFrameOf } from '../schema-registry/frame.js';
 import { TOMBSTONE, type Content, type Format, type Skipped } from './format.js';
@@ -42,7 +43,21 @@ export function noteOf(envelope: RawJsonObject): Skipped | undefined {
   return isMarker ? { skipped: 'it is a transaction marker' } : undefined;
 }
 
-function changeOf(value: Buffer): Content | Skipped {
+/**
+ * After a crash, Debezium writes its last changes again with another `ts_ms`. PostgreSQL's place in its log tells such a
+ * copy, together with the row, since the rows of one COPY share a place. Rows with no key may be alike in all of that,
+ * and a snapshot may be meant to repeat. Other databases' places are not relied on: a wrong match would lose a change.
+ */
+function identityOf(envelope: RawJsonObject, source: RawJsonObject, key: Buffer | undefined): Content['identity'] {
+  const isStreamed = /^[cud]$/.test(envelope.text('op') ?? '');
+  if (source.text('connector') !== 'postgresql' || !isStreamed || !source.json('lsn') || !key?.length) return undefined;
+  const place = ['name', 'db', 'schema', 'table', 'txId', 'lsn'].map((name) => source.json(name));
+  const change = ['op', 'before', 'after'].map((name) => envelope.json(name));
+  const parts = [...place, ...change, key].map((part) => part?.toString('latin1'));
+  return { id: shortHash(JSON.stringify(parts), 32), scope: '' };
+}
+
+function changeOf(value: Buffer, key: Buffer | undefined): Content | Skipped {
   const { json, members } = readJson(value);
   const wrapped: boolean = isWrapper(members);
   const payload = wrapped ? members?.json('payload') : json;
@@ -51,14 +66,16 @@ function changeOf(value: Buffer): Content | Skipped {
   const note = envelope && noteOf(envelope);
   if (note) return note;
   const [op, source] = [envelope?.text('op'), envelope?.object('source')];
-  if (op === undefined || !source) {
+  if (!envelope || op === undefined || !source) {
     throw new Error('it has no "op" and "source", as a Debezium change has: read flattened rows with the format raw');
   }
   const suffix = CHANGES.get(op);
   if (suffix === undefined) throw new Error('its "op" is none of c, u, d, r and t');
   const table = source.text('table') || source.text('collection');
   if (!table) throw new Error('its "source" names no table or collection');
-  return { payload, contentType: 'application/json', eventType: eventTypeFrom(table, suffix) };
+  const identity = identityOf(envelope, source, key);
+  const eventType = eventTypeFrom(table, suffix);
+  return { payload, contentType: 'application/json', eventType, key, identity, copiesDiffer: identity !== undefined };
 }
 
 /** The payload is Debezium's envelope, byte for byte: `before`, `after`, `source`, `op` and the rest. */
@@ -66,6 +83,5 @@ export const debezium: Format = async (record, registry) => {
   const { value } = record;
   if (!value?.length) return TOMBSTONE;
   const decoded = valueFrameOf(record) ? await schemaRegistry(record, registry) : { payload: value };
-  const change = 'skipped' in decoded ? decoded : changeOf(decoded.payload);
-  return 'skipped' in change ? change : { ...change, key: keyOf(record) };
+  return 'skipped' in decoded ? decoded : changeOf(decoded.payload, keyOf(record));
 };

@@ -9,6 +9,8 @@ export interface Content {
   eventType?: string;
   /** The event's own id, and among what that is unique. Default: the record's place in its topic. */
   identity?: { id: string; scope: string };
+  /** The `identity` alone tells a repeat, since the producer stamps each copy anew. */
+  copiesDiffer?: boolean;
   headers?: Record<string, string> | undefined;
   /** The part of the record's key that names its subject. Default: all of it. */
   key?: Buffer | undefined;

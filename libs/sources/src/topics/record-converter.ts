@@ -123,10 +123,12 @@ export class RecordConverter {
 
   private toMessage(content: Content, record: LogRecord, from: Partition): NewMessage {
     const { name, tenant, eventType } = this.source;
-    const { payload, contentType, headers, identity } = content;
+    const { payload, contentType, headers, identity, copiesDiffer } = content;
     const { traceparent, tracestate } = record.headers;
+    const id = identity ? messageIdFrom(identity.id) : placeIdOf(record, from);
     return {
-      id: identity ? messageIdFrom(identity.id) : placeIdOf(record, from),
+      id,
+      upstream: copiesDiffer ? { id } : undefined,
       idScope: `${name}\n${identity?.scope ?? ''}`,
       eventType: eventType ?? content.eventType ?? eventTypeFrom(from.topic),
       orderingKey: this.orderingKeyOf(content.key ?? record.key, from),
