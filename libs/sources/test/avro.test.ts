@@ -59,6 +59,15 @@ it.each([
   [{ type: 'array', items: 'null' }, zigzag(2 ** 31 - 1), 'more than a payload can'],
 ])('refuses %j with %j', (schema, bytes, words) => expect(() => decode(schema, bytes)).toThrow(words));
 
+it('refuses what would cost far more than its bytes', () => {
+  const chain = record('Link', { nulls: { type: 'array', items: 'null' }, next: ['null', 'Link'] });
+  const link = [...zigzag(600_000), 0, 2];
+  expect(() => decode(chain, [...link, ...link])).toThrow('more than a payload can');
+  expect(() => decode(record('R', { a: decimal({}) }), [...zigzag(70_000), ...Buffer.alloc(70_000, 1)])).toThrow(
+    'over 64 KiB',
+  );
+});
+
 it('reads what another implementation writes', () => {
   const schema = record('Row', {
     int: 'int',

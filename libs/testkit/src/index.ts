@@ -11,6 +11,7 @@ export type { KafkaNode } from './brokers/kafka-node.js';
 export { isOnRedpanda, testBrokers, testLogKinds, type LogKind } from './brokers/shared-broker.js';
 export { freePort, SCRATCH_VARIABLE, tempDir, uniquePrefix } from './scratch.js';
 export * from './until.js';
+export * from './fuzz.js';
 export * from './certificates.js';
 export { API, gate, int32, startProxy } from './brokers/proxy.js';
 export { limitReading, loginLimit } from './brokers/limits.js';

@@ -1,6 +1,7 @@
 // Kafka's primitive types. Those of kafkajs go through BigInt and allocate for each field, which the hot path feels.
 
 const TWO_TO_32 = 2 ** 32;
+const VARINT_SCALE_END = 128 ** 10;
 
 export class ByteReader {
   constructor(
@@ -31,11 +32,12 @@ export class ByteReader {
 
   unsignedVarint(): number {
     let value = 0;
-    for (let scale = 1; ; scale *= 128) {
+    for (let scale = 1; scale < VARINT_SCALE_END; scale *= 128) {
       const byte = this.buffer.readUInt8(this.at++);
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
+    throw new RangeError('a number is longer than ten bytes');
   }
 
   varint(): number {
@@ -51,6 +53,7 @@ export class ByteReader {
   }
 
   text(length: number): string {
+    if (this.at + length > this.buffer.length) throw new RangeError('a field runs past the end of its buffer');
     return length <= 0 ? '' : this.buffer.toString('utf8', this.at, (this.at += length));
   }
 

@@ -112,7 +112,7 @@ type Header = ReturnType<typeof readHeader>;
 function readHeader(batch: Buffer) {
   const firstOffset = new ByteReader(batch).int64();
   // The formats from before Kafka 0.11 share only the offset, which there is that of the last record.
-  const known = batch[AT.format] === FORMAT;
+  const known = batch[AT.format] === FORMAT && batch.length >= AT.records;
   const fields = new ByteReader(known ? batch : Buffer.alloc(AT.records), AT.attributes);
   const epoch = known ? batch.readInt32BE(AT.leaderEpoch) : NONE;
   return {
@@ -142,7 +142,15 @@ function readRecords(batch: Buffer, header: Header, body = batch.subarray(AT.rec
   if (!header.known) return [undecodable(batch, header, `record format ${batch[AT.format]} is not supported`)];
   const reader = new ByteReader(body);
   try {
-    return reader.list(header.count, () => readRecord(reader, header));
+    let lowest = header.firstOffset;
+    return reader.list(header.count, () => {
+      const record = readRecord(reader, header);
+      // The producer wrote the offset. A wrong one would have a reader skip records, or commit past them.
+      if (record.offset < lowest || record.offset > header.lastOffset)
+        throw new Error("a record's offset is out of place");
+      lowest = record.offset + 1;
+      return record;
+    });
   } catch (error) {
     return [undecodable(batch, header, error)];
   }
@@ -150,9 +158,9 @@ function readRecords(batch: Buffer, header: Header, body = batch.subarray(AT.rec
 
 function readRecord(reader: ByteReader, header: Header): LogRecord {
   const { attributes, epoch, firstOffset, firstTimeMs, maxTimeMs } = header;
-  reader.varint(); // its length
+  const end = reader.varint() + reader.position;
   const ownTimeMs = firstTimeMs + reader.skip(1).varint();
-  return {
+  const record = {
     offset: firstOffset + reader.varint(),
     epoch,
     timeMs: attributes & IS.brokerTimed ? maxTimeMs : ownTimeMs,
@@ -162,6 +170,8 @@ function readRecord(reader: ByteReader, header: Header): LogRecord {
       reader.list(reader.varint(), () => [reader.text(reader.varint()), reader.bytes(reader.varint()) ?? undefined]),
     ),
   };
+  if (reader.position !== end) throw new Error("a record's length is wrong");
+  return record;
 }
 
 function undecodable(batch: Buffer, { lastOffset, epoch, maxTimeMs }: Header, cause: unknown): LogRecord {

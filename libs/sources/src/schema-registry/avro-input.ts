@@ -1,8 +1,13 @@
 // https://avro.apache.org/docs/1.12.0/specification/#binary-encoding
+import { LIMITS } from '@hookstream/model';
+
+/** More than any payload holds, since each takes two characters at least. */
+const MAX_VALUES = LIMITS.payloadBytes;
 
 /** Reads Avro's primitives, and believes no length that the bytes cannot back. */
 export class AvroInput {
   private at = 0;
+  private values = 0;
 
   constructor(private readonly source: Buffer) {}
 
@@ -45,7 +50,13 @@ export class AvroInput {
   blockCount(): number {
     const count = this.int();
     if (count < 0) this.long();
+    this.countValues(Math.abs(count));
     return Math.abs(count);
+  }
+
+  /** A null takes no bytes, so a few could otherwise fill the memory again at each level of a recursive type. */
+  countValues(count: number): void {
+    if ((this.values += count) > MAX_VALUES) throw new Error('it holds more than a payload can');
   }
 
   /** An enum's symbol, or a union's branch. */

@@ -7,7 +7,7 @@ import { decimalText, shortestFloat } from './numbers.js';
 /** Gives the next value as JSON. */
 export type Read = (input: AvroInput) => string;
 
-/** An item may take no bytes, so a few corrupt ones could fill the memory. A payload may be just a part of the JSON. */
+/** One byte may stand for a long name or symbol. A payload may be just a part of the JSON. */
 const MAX_CHARACTERS = 4 * LIMITS.payloadBytes;
 
 const decimalSchema = z.object({ logicalType: z.literal('decimal'), scale: z.int().min(0).default(0) });
@@ -63,5 +63,8 @@ export function recordOf(fields: { name: string; read: Read }[]): Read {
     lead: `${index ? ',' : ''}${JSON.stringify(name)}:`,
     read,
   }));
-  return (input) => `{${members.reduce((json, { lead, read }) => bounded(json + lead + read(input)), '')}}`;
+  return (input) => {
+    input.countValues(members.length);
+    return `{${members.reduce((json, { lead, read }) => bounded(json + lead + read(input)), '')}}`;
+  };
 }

@@ -11,8 +11,12 @@ export function shortestFloat(value: number): number {
 /** Beyond it, an exponent is written in place of the zeros. */
 const MAX_PLAIN_SCALE = 1000;
 
+/** Enough for PostgreSQL's longest, of 147,455 digits. Writing out a longer one takes far longer than reading it. */
+const MAX_DECIMAL_BYTES = 65_536;
+
 /** A JSON number with every digit, from a big-endian two's complement and the count of digits after the point. */
 export function decimalText(bytes: Buffer, scale: number): string {
+  if (bytes.length > MAX_DECIMAL_BYTES) throw new Error('it has a decimal of over 64 KiB');
   const unscaled = BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
   if (scale === 0) return String(unscaled);
   if (scale < 0 || scale > MAX_PLAIN_SCALE) return `${unscaled}e${-scale}`;
