@@ -6,8 +6,8 @@ const idsOf = ({ requests }) => requests.map(({ headers }) => headers['webhook-m
 /** Enough to reach every partition. */
 const IDS = Array.from({ length: 12 }, (_, index) => `id-${index}`).sort();
 
-async function sendAll(node, receiver, ids = IDS) {
-  const messages = ids.map((id) => ({ eventType: 'once', webhookUrl: receiver.url, id, payload: { id } }));
+async function sendAll(node, receiver, ids = IDS, more = {}) {
+  const messages = ids.map((id) => ({ eventType: 'once', webhookUrl: receiver.url, id, payload: { id }, ...more }));
   expect((await node.post('/webhook/batch', { messages })).body).toEqual({ success: true, ids });
 }
 
@@ -64,7 +64,7 @@ describe.concurrent.each(testLogKinds())('repeats on the %s log', (kind) => {
 });
 
 describe.runIf(testBrokers())('repeats on a shared broker', () => {
-  it('are known to a node that joins, and to one whose data folder was deleted', async () => {
+  it('are known to a node that joins, in any partition, and to one whose data folder was deleted', async () => {
     await using cluster = new Cluster('kafka');
     const [first, receiver] = [await cluster.start(), await subscriber()];
     await sendAll(first, receiver);
@@ -72,6 +72,12 @@ describe.runIf(testBrokers())('repeats on a shared broker', () => {
     const second = await cluster.start();
     await Promise.all([sendAll(first, receiver), sendAll(second, receiver)]);
     await cluster.settled('events.once');
+    expect(idsOf(receiver)).toEqual(IDS);
+
+    expect((await first.call('PUT', '/v1/event-types/once', { partitions: 7 })).body).not.toHaveProperty('spreadUntil');
+    await sendAll(first, receiver);
+    await sendAll(second, receiver, IDS, { orderingKey: 'k' });
+    for (const topic of ['events.once', 'ordered']) await cluster.settled(topic);
     expect(idsOf(receiver)).toEqual(IDS);
 
     await Promise.all([first.stop(), second.stop()]);

@@ -147,6 +147,23 @@ it("relays Stripe's hooks, and Standard Webhooks to a subscription with the send
   expect(new Webhook(secret).verify(two.text, two.headers)).toMatchObject({ id: 'evt_1' });
 });
 
+it("drops a sender's retry whose body differs, unless its id may be the hook's own", async () => {
+  await Promise.all([define('billing', { scheme: 'stripe' }), define('plain', { scheme: 'hmac' })]);
+  const receivers = [await subscribe('billing'), await subscribe('plain')];
+  for (const pending of [2, 1]) {
+    const payload = `{"id":"evt_2","type":"paid","pending_webhooks":${pending}}`;
+    await post('billing', payload, {
+      'stripe-signature': Stripe.webhooks.generateTestHeaderString({ payload, secret }),
+    });
+    for (const name of ['x-delivery-id', 'x-webhook-id'])
+      await post('plain', payload, { 'x-hub-signature': hmac(payload, 'hex'), [name]: name });
+  }
+  for (const type of ['billing.paid', 'plain']) await cluster.consumed(`events.${type}`);
+  expect(receivers.map(({ requests }) => requests.length)).toEqual([1, 2]);
+  const letters = (await node.get('/v1/dead-letters?reason=id_conflict')).body.data;
+  expect(letters.map(({ messageId }) => messageId)).toEqual(['x-webhook-id']);
+});
+
 it('keeps a request whose tenant comes out empty, and replays it under the mended map', async () => {
   const settings = { scheme: 'shopify', map: { tenant: 'headers."X-Shopify-Shop-Domain"' } };
   await define('shops', settings);

@@ -17,8 +17,9 @@ test.runIf(hasCommit(LAST_RELEASE)).each(testLogKinds())(
     old.command = buildRelease(LAST_RELEASE);
     await old.start();
     await old.post('/v1/subscriptions', { url: receiver.url, eventTypes: ['a'] });
+    const direct = { webhookUrl: receiver.url.replace('//', '//alice:a@'), method: 'PUT', headers: { 'x-own': '1' } };
     const post = (node, n) => {
-      const route = [{}, { orderingKey: `k${n % 2}` }, { webhookUrl: receiver.url }][n % 3];
+      const route = [{}, { orderingKey: `k${n % 2}` }, direct][n % 3];
       return node.send({ eventType: 'a', id: `m${n}`, payload: n, ...route });
     };
     for (const n of range(30)) await post(old, n);
@@ -51,6 +52,7 @@ test.runIf(hasCommit(LAST_RELEASE)).each(testLogKinds())(
       const ofKey = delivered.filter((n) => n % 3 === 1 && n % 2 === key);
       expect(ofKey).toEqual(ofKey.toSorted((one, other) => one - other));
     }
+    expect((await today.get('/v1/dead-letters')).body.data).toEqual([]);
     expect(today.logs.filter(({ level }) => level === 'error')).toEqual([]);
 
     await today.stop();
