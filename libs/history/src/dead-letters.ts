@@ -1,4 +1,5 @@
 import {
+  fitPage,
   HookstreamError,
   shownUrl,
   type DeadLetterGroup,
@@ -7,7 +8,7 @@ import {
 } from '@hookstream/model';
 import type { HistoryDeps } from './deps.js';
 import { DEAD_LETTER_TOPICS } from './indexer/indexer.js';
-import { cut, isFruitlessSearch, type Searchable } from './listing.js';
+import { cut, isFruitlessSearch, viewed, type Searchable } from './listing.js';
 import { bodyViewOf, PayloadReader } from './payload-reader.js';
 import type { PayloadSearch } from './search/payload-search.js';
 import { letterPayloads } from './search/payload-sources.js';
@@ -49,16 +50,17 @@ export class DeadLetters {
         : await this.search.page({ contains, tenant: filter.tenant, after, limit, source, cursorOf, candidates });
     if (!isCurrent && isFruitlessSearch({ ...filter, contains }, after, page)) throw index.behind();
     const previews = await this.search.previews(source, page.data);
-    return {
-      ...page,
-      data: page.data.map((row, place) => ({ ...deadLetterSummaryOf(row), preview: previews[place] })),
-    };
+    return viewed(
+      page,
+      (row) => ({ ...deadLetterSummaryOf(row), preview: previews[page.data.indexOf(row)] }),
+      cursorOf,
+    );
   }
 
   async groups(filter: DeadLetterRowFilter): Promise<DeadLetterGroups> {
     await this.deps.index.catchUp(DEAD_LETTER_TOPICS);
     const { total, data } = await this.deps.index.call('groupLetters', filter);
-    return { total, data: data.map((group) => ({ ...group, ...this.ownerOf(group) })) };
+    return { total, data: fitPage(data, (group) => ({ ...group, ...this.ownerOf(group) })) };
   }
 
   /** By subscription. Those of messages with their own URL are under `null`. */

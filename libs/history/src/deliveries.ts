@@ -1,7 +1,8 @@
 import type { DeliveryStatus, DeliverySummary, DeliveryView, MessageSummary } from '@hookstream/model';
-import type { Listed, Searchable } from './listing.js';
+import { endedAt, viewed, type Listed, type Searchable } from './listing.js';
 import type { Messages } from './messages.js';
-import { RESPONSE_START_CHARS, type FoundMessage, type MessageCursor, type MessageFilter } from './store.js';
+import type { FoundMessage, MessageCursor, MessageFilter } from './store.js';
+import { subscriptionOf } from './tables/message-rows.js';
 
 export interface DeliveryFilter extends Omit<MessageFilter, 'status' | 'deliveryStatus'>, Searchable {
   status?: DeliveryStatus | undefined;
@@ -26,7 +27,12 @@ export class Deliveries {
     // Only the message itself lies between its record id and that id with a space after it.
     const from: MessageCursor | undefined = after && [after[0], after[2] === null ? after[1] : `${after[1]} `];
     const asked = { ...filter, deliveryStatus: status ?? ('any' as const) };
-    const page = await this.messages.page(asked, from, after?.[2] ? limit + 1 : limit);
+    const endpoint = filter.subscriptionId ?? filter.endpoint;
+    const subscriptionId = endpoint && subscriptionOf(endpoint);
+    const page = await this.messages.page(asked, from, after?.[2] ? limit + 1 : limit, {
+      depth: 'last',
+      subscriptionId,
+    });
     const rows = page.data.flatMap((found) => {
       const below = found.row.recordId === after?.[1] ? after[2] : null;
       return found.summary.deliveries
@@ -34,17 +40,22 @@ export class Deliveries {
         .filter(({ delivery, key }) => isWanted(delivery) && (below === null || key < below))
         .sort((one, other) => (one.key < other.key ? 1 : -1));
     });
-    const shown = rows.slice(0, limit);
-    await this.messages.addPreviews([...new Set<FoundMessage>(shown.map(({ found }) => found))]);
-    const data = shown.map(({ found, delivery, key }) => summaryOf(key, found.summary, delivery));
-    const last = rows.length > limit ? shown.at(-1) : undefined;
-    if (!last) return { ...page, data, next: page.next && [...page.next, null] };
-    const { acceptedAt, recordId } = last.found.row;
-    return { data, next: [acceptedAt, recordId, last.key], searchedUntil: page.searchedUntil && acceptedAt };
+    const cursorOf = ({ found: { row }, key }: (typeof rows)[number]): DeliveryCursor => [
+      row.acceptedAt,
+      row.recordId,
+      key,
+    ];
+    const shown = endedAt({ ...page, data: rows, next: page.next && [...page.next, null] }, limit, cursorOf);
+    await this.messages.addPreviews([...new Set<FoundMessage>(shown.data.map(({ found }) => found))]);
+    return viewed(shown, ({ found, delivery, key }) => summaryOf(key, found.summary, delivery), cursorOf);
   }
 }
 
-function summaryOf(id: string, message: MessageSummary, { attempts, ...delivery }: DeliveryView): DeliverySummary {
+function summaryOf(
+  id: string,
+  message: MessageSummary,
+  { attempts, earlierAttempts = 0, ...delivery }: DeliveryView,
+): DeliverySummary {
   const { id: messageId, status, deliveries, ...about } = message;
   const last = attempts.at(-1);
   return {
@@ -52,10 +63,10 @@ function summaryOf(id: string, message: MessageSummary, { attempts, ...delivery 
     messageId,
     ...about,
     ...delivery,
-    attempts: attempts.length,
+    attempts: earlierAttempts + attempts.length,
     lastAttemptAt: last?.at,
     lastStatus: last?.statusCode,
     lastError: last?.error,
-    lastResponse: last?.response && Array.from(last.response).slice(0, RESPONSE_START_CHARS).join(''),
+    lastResponse: last?.response,
   };
 }

@@ -1,4 +1,5 @@
 import { isCutOff, type Hidden, type MessageChoice } from '@hookstream/model';
+import type { Wanted } from './extent.js';
 import { cut, type Listed } from './listing.js';
 import {
   messageCursorOf,
@@ -44,10 +45,9 @@ export function storeFilterOf(filter: MessageFilter): MessageFilter {
   return filter.hidden?.subscriptions.length ? { ...filter, status: undefined } : filter;
 }
 
-/** Those of a store's answers that still meet the filter once the hidden is taken out. */
-export function seenThrough(messages: FoundMessage[], filter: MessageFilter): FoundMessage[] {
+/** Those of a store's answers that still meet the filter, as they are now and once the hidden is taken out. */
+export function seenThrough(messages: (FoundMessage | undefined)[], filter: MessageFilter): FoundMessage[] {
   const { hidden, status, subscriptionId, endpoint = subscriptionId, deliveryStatus } = filter;
-  if (!hidden) return messages;
   const isMet = ({ summary }: FoundMessage) =>
     (status ?? summary.status) === summary.status &&
     ((endpoint ?? deliveryStatus) === undefined ||
@@ -57,23 +57,27 @@ export function seenThrough(messages: FoundMessage[], filter: MessageFilter): Fo
   return messages.flatMap((found) => asSeen(found, hidden) ?? []).filter(isMet);
 }
 
-/** Reads on until the page is full. Where nearly all is hidden it may stop short, with a cursor. */
+/** Reads on until the page is full, in rows or in bytes. Where nearly all is hidden it may stop short, with a cursor. */
 export async function seenPage(
   store: MessageStore,
   filter: MessageFilter,
   after: MessageCursor | undefined,
   limit: number,
+  wanted: Wanted,
 ): Promise<Listed<FoundMessage, MessageCursor>> {
   const cursorOf = ({ row }: FoundMessage) => messageCursorOf(row);
   const seen: FoundMessage[] = [];
   if (filter.hidden?.subscriptions.includes(filter.endpoint ?? filter.subscriptionId ?? ''))
     return cut(seen, 1, cursorOf);
   for (let reads = 0, count = limit + 1; reads < MAX_READS; reads++, count = READ_AT_ONCE) {
-    const read = await store.messages(storeFilterOf(filter), after, count);
+    const places = await store.places(storeFilterOf(filter), after, count);
+    const read = await store.records(places, wanted);
     seen.push(...seenThrough(read, filter));
-    const last = read.at(-1);
-    if (!last || read.length < count || seen.length > limit) return cut(seen, limit, cursorOf);
-    after = cursorOf(last);
+    const last = places[read.length - 1];
+    const isCut = read.length < places.length;
+    if (!last || (!isCut && places.length < count) || seen.length > limit) return cut(seen, limit, cursorOf);
+    after = messageCursorOf(last);
+    if (isCut && seen.length > 0) break;
   }
   return { data: seen, next: after };
 }

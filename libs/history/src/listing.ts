@@ -1,3 +1,5 @@
+import { fitPage } from '@hookstream/model';
+
 /** A page of a list. The API turns `next` into a cursor that callers cannot read. */
 export interface Listed<Item, Cursor> {
   data: Item[];
@@ -15,6 +17,28 @@ export interface Searchable {
 export function cut<Row, Cursor>(rows: Row[], limit: number, cursorOf: (row: Row) => Cursor): Listed<Row, Cursor> {
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return { data: rows.slice(0, limit), next: last && cursorOf(last) };
+}
+
+/** The page as it is answered, which ends after the last of its rows that fits in bytes. A cursor begins with a time. */
+export function viewed<Row, View, Cursor extends [number, ...unknown[]]>(
+  page: Listed<Row, Cursor>,
+  view: (row: Row) => View,
+  cursorOf: (row: Row) => Cursor,
+): Listed<View, Cursor> {
+  const data = fitPage(page.data, view);
+  return { ...endedAt(page, data.length, cursorOf), data };
+}
+
+/** The page, with no more than so many rows. */
+export function endedAt<Row, Cursor extends [number, ...unknown[]]>(
+  page: Listed<Row, Cursor>,
+  count: number,
+  cursorOf: (row: Row) => Cursor,
+): Listed<Row, Cursor> {
+  const last = page.data.length > count ? page.data[count - 1] : undefined;
+  if (last === undefined) return page;
+  const next = cursorOf(last);
+  return { data: page.data.slice(0, count), next, searchedUntil: page.searchedUntil && next[0] };
 }
 
 /** Only an index that is current may say that nothing has a tag or a text. Other lists may be partial. */

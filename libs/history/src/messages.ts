@@ -8,9 +8,11 @@ import {
   type MessageView,
 } from '@hookstream/model';
 import type { HistoryDeps } from './deps.js';
+import type { Wanted } from './extent.js';
+import { fitted } from './fitting.js';
 import { asSeen, seenPage, seenThrough, storeFilterOf, type ViewerChoice } from './hiding.js';
 import { MESSAGE_TOPICS } from './indexer/indexer.js';
-import { isFruitlessSearch, type Listed, type Searchable } from './listing.js';
+import { endedAt, isFruitlessSearch, viewed, type Listed, type Searchable } from './listing.js';
 import { bodyViewOf, PayloadReader, type OriginalMessage } from './payload-reader.js';
 import type { PayloadSearch } from './search/payload-search.js';
 import { messagePayloads } from './search/payload-sources.js';
@@ -29,15 +31,25 @@ export class Messages {
   ) {}
 
   async list(filter: MessageFilter & Searchable, after: MessageCursor | undefined, limit: number) {
-    const page = await this.page(filter, after, limit);
+    const page = await this.page(filter, after, limit, { depth: 'attempts' });
     await this.addPreviews(page.data);
-    return { ...page, data: page.data.map(({ summary }) => withoutReplies(summary)) };
+    return viewed(
+      page,
+      ({ summary }) => fitted(summary, filter.subscriptionId),
+      ({ row }) => messageCursorOf(row),
+    );
   }
 
-  async page(filter: MessageFilter & Searchable, after: MessageCursor | undefined, limit: number) {
+  /** It may hold fewer than `limit` although more follow. */
+  async page(
+    filter: MessageFilter & Searchable,
+    after: MessageCursor | undefined,
+    limit: number,
+    wanted: Wanted = { depth: 'last' },
+  ) {
     const { index } = this.deps;
     const isCurrent = await index.catchUp(MESSAGE_TOPICS);
-    const page = await this.read(filter, after, limit);
+    const page = await this.read(filter, after, limit, { ...wanted, tenant: filter.tenant });
     if (!isCurrent && isFruitlessSearch(filter, after, page)) throw index.behind();
     return page;
   }
@@ -46,9 +58,10 @@ export class Messages {
     { contains, ...filter }: MessageFilter & Searchable,
     after: MessageCursor | undefined,
     limit: number,
+    wanted: Wanted,
   ): Promise<Listed<FoundMessage, MessageCursor>> {
     const { store } = this.deps;
-    if (contains === undefined) return seenPage(store, filter, after, limit);
+    if (contains === undefined) return seenPage(store, filter, after, limit, wanted);
     const page = await this.search.page({
       contains,
       tenant: filter.tenant,
@@ -58,7 +71,8 @@ export class Messages {
       cursorOf: messageCursorOf,
       candidates: (from, count) => store.places(storeFilterOf(filter), from, count),
     });
-    return { ...page, data: seenThrough(await store.records(page.data.map(({ recordId }) => recordId)), filter) };
+    const read = await store.records(page.data, wanted);
+    return { ...endedAt(page, read.length, messageCursorOf), data: seenThrough(read, filter) };
   }
 
   /** Makes the summaries ready for a list. */
@@ -68,8 +82,13 @@ export class Messages {
     messages.forEach(({ summary }, place) => (this.withUrls(summary).preview = previews[place]));
   }
 
-  async get(id: string, choice: ViewerChoice): Promise<MessageView> {
-    return this.view(await this.find(id, choice));
+  /** With `subscriptionId` it has only that subscription's deliveries, and still the status of all. */
+  async get(id: string, choice: ViewerChoice, subscriptionId?: string): Promise<MessageView> {
+    const found = await this.find(id, choice);
+    if (subscriptionId === undefined) return this.view(found);
+    const own = (await this.load(found, subscriptionId))?.summary.deliveries ?? [];
+    const deliveries = own.filter((one) => one.subscriptionId === subscriptionId);
+    return this.view({ ...found, summary: { ...found.summary, deliveries } });
   }
 
   /** A message enters history when a worker routes it, a moment after it was accepted. */
@@ -86,10 +105,9 @@ export class Messages {
 
   /** Reads it again until `isDone`, or until a worker has had its time. */
   reread(found: FoundMessage, isDone: (now: FoundMessage) => boolean): Promise<FoundMessage> {
-    const { index, store } = this.deps;
     return this.poll(async () => {
-      await index.catchUp(MESSAGE_TOPICS);
-      return asSeen((await store.records([found.row.recordId]))[0], found.hidden) ?? found;
+      await this.deps.index.catchUp(MESSAGE_TOPICS);
+      return (await this.load(found)) ?? found;
     }, isDone);
   }
 
@@ -102,17 +120,27 @@ export class Messages {
   }
 
   async view(found: FoundMessage): Promise<MessageView> {
-    return { ...this.withUrls(found.summary), ...bodyViewOf((await this.original(found))?.payload) };
+    return { ...this.shown(found), ...bodyViewOf((await this.original(found))?.payload) };
+  }
+
+  /** As an answer has it, apart from its payload. */
+  shown({ summary }: FoundMessage): MessageSummary {
+    return fitted(this.withUrls(summary));
   }
 
   /** A waiting delivery takes its subscription's URL as it is at the attempt. */
-  withUrls(summary: MessageSummary): MessageSummary {
+  private withUrls(summary: MessageSummary): MessageSummary {
     for (const delivery of summary.deliveries) {
       const now = this.deps.registry.subscriptions.get(delivery.endpoint);
       if (!now || now.tenant !== summary.tenant) continue;
       if (delivery.status === 'pending' || !delivery.url) delivery.url = shownUrl(now);
     }
     return summary;
+  }
+
+  private async load({ row, hidden }: FoundMessage, subscriptionId?: string): Promise<FoundMessage | undefined> {
+    const wanted = { depth: 'replies', subscriptionId, tenant: row.tenant ?? undefined } as const;
+    return asSeen((await this.deps.store.records([row], wanted))[0], hidden);
   }
 
   private async poll<T>(read: () => Promise<T>, isDone: (result: T) => boolean): Promise<T> {
@@ -124,9 +152,4 @@ export class Messages {
       await sleep(clock, waitMs);
     }
   }
-}
-
-function withoutReplies(summary: MessageSummary): MessageSummary {
-  for (const { attempts } of summary.deliveries) for (const attempt of attempts) attempt.response = undefined;
-  return summary;
 }

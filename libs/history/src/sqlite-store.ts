@@ -4,7 +4,6 @@ import type { MessageStore } from './store.js';
 /** The default store: the tables of the node's own index. */
 export function sqliteStore(call: IndexCall): MessageStore {
   return {
-    messages: (...args) => call('messages', ...args),
     places: (...args) => call('places', ...args),
     message: (...args) => call('message', ...args),
     records: (...args) => call('records', ...args),

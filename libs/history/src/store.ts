@@ -7,6 +7,7 @@ import type {
   MessageSummary,
   StatsView,
 } from '@hookstream/model';
+import type { Wanted } from './extent.js';
 import type { DeadLetterRow } from './tables/dead-letters.js';
 import type { EndpointChoice, EndpointSummary } from './tables/endpoints.js';
 import type { MessageRow } from './tables/message-rows.js';
@@ -50,6 +51,8 @@ export type MessagePlace = Pick<
   'recordId' | 'acceptedAt' | 'eventType' | 'orderingKey' | 'partition' | 'offset'
 >;
 
+export type MessageKey = Pick<MessageRow, 'recordId' | 'acceptedAt'>;
+
 export const messageCursorOf = ({ acceptedAt, recordId }: MessagePlace): MessageCursor => [acceptedAt, recordId];
 
 /** A message, with every place where its payload may be. */
@@ -72,14 +75,12 @@ export interface FoundMessage {
  * are in the node's own index, whatever the store.
  */
 export interface MessageStore {
-  /** Newest first. Replies' bodies are cut to `RESPONSE_START_CHARS`. */
-  messages(filter: MessageFilter, after: MessageCursor | undefined, limit: number): Promise<FoundMessage[]>;
-  /** The same messages, at far less cost. */
+  /** Newest first. */
   places(filter: MessageFilter, after: MessageCursor | undefined, limit: number): Promise<MessagePlace[]>;
-  /** The newest with this id or `webhook-id`. */
+  /** The newest with this id or `webhook-id`, with its replies. */
   message(id: string, choice: MessageChoice & Pick<MessageFilter, 'hidden'>): Promise<FoundMessage | undefined>;
-  /** Those that it has of these record ids, in their order. */
-  records(recordIds: string[]): Promise<FoundMessage[]>;
+  /** The messages at the first of the places: as many as fill a page, and at least one. Nothing for one that is gone. */
+  records(places: MessageKey[], wanted: Wanted): Promise<(FoundMessage | undefined)[]>;
   /** Oldest first. */
   backfill(filter: BackfillFilter, after: MessageCursor | undefined, limit: number): Promise<MessagePlace[]>;
   countBackfill(filter: BackfillFilter): Promise<number>;
@@ -87,5 +88,3 @@ export interface MessageStore {
   /** How each endpoint has answered, with its backlog and dead letters. Default: all of them. */
   endpoints(choice?: EndpointChoice): Promise<Map<string, EndpointSummary>>;
 }
-
-export const RESPONSE_START_CHARS = 200;

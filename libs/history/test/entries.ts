@@ -66,9 +66,15 @@ export function testIndex(limits = {}, logger = silentLogger) {
     const batch = { topic: kind, partition: 0, records, nextOffset: ends[kind], endOffset: ends[kind] };
     index.apply([pack(kind, batch)], timeMs);
   }
+  function messages(filter, after, limit) {
+    const [places, found] = [index.places(filter, after, limit), []];
+    while (found.length < places.length) found.push(...index.records(places.slice(found.length), { depth: 'replies' }));
+    return found;
+  }
   return {
     ...index,
     feed,
-    ids: (filter = {}) => index.messages(filter, undefined, 10_000).map((row) => row.summary.id),
+    messages,
+    ids: (filter = {}) => messages(filter, undefined, 10_000).map((row) => row.summary.id),
   };
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { HOUR_MS, MINUTE_MS, summaryOf, timeText } from '@hookstream/model';
+import { HOUR_MS, KIB, LIMITS, MINUTE_MS, summaryOf, timeText } from '@hookstream/model';
 import { startClickHouse, testStoreKinds, until } from '@hookstream/testkit';
 import { ALL_TOPICS, messageCursorOf } from '../src/index.js';
 import { floorTo } from '../src/tables/stats-buckets.js';
@@ -53,14 +53,19 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
   afterAll(() => clickHouse?.close());
 
   /** Each write is a transaction, or an insert, of its own. */
-  async function storeWith(...writes) {
+  async function historyWith(...writes) {
     const cluster = await startCluster();
     const { history } = await cluster.node({ clickHouse: clickHouse?.settings() });
     for (const [place, entries] of writes.entries()) {
       await cluster.append(cluster.topics.journal, [{ ...journal(...entries), partition: place % 3 }]);
       await until(() => history.index.catchUp(ALL_TOPICS));
     }
-    return history.store;
+    return history;
+  }
+
+  async function storeWith(...writes) {
+    const { store } = await historyWith(...writes);
+    return { ...store, messages: async (...args) => store.records(await store.places(...args), { depth: 'replies' }) };
   }
 
   it('gives a message its deliveries, each with its own outcome, and counts them once', async () => {
@@ -199,6 +204,83 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
       const second = await store.messages(filter, messageCursorOf(first.at(-1).row), 5);
       expect([idsOf(first), idsOf(second)]).toEqual([ids.slice(0, 5), ids.slice(5, 10)]);
     }
+  });
+
+  describe('in bytes', () => {
+    const bytesOf = (answer) => Buffer.byteLength(JSON.stringify(answer));
+    async function walk(list, filter) {
+      const pages = [await list.list(filter, undefined, 200)];
+      while (pages.at(-1).next) pages.push(await list.list(filter, pages.at(-1).next, 200));
+      for (const { data } of pages) expect(bytesOf(data)).toBeLessThan(LIMITS.pageBytes + 2 * KIB);
+      return pages;
+    }
+    const fannedOut = (one, count, url, endsOf) => {
+      const all = range(count).map((to) => deliveryOf(one, `sub_${to}`));
+      return [
+        { ...routed(all[0]), deliveries: all.flatMap((each) => routed(each, url).deliveries) },
+        ...all.flatMap(endsOf),
+      ];
+    };
+
+    it('ends a page early when messages have 1,000 subscriptions, and reads no more than it shows', async () => {
+      const end = (delivery, to) => outcome(delivery, to === 7 ? 'dead' : 'delivered');
+      const { store, messages, deliveries } = await historyWith(
+        ...range(6).map((number) => fannedOut(at(number, { tenant: 'acme' }), 1000, 'http://a.test/hooks', end)),
+      );
+      const places = await store.places({}, undefined, 200);
+      expect([places.length, (await store.records(places, { depth: 'attempts' })).length]).toEqual([6, 5]);
+      const pages = await walk(messages, { tenant: 'acme' });
+      const listed = pages.flatMap(({ data }) => data).map((one) => [one.id, one.deliveries.length, one.totals]);
+      expect(listed).toEqual(range(6).map((number) => [`m${5 - number}`, 1000, undefined]));
+      expect(await walk(deliveries, { tenant: 'acme', subscriptionId: 'sub_7' })).toMatchObject([
+        { data: { length: 6 } },
+      ]);
+      const dead = (await walk(deliveries, { tenant: 'acme', status: 'dead' })).flatMap(({ data }) => data);
+      expect(dead.map(({ messageId, endpoint }) => [messageId, endpoint])).toEqual(listed.map(([id]) => [id, 'sub_7']));
+    });
+
+    it('cuts one huge message, counts all of it, and gives each part when it is asked for', async () => {
+      const response = `\0${'é'.repeat(1500)}`;
+      const ends = (delivery, to) =>
+        range(12).map((n) =>
+          outcome(delivery, n < 11 ? 'pending' : to === 99 ? 'dead' : 'delivered', {
+            number: n + 1,
+            at: START + n,
+            response: n % 4 === 3 ? response : undefined,
+          }),
+        );
+      const { messages, deliveries } = await historyWith(
+        fannedOut(at(1), 200, `http://a.test/${'x'.repeat(8000)}`, ends),
+      );
+      const totals = { deliveries: 200, attempts: 2400, endpoints: 200, reached: 199 };
+      const [
+        whole,
+        [
+          {
+            data: [listed],
+          },
+        ],
+      ] = [await messages.get('m1', {}), await walk(messages, {})];
+      expect(bytesOf(whole)).toBeLessThan(LIMITS.pageBytes + 2 * KIB);
+      for (const [shown, reply] of [
+        [whole, response.slice(0, 200)],
+        [listed, undefined],
+      ]) {
+        const dead = shown.deliveries.find(({ status }) => status === 'dead');
+        expect([shown.status, shown.totals, dead.earlierAttempts]).toEqual(['dead', totals, 2]);
+        expect(dead.attempts.map(({ number }) => number)).toEqual(range(10).map((n) => n + 3));
+        expect(dead.attempts.at(-1).response).toBe(reply);
+      }
+      const rows = (await walk(deliveries, {})).flatMap(({ data }) => data);
+      expect([rows.length, new Set(rows.map(({ id }) => id)).size]).toEqual([200, 200]);
+      expect(new Set(rows.map(({ attempts, lastResponse }) => attempts + lastResponse))).toEqual(
+        new Set([12 + response.slice(0, 200)]),
+      );
+      const own = await messages.get('m1', {}, 'sub_5');
+      expect(own).toMatchObject({ status: 'dead', deliveries: [{ endpoint: 'sub_5', attempts: { length: 12 } }] });
+      expect([own.totals, own.deliveries[0].attempts.at(-1).response]).toEqual([undefined, response]);
+      expect((await messages.get('m1', {}, 'sub_x')).deliveries).toEqual([]);
+    });
   });
 
   it("takes users' text for text", async () => {

@@ -51,7 +51,7 @@ export class MessageActions {
     await batch.send({ ids, state: 'replayed' });
     await this.audit('message.resent', found, only, actor);
     return {
-      ...this.messages.withUrls((await this.messages.reread(found, () => true)).summary),
+      ...this.messages.shown(await this.messages.reread(found, () => true)),
       ...bodyViewOf(original.payload),
     };
   }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { deadReasonSchema } from '@hookstream/model';
-import { RESPONSE_START_CHARS } from '../store.js';
-import { foldOutcome, newDelivery, RANK, statusOf } from '../tables/message-rows.js';
+import { extentOf, fillingPage, type Extent, type Wanted } from '../extent.js';
+import type { MessageKey } from '../store.js';
+import { newDelivery, RANK, statusOf } from '../tables/message-rows.js';
 import type { StoredMessage } from '../tables/message-summary.js';
 import { all, type Scope } from './scope.js';
 
@@ -26,86 +27,122 @@ const routedSchema = z.object({
   url: z.string(),
 });
 
+const attemptSchema = z
+  .tuple([z.number(), z.number(), z.number(), z.number().nullable(), text, text])
+  .transform(([number, at, durationMs, statusCode, error, response]) => {
+    return { number, at, durationMs: Math.round(durationMs), statusCode, error, response };
+  });
+
+/** One delivery's outcomes together. */
 const outcomeSchema = z.object({
   recordId: z.string(),
   run: z.string(),
-  endpoint: z.string(),
-  rank: z.number(),
-  at: z.number(),
-  nextAttemptAt: z.number().nullable(),
-  reason: deadReasonSchema.nullable().catch(null),
-  number: z.number(),
-  attemptAt: z.number(),
-  durationMs: z.number(),
-  statusCode: z.number().nullable(),
-  error: text,
-  response: text,
+  target: z.string(),
+  ending: z.tuple([z.number(), z.number(), deadReasonSchema.nullable().catch(null)]),
+  dueAt: z.number().nullable(),
+  attemptCount: z.number(),
+  latest: z.array(attemptSchema),
+});
+
+const sizeSchema = z.object({
+  recordId: z.string(),
+  deliveries: z.number(),
+  attempts: z.number(),
+  urlBytes: z.number(),
+  replyBytes: z.number(),
 });
 
 const STATUSES = ['pending', 'filtered', 'cancelled', 'dead', 'delivered'] as const;
 
-/** With its time, a message is found by the primary key. Without, every entry of the index `by_record` is read. */
-export interface WantedMessage {
-  recordId: string;
-  acceptedAt?: number;
+/** The rows of some messages, in each of the two tables. */
+function rowsOf(scope: Scope, places: MessageKey[], { subscriptionId }: Wanted) {
+  const times = places.map(({ acceptedAt }) => acceptedAt);
+  const during = `acceptedAt BETWEEN ${scope.number(Math.min(...times))} AND ${scope.number(Math.max(...times))}`;
+  const ids = scope.texts(places.map(({ recordId }) => recordId));
+  const chosen = all(`recordId IN ${ids}`, subscriptionId !== undefined && `endpoint = ${scope.text(subscriptionId)}`);
+  return {
+    ids,
+    routes: `${scope.deliveries} AND ${during} AND ${chosen}`,
+    outcomes: `${scope.outcomes} AND ${chosen}`,
+  };
 }
 
-/** Whole messages, in the order asked for. Their rows are folded by the rules that SQLite's writer follows. */
-export async function readMessages(
-  scope: Scope,
-  wanted: WantedMessage[],
-  replies: 'whole' | 'cut',
-): Promise<StoredMessage[]> {
-  if (wanted.length === 0) return [];
-  const recordIds = wanted.map(({ recordId }) => recordId);
-  const times = wanted.flatMap(({ acceptedAt }) => acceptedAt ?? []);
-  const during =
-    times.length === wanted.length &&
-    `acceptedAt BETWEEN ${scope.number(Math.min(...times))} AND ${scope.number(Math.max(...times))}`;
-  const chosen = `recordId IN ${scope.texts(recordIds)}`;
-  const outcomeColumns = Object.keys(outcomeSchema.shape).map((name) =>
-    name === 'response' && replies === 'cut' ? `substringUTF8(response, 1, ${RESPONSE_START_CHARS}) AS response` : name,
+async function readSizes(scope: Scope, places: MessageKey[], wanted: Wanted) {
+  const { routes, outcomes } = rowsOf(scope, places, wanted);
+  const sizes = await scope.select(
+    sizeSchema,
+    `SELECT recordId, uniqExact(run) AS deliveries, sum(isAttempt) AS attempts, sum(link) AS urlBytes, sum(reply) AS replyBytes
+     FROM (
+       SELECT recordId, run, 0 AS isAttempt, max(length(url)) AS link, toUInt64(0) AS reply FROM ${routes} GROUP BY recordId, run
+       UNION ALL SELECT recordId, run, number > 0, toUInt64(0), max(length(ifNull(response, ''))) FROM ${outcomes}
+       GROUP BY recordId, run, number, attemptAt
+     ) GROUP BY recordId`,
   );
+  return new Map(sizes.map((size) => [size.recordId, size]));
+}
+
+/** It mirrors `foldOutcome`, in ClickHouse, since a delivery may have far more rows than are wanted. */
+function readOutcomes(scope: Scope, { ids, outcomes }: ReturnType<typeof rowsOf>, extents: (Extent | undefined)[]) {
+  const own = (field: keyof Extent) =>
+    `${scope.numbers(extents.map((one) => one?.[field] ?? 0))}[indexOf(${ids}, recordId)]`;
+  const replyChars = own('replyChars');
+  const reply = `if(${replyChars} > 0, substringUTF8(response, 1, ${replyChars}), NULL)`;
+  const attempts = `groupUniqArrayIf(tuple(number, attemptAt, durationMs, statusCode, error, ${reply}), number > 0)`;
+  return scope.select(
+    outcomeSchema,
+    `SELECT recordId, run, any(endpoint) AS target, argMax(tuple(rank, at, CAST(reason, 'Nullable(String)')), (rank, -at)) AS ending,
+       maxIf(nextAttemptAt, rank = ${RANK.pending}) AS dueAt, uniqExactIf((number, attemptAt), number > 0) AS attemptCount,
+       arraySlice(arraySort(one -> (one.1, one.2), ${attempts}), -least(toInt64(attemptCount), ${own('attempts')})) AS latest
+     FROM ${outcomes} GROUP BY recordId, run`,
+  );
+}
+
+/** The messages at the first of the places, as many as fill a page. */
+export async function readMessages(scope: Scope, asked: MessageKey[], wanted: Wanted) {
+  if (asked.length === 0) return [];
+  const sizes = await readSizes(scope, asked, wanted);
+  const page = fillingPage(asked, ({ recordId }) => {
+    const size = sizes.get(recordId);
+    return size && extentOf(size, wanted);
+  });
+  const places = page.map(([place]) => place);
+  const rows = rowsOf(scope, places, wanted);
   const [routed, outcomes] = await Promise.all([
     scope.select(
       routedSchema,
-      `SELECT ${Object.keys(routedSchema.shape).join()} FROM ${scope.deliveries} AND ${all(during, chosen)} ORDER BY offset`,
+      `SELECT ${Object.keys(routedSchema.shape).join()} FROM ${rows.routes} ORDER BY offset DESC LIMIT 1 BY recordId, run, url`,
     ),
-    scope.select(
-      outcomeSchema,
-      `SELECT ${outcomeColumns.join()} FROM ${scope.outcomes} AND ${chosen} ORDER BY number, attemptAt`,
+    readOutcomes(
+      scope,
+      rows,
+      page.map(([, extent]) => extent),
     ),
   ]);
 
   type Runs = Map<string, StoredMessage['deliveries'][number]>;
   const messages = new Map<string, { latest: (typeof routed)[number]; runs: Runs }>();
-  const runIn = (runs: Runs, { run, endpoint }: { run: string; endpoint: string }) => {
-    const delivery = runs.get(run) ?? { ...newDelivery(run, endpoint), attempts: [] };
+  const runIn = (runs: Runs, run: string, endpoint: string) => {
+    const delivery = runs.get(run) ?? { ...newDelivery(run, endpoint), attempts: [], attemptCount: 0 };
     runs.set(run, delivery);
     return delivery;
   };
   for (const row of routed) {
-    const runs: Runs = messages.get(row.recordId)?.runs ?? new Map<string, never>();
-    messages.set(row.recordId, { latest: row, runs });
-    if (row.run !== '') runIn(runs, row).url ??= row.url || null;
+    const message = messages.get(row.recordId) ?? { latest: row, runs: new Map<string, never>() };
+    messages.set(row.recordId, message);
+    if (row.run !== '') runIn(message.runs, row.run, row.endpoint).url ??= row.url || null;
   }
-  for (const row of outcomes) {
-    const message = messages.get(row.recordId);
-    if (message) addOutcome(runIn(message.runs, row), row);
-  }
-  return recordIds.flatMap((recordId) => {
+  for (const { recordId, run, target, ending, dueAt, attemptCount, latest } of outcomes) {
     const message = messages.get(recordId);
-    return message ? storedOf(message.latest, [...message.runs.values()]) : [];
+    if (!message) continue;
+    const [rank, endedAt, reason] = ending;
+    const status = STATUSES.find((each) => RANK[each] === rank) ?? 'pending';
+    const end = status === 'pending' ? {} : { status, endedAt, reason };
+    Object.assign(runIn(message.runs, run, target), end, { nextAttemptAt: dueAt, attemptCount, attempts: latest });
+  }
+  return places.map(({ recordId }) => {
+    const message = messages.get(recordId);
+    return message && storedOf(message.latest, [...message.runs.values()]);
   });
-}
-
-function addOutcome(delivery: StoredMessage['deliveries'][number], row: z.infer<typeof outcomeSchema>): void {
-  const { rank, at, nextAttemptAt, reason, number, attemptAt, durationMs, statusCode, error, response } = row;
-  const status = STATUSES.find((each) => RANK[each] === rank) ?? 'pending';
-  foldOutcome(delivery, { status, at, nextAttemptAt: nextAttemptAt ?? undefined, reason: reason ?? undefined });
-  const last = delivery.attempts.at(-1);
-  if (number === 0 || (last?.number === number && last.at === attemptAt)) return;
-  delivery.attempts.push({ number, at: attemptAt, durationMs: Math.round(durationMs), statusCode, error, response });
 }
 
 function storedOf(latest: z.infer<typeof routedSchema>, deliveries: StoredMessage['deliveries']): StoredMessage {

@@ -115,7 +115,9 @@ function withStatus(scope: Scope, filter: MessageFilter, window: string, times: 
 export async function readPlaces(scope: Scope, filter: MessageFilter, after: MessageCursor | undefined, limit: number) {
   const { status, deliveryStatus } = filter;
   const passes = all(aboutMessage(scope, filter), aboutEndpoint(scope, filter), after && beyond(scope, '<', after));
-  const mayPass = all(passes, hasRareEnd(scope, status), hasRareEnd(scope, deliveryStatus));
+  // Outcomes name no tenant, so for one tenant this short cut would lead through everyone's failures.
+  const mayPass =
+    filter.tenant === undefined ? all(passes, hasRareEnd(scope, status), hasRareEnd(scope, deliveryStatus)) : passes;
   const needsOutcomes = status !== undefined || asksOfDelivery(filter);
   const mostPass = status === undefined && (deliveryStatus ?? 'any') === 'any';
   const places: MessagePlace[] = [];

@@ -31,6 +31,10 @@ export class Scope {
     return this.bind(values, 'Array(String)');
   }
 
+  numbers(values: readonly number[]): string {
+    return this.bind(values, 'Array(Int64)');
+  }
+
   /** A cursor may hold any number. */
   number(value: number): string {
     return this.bind(Math.round(Math.max(-Number.MAX_SAFE_INTEGER, Math.min(Number.MAX_SAFE_INTEGER, value))), 'Int64');

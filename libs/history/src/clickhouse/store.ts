@@ -1,9 +1,10 @@
 import { SECOND_MS, within, type Clock } from '@hookstream/model';
+import type { Wanted } from '../extent.js';
 import type { IndexCall } from '../indexer/index-thread.js';
-import type { MessageStore } from '../store.js';
+import type { MessageKey, MessageStore } from '../store.js';
 import type { EndpointChoice, EndpointSummary } from '../tables/endpoints.js';
 import type { Connection } from './connection.js';
-import { readMessages, type WantedMessage } from './message-reader.js';
+import { readMessages } from './message-reader.js';
 import { countBackfill, findPlace, readBackfill, readPlaces } from './place-reader.js';
 import { Scope } from './scope.js';
 import { readAnswers, readStats } from './stats-reader.js';
@@ -22,13 +23,8 @@ export interface ClickHouseStoreDeps {
 /** Messages and stats from ClickHouse, with what waits and what is dead from the node's own index. */
 export function clickHouseStore({ db, call, clock, retentionMs }: ClickHouseStoreDeps): MessageStore {
   const scope = (asked?: { tenant?: string | undefined }) => new Scope(db, clock.now() - retentionMs, asked?.tenant);
-  async function load(wanted: WantedMessage[], replies: 'whole' | 'cut', asked?: { tenant?: string | undefined }) {
-    const stored = [];
-    for (let start = 0; start < wanted.length; start += IDS_AT_ONCE) {
-      stored.push(...(await readMessages(scope(asked), wanted.slice(start, start + IDS_AT_ONCE), replies)));
-    }
-    return call('summarise', stored);
-  }
+  const load = async (places: MessageKey[], wanted: Wanted) =>
+    call('summarise', await readMessages(scope(wanted), places.slice(0, IDS_AT_ONCE), wanted), wanted);
   let answers = new Map<string, EndpointSummary>();
   async function refreshAnswers(choice: EndpointChoice | undefined): Promise<void> {
     if (!choice) return void (answers = await readAnswers(scope(), undefined));
@@ -39,14 +35,11 @@ export function clickHouseStore({ db, call, clock, retentionMs }: ClickHouseStor
   }
 
   return {
-    messages: async (...args) => load(await readPlaces(scope(args[0]), ...args), 'cut', args[0]),
     places: (...args) => readPlaces(scope(args[0]), ...args),
-    message: async (...args) => (await load(await findPlace(scope(args[1]), ...args), 'whole', args[1]))[0],
-    records: (recordIds) =>
-      load(
-        recordIds.map((recordId) => ({ recordId })),
-        'whole',
-      ),
+    async message(id, choice) {
+      return (await load(await findPlace(scope(choice), id, choice), { depth: 'replies', tenant: choice.tenant }))[0];
+    },
+    records: load,
     backfill: (...args) => readBackfill(scope(args[0]), ...args),
     countBackfill: (filter) => countBackfill(scope(filter), filter),
     stats: (request) => readStats(scope(request), request),

@@ -12,6 +12,7 @@ import {
   type Unreadable,
 } from '@hookstream/model';
 import { journalLines, waitingLines } from '../clickhouse/rows.js';
+import type { Wanted } from '../extent.js';
 import { unpack, type IndexedPartition, type PackedBatch } from '../indexer/packed-batch.js';
 import { matchesIn } from '../search/payload-text.js';
 import {
@@ -25,7 +26,8 @@ import {
 import { readEndpoints, readTotals } from './endpoints.js';
 import { Eviction, type RetentionLimits } from './eviction.js';
 import { readEvictedUntil } from './holders.js';
-import { countBackfill, findMessage, findRecords, readBackfill, readMessages, readPlaces } from './message-reader.js';
+import { loadMessages } from './message-loader.js';
+import { countBackfill, findMessage, readBackfill, readPlaces } from './message-reader.js';
 import { summarise, type StoredMessage } from './message-summary.js';
 import { MessageWriter, routedEntryOf } from './message-writer.js';
 import { SCHEMA, SCHEMA_VERSION } from './schema.js';
@@ -85,10 +87,9 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     evictedUntil: bind((sql, choice: { tenant?: string | undefined }) =>
       settings.onlyWaiting ? 0 : readEvictedUntil(sql, choice),
     ),
-    messages: bind(readMessages),
     message: bind(findMessage),
     places: bind(readPlaces),
-    records: bind(findRecords),
+    records: bind(loadMessages),
     backfill: bind(readBackfill),
     countBackfill: bind(countBackfill),
     waiting: bind(readWaiting),
@@ -103,7 +104,9 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     endpoints: bind(readEndpoints),
     totals: bind(readTotals),
     stats: bind(readStats),
-    summarise: bind((sql, messages: StoredMessage[]) => messages.map((message) => summarise(sql, message))),
+    summarise: bind((sql, messages: (StoredMessage | undefined)[], wanted: Wanted) =>
+      messages.map((message) => message && summarise(sql, message, wanted)),
+    ),
     matches: matchesIn,
     journalLines: (batches: PackedBatch[]) => journalLines(batches, logger),
     waitingLines: bind(waitingLines),

@@ -1,14 +1,12 @@
 import {
   asksOfDelivery,
-  RESPONSE_START_CHARS,
   type BackfillFilter,
   type FoundMessage,
   type MessageCursor,
   type MessageFilter,
   type MessagePlace,
 } from '../store.js';
-import type { AttemptRow, DeliveryRow, NumberedRow } from './message-rows.js';
-import { summarise } from './message-summary.js';
+import { loadMessages } from './message-loader.js';
 import { entriesOf, inList, isOwnShorter, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
 
 const PLACE = 'm.recordId, m.acceptedAt, m.eventType, m.orderingKey, m.partition, m.offset';
@@ -97,7 +95,6 @@ export function messageQuery(
   after: MessageCursor | undefined,
   limit: number,
   byTenant = false,
-  columns = 'm.*',
 ): Query {
   const { from, time } = sourceFor(filter, byTenant);
   const { sql, values } = where([
@@ -114,21 +111,15 @@ export function messageQuery(
     [`${time} < ?`, after ? Math.min(filter.until ?? Infinity, after[0] + 1) : filter.until],
     ['(+m.acceptedAt, m.recordId) < (?, ?)', after?.[0], after?.[1]],
   ]);
-  const select = `SELECT ${asksOfDelivery(filter) ? 'DISTINCT ' : ''}${columns}`;
+  const select = `SELECT ${asksOfDelivery(filter) ? 'DISTINCT ' : ''}${PLACE}`;
   return {
     sql: `${select} FROM ${from} WHERE ${sql} ORDER BY ${time} DESC, m.recordId DESC LIMIT ?`,
     values: [...values, limit],
   };
 }
 
-export function readMessages(sql: Sql, filter: MessageFilter, after: MessageCursor | undefined, limit: number) {
-  const query = messageQuery(filter, after, limit, goesByTenant(sql, filter));
-  const response = `substr(response, 1, ${RESPONSE_START_CHARS})`;
-  return sql.all<NumberedRow>(query.sql, ...query.values).map((row) => expand(sql, row, response));
-}
-
 export function readPlaces(sql: Sql, filter: MessageFilter, after: MessageCursor | undefined, limit: number) {
-  const query = messageQuery(filter, after, limit, goesByTenant(sql, filter), PLACE);
+  const query = messageQuery(filter, after, limit, goesByTenant(sql, filter));
   return sql.all<MessagePlace>(query.sql, ...query.values);
 }
 
@@ -142,28 +133,12 @@ export function lookupQuery(id: string, { eventType, tenant, hidden }: MessageFi
     ...pastCutoffs(hidden?.cutoffs),
   ]);
   const newest = 'ORDER BY acceptedAt DESC, recordId DESC LIMIT 1';
-  return { sql: `SELECT * FROM messages INDEXED BY messages_by_id WHERE ${sql} ${newest}`, values };
+  return { sql: `SELECT recordId FROM messages INDEXED BY messages_by_id WHERE ${sql} ${newest}`, values };
 }
 
 export function findMessage(sql: Sql, id: string, choice: MessageFilter): FoundMessage | undefined {
   const query = lookupQuery(id, choice);
-  const row = sql.get<NumberedRow>(query.sql, ...query.values);
-  return row && expand(sql, row);
-}
-
-export function findRecords(sql: Sql, recordIds: string[]): FoundMessage[] {
-  return recordIds
-    .flatMap((recordId) => sql.all<NumberedRow>('SELECT * FROM messages WHERE recordId = ? AND id NOT NULL', recordId))
-    .map((row) => expand(sql, row));
-}
-
-function expand(sql: Sql, { seq, bytes, ...row }: NumberedRow, response = 'response'): FoundMessage {
-  const attemptsOf = `SELECT number, at, durationMs, statusCode, error, ${response} AS response
-    FROM attempts WHERE message = ? AND run = ? ORDER BY number, at`;
-  const deliveries = sql
-    .all<DeliveryRow>('SELECT * FROM deliveries WHERE message = ?', seq)
-    .map((delivery) => ({ ...delivery, attempts: sql.all<AttemptRow>(attemptsOf, seq, delivery.run) }));
-  return summarise(sql, { row, deliveries });
+  return loadMessages(sql, sql.all(query.sql, ...query.values), { depth: 'replies' })[0];
 }
 
 function backfillFrom(index: Sql, filter: BackfillFilter, ...more: Condition[]): Query & { time: string } {

@@ -1,4 +1,5 @@
 import { deadLetterIdOf, timeText, type AttemptView, type DeliveryView } from '@hookstream/model';
+import type { Wanted } from '../extent.js';
 import type { FoundMessage } from '../store.js';
 import type { DeadLetterRow } from './dead-letters.js';
 import {
@@ -14,10 +15,10 @@ import {
 import type { Sql } from './sql.js';
 import { readWaiting } from './waiting.js';
 
-/** A message as a store has it. Attempts are in their order. */
+/** A message as a store has it. A delivery has the latest of its `attemptCount` attempts, in their order. */
 export interface StoredMessage {
   row: MessageRow;
-  deliveries: (DeliveryRow & { attempts: AttemptRow[] })[];
+  deliveries: (DeliveryRow & { attempts: AttemptRow[]; attemptCount: number })[];
 }
 
 const endOf = ({ endedAt }: DeliveryRow) => endedAt ?? Number.MAX_SAFE_INTEGER;
@@ -28,8 +29,8 @@ function inOrder(one: DeliveryRow, other: DeliveryRow): number {
 }
 
 /** Adds what this node's index knows of a message's waiting deliveries and dead letters. */
-export function summarise(sql: Sql, { row, deliveries: all }: StoredMessage): FoundMessage {
-  const waiting = readWaiting(sql, row.recordId);
+export function summarise(sql: Sql, { row, deliveries: all }: StoredMessage, wanted: Wanted): FoundMessage {
+  const waiting = readWaiting(sql, row.recordId, wanted.subscriptionId);
   const dueTimes = new Map(waiting.map(({ key, dueAt }) => [key, dueAt]));
   const shown = all.flatMap(({ status, ...rest }) => (status === 'filtered' ? [] : { ...rest, status })).sort(inOrder);
   const lastRuns = new Set(lastRunsOf(shown));
@@ -48,6 +49,7 @@ export function summarise(sql: Sql, { row, deliveries: all }: StoredMessage): Fo
       reason: delivery.reason ?? undefined,
       deadLetterId: status === 'dead' ? deadLetterIdOf(keyOf(delivery)) : undefined,
       attempts: delivery.attempts.map(attemptViewOf),
+      earlierAttempts: delivery.attemptCount - delivery.attempts.length || undefined,
     };
   });
   const letters = deliveries.flatMap(({ deadLetterId }) =>

@@ -65,8 +65,12 @@ function writeWaiting(sql: Sql, { pending, partition, record }: Change): void {
 export const waitingFor = (recordId: string) =>
   `key > ${recordId} || '.' AND key < ${recordId} || '/' AND waiting.endpoint IS NOT NULL`;
 
-export function readWaiting(sql: Sql, recordId: string): WaitingRow[] {
-  return sql.all<WaitingRow>(`SELECT * FROM waiting WHERE ${waitingFor('?')}`, recordId, recordId);
+export function readWaiting(sql: Sql, recordId: string, endpoint?: string): WaitingRow[] {
+  const chosen = where([
+    [waitingFor('?'), recordId, recordId],
+    ['+endpoint = ?', endpoint],
+  ]);
+  return sql.all<WaitingRow>(`SELECT * FROM waiting WHERE ${chosen.sql}`, ...chosen.values);
 }
 
 export function countWaitingOfType(sql: Sql, eventType: string): number {

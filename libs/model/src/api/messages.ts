@@ -39,6 +39,10 @@ export const deliveryViewSchema = z
     reason: deadReasonSchema.optional(),
     deadLetterId: z.string().optional(),
     attempts: z.array(attemptViewSchema),
+    earlierAttempts: z
+      .int()
+      .optional()
+      .meta({ description: 'Attempts before these, which a very large message leaves out' }),
     transformed: transformedSchema.optional(),
   })
   .meta({ id: 'Delivery' });
@@ -71,6 +75,10 @@ export const messageSummarySchema = z
     contentType: z.string(),
     preview: previewField,
     deliveries: z.array(deliveryViewSchema),
+    totals: z
+      .object({ deliveries: z.int(), attempts: z.int(), endpoints: z.int(), reached: z.int() })
+      .optional()
+      .meta({ description: 'Only when some `deliveries` are left out for their size. `GET /v1/deliveries` lists all' }),
   })
   .meta({ id: 'MessageSummary', description: "A message in a list: with no body, and without the replies' bodies" });
 export type MessageSummary = z.infer<typeof messageSummarySchema>;

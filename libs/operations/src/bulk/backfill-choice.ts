@@ -63,11 +63,15 @@ function isMatched(filter: BackfillJob['filter'], { row, summary }: FoundMessage
   return !row.direct && summary.tenant === tenant && eventTypes.includes(summary.eventType) && isOfSource;
 }
 
-function messagesIn({ store }: OperationDeps, filter: MessageFilter): AsyncGenerator<FoundMessage> {
-  return every(
-    (after) => store.messages(filter, after, COUNTED_AT_ONCE),
-    ({ row }) => messageCursorOf(row),
-  );
+async function* messagesIn({ store }: OperationDeps, filter: MessageFilter): AsyncGenerator<FoundMessage> {
+  for (let after: BackfillJob['after']; ;) {
+    const places = await store.places(filter, after, COUNTED_AT_ONCE);
+    const read = await store.records(places, { depth: 'last', tenant: filter.tenant });
+    for (const found of read) if (found) yield found;
+    const last = places[read.length - 1];
+    if (!last || (read.length === places.length && places.length < COUNTED_AT_ONCE)) return;
+    after = messageCursorOf(last);
+  }
 }
 
 async function* every<Row>(

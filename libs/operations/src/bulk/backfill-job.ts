@@ -95,10 +95,9 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
 
 async function readNext(deps: OperationDeps, job: BackfillJob, count: number) {
   const places = await deps.store.backfill(job.filter, job.after, count);
-  const records = await deps.store.records(places.map(({ recordId }) => recordId));
-  const byId = new Map(records.map((found) => [found.row.recordId, found]));
-  return places.map((place) => {
-    const found = byId.get(place.recordId);
+  const records = await deps.store.records(places, { depth: 'last', tenant: job.filter.tenant });
+  return places.slice(0, records.length).map((place, at) => {
+    const found = records[at];
     return { place, found, isWanted: !found || !isLeftOut(deps, job, found) };
   });
 }

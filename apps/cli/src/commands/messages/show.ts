@@ -5,6 +5,7 @@ import { CommandError } from '../../remote/errors.js';
 import { FILTER_FLAGS } from '../../remote/shared-flags.js';
 import { when } from '../../remote/times.js';
 import type { Output } from '../../terminal/output.js';
+import { count } from '../../terminal/table.js';
 import { narrowed } from './tables.js';
 
 function printDelivery(out: Output, delivery: DeliveryView): void {
@@ -17,6 +18,7 @@ function printDelivery(out: Output, delivery: DeliveryView): void {
     Status: remarks ? `${status} (${remarks})` : status,
     'Next attempt': when(delivery.nextAttemptAt),
     'Dead letter': delivery.deadLetterId,
+    'Earlier attempts': delivery.earlierAttempts && `${count(delivery.earlierAttempts)}, not shown`,
   });
   if (transformed?.error !== undefined) out.block('Its transform, as it is now, fails', transformed.error);
   if (transformed?.body !== undefined) out.block('What its transform, as it is now, makes', transformed.body);
@@ -47,6 +49,9 @@ function printMessage(out: Output, message: MessageView): void {
   printPayload(out, message);
   if (message.unrouted) printUnrouted(out, message.unrouted);
   for (const delivery of message.deliveries) printDelivery(out, delivery);
+  if (!message.totals) return;
+  const shown = `These are ${count(message.deliveries.length)} of its ${count(message.totals.deliveries)} deliveries.`;
+  out.note(`${shown} --subscription shows any of them, and "hookstream deliveries" lists all.`);
 }
 
 export const show = () =>

@@ -8,7 +8,7 @@ export function narrowed<Message extends MessageSummary>(message: Message, subsc
   if (subscriptionId === undefined) return message;
   const deliveries = message.deliveries.filter((one) => one.subscriptionId === subscriptionId);
   const own = deliveries.find(({ status }) => status === 'pending') ?? deliveries.find((one) => !one.superseded);
-  return { ...message, deliveries, status: own?.status ?? message.status };
+  return { ...message, deliveries, totals: undefined, status: own?.status ?? message.status };
 }
 
 /** Of the delivery that gives the message its status, and not of a healthy one beside it. */
@@ -19,11 +19,15 @@ function lastAnswerOf({ deliveries, status }: MessageSummary): string | undefine
 }
 
 /** Of a message for several subscriptions, how many have it. */
-function reachOf({ deliveries }: MessageSummary): string | undefined {
+function reachOf({ deliveries, totals }: MessageSummary): string | undefined {
   const endpoints = (some: typeof deliveries) => new Set(some.map(({ subscriptionId }) => subscriptionId)).size;
-  const all = endpoints(deliveries);
-  return all > 1 ? `${endpoints(deliveries.filter(({ status }) => status === 'delivered'))} of ${all}` : undefined;
+  const all = totals?.endpoints ?? endpoints(deliveries);
+  const reached = totals?.reached ?? endpoints(deliveries.filter(({ status }) => status === 'delivered'));
+  return all > 1 ? `${reached} of ${all}` : undefined;
 }
+
+const triesOf = ({ deliveries, totals }: MessageSummary) =>
+  totals?.attempts ?? deliveries.reduce((sum, one) => sum + (one.earlierAttempts ?? 0) + one.attempts.length, 0);
 
 export const MESSAGE_TABLE = {
   none: 'No message matches.',
@@ -34,7 +38,7 @@ export const MESSAGE_TABLE = {
     accepted: (one) => relative(one.acceptedAt),
     status: (one) => one.status,
     reached: reachOf,
-    tries: ({ deliveries }) => deliveries.flatMap(({ attempts }) => attempts).length,
+    tries: triesOf,
     'last answer': lastAnswerOf,
     payload: payloadStart,
   } satisfies Columns<MessageSummary>,

@@ -12,10 +12,10 @@ interface Props {
 }
 
 /** The first choice reaches only those that lack the message. Sending a duplicate has to be asked for by name. */
-export function Actions({ message: { id, eventType, tenant, deliveries }, subscriptionId, isQuiet }: Props) {
+export function Actions({ message: { id, eventType, tenant, deliveries, totals }, subscriptionId, isQuiet }: Props) {
   const choice = { eventType, tenant, subscriptionId };
   const own = deliveries.filter((one) => (subscriptionId ?? one.subscriptionId) === one.subscriptionId);
-  const { all, reached } = reachOf(own);
+  const { all, reached } = reachOf({ deliveries: own, totals: subscriptionId === undefined ? totals : undefined });
   const isLacking = all === 0 || reached < all;
   const toLacking = useAction(
     (api) => api.messages.resend(id, { ...choice, only: 'failed' }),

@@ -3,7 +3,7 @@ import type { ReactNode } from 'react';
 import { Link } from 'wouter';
 import { useSession } from '../../session/session.js';
 import { FAILURE_CAUSES } from '../../text/customer-words.js';
-import { duration } from '../../text/format.js';
+import { duration, plural } from '../../text/format.js';
 import { Status, StatusCode } from '../../ui/badge.js';
 import { Code } from '../../ui/code.js';
 import { Card } from '../../ui/page.js';
@@ -99,6 +99,7 @@ export function DeliveryCard({ delivery, actions }: { delivery: DeliveryView; ac
         </>
       }
     >
+      {delivery.earlierAttempts && <small>Not shown: {plural(delivery.earlierAttempts, 'earlier attempt')}</small>}
       <ol className="timeline">
         {attempts.map((attempt, index) => (
           <Attempt key={index} attempt={attempt} isLast={index === attempts.length - 1} />

@@ -38,18 +38,20 @@ interface Props {
   /** An id, a tag or text in the payload. */
   search?: string | undefined;
   everyMs?: number | undefined;
+  /** A row leads to its subscription's deliveries alone, as it does when the filter names one. */
+  opensOne?: boolean;
   empty: ReactNode;
 }
 
 /** Deliveries, each with its own outcome: another subscriber's failure never shows as this one's. */
-export function DeliveryTable({ filter, ...rest }: Props) {
+export function DeliveryTable({ filter, opensOne, ...rest }: Props) {
   const { isPortal } = useSession();
   const isOfOne = (filter.subscriptionId ?? filter.endpoint) !== undefined;
   const pathOf = ({ messageId: id, eventType, tenant, subscriptionId }: DeliverySummary) =>
     withQuery(`/messages/${encodeURIComponent(id)}`, {
       eventType,
       tenant,
-      subscriptionId: isOfOne ? subscriptionId : undefined,
+      subscriptionId: isOfOne || opensOne ? subscriptionId : undefined,
     });
   return (
     <SearchableTable<DeliverySummary>

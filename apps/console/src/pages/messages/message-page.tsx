@@ -11,6 +11,7 @@ import { Card, Facts, Page } from '../../ui/page.js';
 import { Empty, Loaded } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
 import { Actions } from './actions.js';
+import { AllDeliveries } from './all-deliveries.js';
 import { DeliveryCard } from './delivery-card.js';
 import { reachOf } from './reach.js';
 import { UnroutedCard } from './unrouted-card.js';
@@ -35,7 +36,7 @@ function Deliveries({ message }: { message: MessageView }) {
       </Card>
     );
   }
-  const hasChoice = canWrite && reachOf(deliveries).all > 1;
+  const hasChoice = canWrite && reachOf(message).all > 1;
   return deliveries
     .map((delivery, index) => (
       <DeliveryCard
@@ -58,7 +59,7 @@ function Reach({ message, subscriptionId }: { message: MessageView; subscription
       </>
     );
   }
-  const { all, reached } = reachOf(message.deliveries);
+  const { all, reached } = reachOf(message);
   return all > 1 && `It has reached ${reached} of ${all} endpoints.`;
 }
 
@@ -94,6 +95,7 @@ export function MessagePage({ id }: { id: string }) {
           <div className="columns">
             <div className="stack">
               <Deliveries message={read} />
+              <AllDeliveries message={read} />
             </div>
             <div className="stack">
               <Card title="Details" padded>

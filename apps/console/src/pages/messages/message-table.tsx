@@ -23,14 +23,15 @@ export function NoMessages({ children }: { children?: ReactNode }) {
 }
 
 /** The latest answer of the delivery that explains the message's status and, of several endpoints, how many have it. */
-function Outcome({ message: { deliveries, status } }: { message: MessageSummary }) {
-  const attempts = deliveries.findLast((one) => one.status === status && !one.superseded)?.attempts ?? [];
+function Outcome({ message }: { message: MessageSummary }) {
+  const { attempts = [], earlierAttempts = 0 } =
+    message.deliveries.findLast((one) => one.status === message.status && !one.superseded) ?? {};
   const last = attempts.at(-1);
-  const { all, reached } = reachOf(deliveries);
+  const { all, reached } = reachOf(message);
   return (
     <>
       {last && <StatusCode code={last.statusCode} />}{' '}
-      <span className="muted">{last ? plural(attempts.length, 'attempt') : '–'}</span>
+      <span className="muted">{last ? plural(earlierAttempts + attempts.length, 'attempt') : '–'}</span>
       {all > 1 && (
         <small>
           Reached {reached} of {all}

@@ -10,6 +10,7 @@ import { Copyable, PayloadCard } from '../../ui/code.js';
 import { Card, Facts, Page } from '../../ui/page.js';
 import { Empty, Loaded } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
+import { AllDeliveries } from '../messages/all-deliveries.js';
 import { DeliveryCard } from '../messages/delivery-card.js';
 
 function Actions({ message: { webhookId, eventType }, delivery }: { message: MessageView; delivery: DeliveryView }) {
@@ -57,10 +58,14 @@ function Deliveries({ message }: { message: MessageView }) {
 }
 
 export function EventPage({ id }: { id: string }) {
-  const { filters } = useFilters(['eventType']);
+  const { filters } = useFilters(['eventType', 'subscriptionId']);
   const query = useApiQuery(
     ['message', id, filters],
-    (api) => api.messages.get(id, filters),
+    async (api) => {
+      const whole = await api.messages.get(id, { eventType: filters.eventType });
+      // The endpoint that was asked about may be among those that did not fit.
+      return whole.totals && filters.subscriptionId ? api.messages.get(id, filters) : whole;
+    },
     ({ status }) => (status === 'pending' ? LIVE_MS : REFRESH_MS),
   );
   return (
@@ -74,6 +79,7 @@ export function EventPage({ id }: { id: string }) {
           <div className="columns">
             <div className="stack">
               <Deliveries message={message} />
+              <AllDeliveries message={message} />
             </div>
             <div className="stack">
               <Card title="Details" padded>

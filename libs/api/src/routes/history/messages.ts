@@ -74,9 +74,7 @@ export function messageRoutes(deps: MessageRouteDeps): Route[] {
       scope: 'read',
       query: messageLookupSchema,
       async handle({ caller, params, query: { subscriptionId, ...choice } }) {
-        const message = await messages.get(params.id, ownedBy(caller, choice));
-        const shown = message.deliveries.filter((one) => (subscriptionId ?? one.subscriptionId) === one.subscriptionId);
-        return explain(deps, { ...message, deliveries: shown }, caller);
+        return explain(deps, await messages.get(params.id, ownedBy(caller, choice), subscriptionId), caller);
       },
     }),
     route({
