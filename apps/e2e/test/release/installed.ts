@@ -6,8 +6,7 @@ import { ROOT, subscriber } from '../../src/index.js';
 import { installEnvironment, run, start } from './tools.js';
 
 const CALLER = `
-  import { Hookstream, type SubscriptionView } from 'hookstream';
-  import { ApiError } from 'hookstream/client';
+  import { ApiError, Hookstream, type SubscriptionView } from 'hookstream/client';
 
   export async function send(url: string, subscriberUrl: string) {
     const hookstream = new Hookstream({ url });
