@@ -48,7 +48,12 @@ export class Operations {
       nextId: idSource(clock),
       newSourceReplay,
     };
-    this.table = registry.table({ kind: 'operation', schema: operationSchema, sealed: true });
+    this.table = registry.table({
+      kind: 'operation',
+      schema: operationSchema,
+      sealed: true,
+      tenantOf: ({ job }) => job.filter.tenant,
+    });
     this.messages = new MessageActions(this.deps, history.messages);
     this.deadLetters = new DeadLetterActions(this.deps, history.deadLetters);
     this.bulk = new BulkOperations(this.deps, this.table);

@@ -216,9 +216,10 @@ export class Registry {
     return this.store.audit(change);
   }
 
-  /** In no particular order. Ids sort by time. */
-  auditTrail(): Iterable<AuditEntry> {
-    return this.store.replica.audit.values();
+  /** The entries about one tenant, or all, in no particular order. Ids sort by time. */
+  auditTrail(tenant?: string): Iterable<AuditEntry> {
+    const { audit } = this.store.replica;
+    return tenant === undefined ? audit.values() : audit.byTenant.of(tenant);
   }
 
   close(): Promise<void> {

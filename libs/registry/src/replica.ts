@@ -1,5 +1,6 @@
 import type { LogRecord, NewRecord } from '@hookstream/log';
-import { DATA_VERSION, isRecord, messageOf, Recent, upgrade, type Logger } from '@hookstream/model';
+import { DATA_VERSION, isRecord, messageOf, upgrade, type Logger } from '@hookstream/model';
+import { AuditTrail } from './audit-trail.js';
 import type { Keyring } from './keyring.js';
 import { LostTail } from './lost-tail.js';
 import {
@@ -13,11 +14,6 @@ import {
 } from './records.js';
 
 const ROOT = 'cluster/root';
-const MAX_AUDIT_ENTRIES = 50_000;
-
-/** Each key that acts on a tenant counts apart, so a tenant's edits cannot push out what an operator did to it. */
-const authorOf = ({ tenant, actor, actorId }: AuditEntry) =>
-  tenant === undefined ? undefined : `${tenant}\n${actor}\n${actorId ?? ''}`;
 
 /** A version's key is its resource, its number and a nonce. */
 const resourceOf = (key: string) => key.replace(/\/\d+\/[^/]+$/, '');
@@ -37,7 +33,7 @@ export interface Current extends Version {
 /** The registry topic, folded into memory. The highest version of a resource wins, then the lowest offset. */
 export class Replica {
   /** Oldest first, as far as the log's order tells. */
-  readonly audit = new Recent(MAX_AUDIT_ENTRIES, authorOf);
+  readonly audit = new AuditTrail();
   /** Records that this node cannot do without and cannot read, by resource. Routing without them would lose messages. */
   readonly faults = new Map<string, string>();
   /** Resources that cannot be read and stop nothing else. */

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { isRecord } from '@hookstream/model';
+import { ByTenant } from './by-tenant.js';
 import type { Change } from './records.js';
 import type { Current } from './replica.js';
 import type { Store } from './store.js';
@@ -17,6 +18,8 @@ export interface TableOptions<T> {
    * on without such a resource: it would lose or misroute messages. Any other that cannot be read counts as absent.
    */
   sealed?: boolean;
+  /** Default: the resource's field `tenant`. */
+  tenantOf?: (resource: T) => string | undefined;
 }
 
 /** The resources of one kind. Reads come from memory, and their values must not be changed. */
@@ -24,7 +27,7 @@ export class Table<T> {
   private readonly rows = new Map<string, T>();
   private readonly listeners = new Set<Listener<T>>();
   /** Made when it is first asked for. */
-  private byTenant: Map<unknown, Map<string, T>> | undefined;
+  private byTenant: ByTenant<T> | undefined;
 
   constructor(
     private readonly store: Store,
@@ -52,10 +55,14 @@ export class Table<T> {
     return this.rows.values();
   }
 
-  /** Those whose `tenant` is this one, or that have none, at a cost that follows from their number alone. */
+  /** Those of one tenant, or those of none, at a cost that follows from their number alone. */
   ofTenant(tenant: string | undefined): T[] {
-    this.byTenant ??= this.indexByTenant();
-    return [...(this.byTenant.get(tenant)?.values() ?? [])];
+    if (!this.byTenant) {
+      const index = new ByTenant<T>(this.options.tenantOf ?? ((row) => (isRecord(row) ? row.tenant : undefined)));
+      this.watch((id, now, before) => index.replace(id, now, before));
+      this.byTenant = index;
+    }
+    return this.byTenant.of(tenant);
   }
 
   entries(): Iterable<[string, T]> {
@@ -94,16 +101,6 @@ export class Table<T> {
     return results[0] as R;
   }
 
-  private indexByTenant(): Map<unknown, Map<string, T>> {
-    const index = new Map<unknown, Map<string, T>>();
-    this.watch((id, now, before) => {
-      const former = index.get(tenantOf(before));
-      if (former?.delete(id) && former.size === 0) index.delete(tenantOf(before));
-      if (now !== undefined) index.set(tenantOf(now), (index.get(tenantOf(now)) ?? new Map<string, T>()).set(id, now));
-    });
-    return index;
-  }
-
   private read(current: Current): T | undefined {
     if (current.value === undefined) return undefined;
     const { data, error } = this.options.schema.safeParse(current.value);
@@ -121,5 +118,3 @@ export class Table<T> {
 }
 
 const faultIn = ({ issues }: z.ZodError) => `it has a wrong ${issues[0]?.path.join('.') || 'form'}`;
-
-const tenantOf = (row: unknown) => (isRecord(row) ? row.tenant : undefined);

@@ -35,7 +35,7 @@ export function auditRoutes(registry: Pick<Registry, 'auditTrail' | 'sync'>): Ro
         const isShown = shownTo(caller);
         const isWanted = (entry: AuditEntry) =>
           isShown(entry) && FILTERS.every((field) => query[field] === undefined || query[field] === entry[field]);
-        return pageOf([...registry.auditTrail()].filter(isWanted), query, {
+        return pageOf([...registry.auditTrail(caller.tenant ?? query.tenant)].filter(isWanted), query, {
           keyOf: ({ id }) => id,
           view: (entry) => ({ ...entry, at: timeText(entry.at) }),
         });

@@ -19,6 +19,10 @@ export class Recent<Entry> {
     return this.entries.has(id);
   }
 
+  get(id: string): Entry | undefined {
+    return this.entries.get(id);
+  }
+
   /** Oldest first. */
   values(): Iterable<Entry> {
     return this.entries.values();

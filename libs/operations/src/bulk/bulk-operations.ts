@@ -36,9 +36,9 @@ export class BulkOperations {
     private readonly table: Table<Operation>,
   ) {}
 
-  async all(): Promise<OperationView[]> {
+  async all(tenant?: string): Promise<OperationView[]> {
     await this.deps.registry.sync();
-    return [...this.table.values()].map((operation) => this.view(operation));
+    return [...this.rowsOf(tenant)].map((operation) => this.view(operation));
   }
 
   async get(id: string): Promise<OperationView | undefined> {
@@ -55,7 +55,7 @@ export class BulkOperations {
   /** The running operations that a tenant's keys and links started or, with none, those of the operator. */
   runningFor(tenant: string | undefined): number {
     const owners = new Map(this.starting);
-    for (const { id, status, byTenant, job } of this.table.values()) {
+    for (const { id, status, byTenant, job } of this.rowsOf(tenant)) {
       if (status === 'running') owners.set(id, byTenant ? job.filter.tenant : undefined);
     }
     return [...owners.values()].filter((owner) => owner === tenant).length;
@@ -120,6 +120,10 @@ export class BulkOperations {
       }),
     );
     return operation && this.view(operation);
+  }
+
+  private rowsOf(tenant: string | undefined): Iterable<Operation> {
+    return tenant === undefined ? this.table.values() : this.table.ofTenant(tenant);
   }
 
   private view(operation: Operation): OperationView {

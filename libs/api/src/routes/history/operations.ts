@@ -70,7 +70,7 @@ export function operationRoutes(operations: Operations['bulk'], registry: Regist
       query: operationQuerySchema,
       response: pageSchema(operationViewSchema),
       async handle({ caller, query }) {
-        const matching = (await operations.all()).filter(
+        const matching = (await operations.all(caller.tenant)).filter(
           (one) =>
             canSee(caller, one) && (query.kind ?? one.kind) === one.kind && (query.status ?? one.status) === one.status,
         );

@@ -17,7 +17,7 @@ import { checkExpressions, checkSettings, type SubscriptionChecks } from './chec
 import type { SubscriptionClaims } from './claims.js';
 import { auditAs, generateSecret, type SubscriptionStore } from './editing.js';
 import { unmask, viewOf } from './masking.js';
-import { checkInternal, SubscriptionQuota } from './tenancy.js';
+import { checkInternal, requireRoom, SubscriptionQuota } from './tenancy.js';
 
 type NewSettings = SubscriptionSettings & Partial<Pick<Subscription, 'status'>>;
 
@@ -56,6 +56,7 @@ export function createSubscriptionRoute(
     const now = clock.now();
     const byTenant = caller.tenant !== undefined;
     const made: Subscription = { ...settings, id, secret, status, byTenant, createdAt: now, updatedAt: now };
+    requireRoom(registry, caller, made);
     const write = () => registry.subscriptions.update(id, (stored) => stored ?? made, auditAs('created', caller));
     return claims.withName(made, write);
   }

@@ -14,7 +14,7 @@ import { hasSameName, requireClaimed, SubscriptionClaims } from './claims.js';
 import { createSubscriptionRoute } from './creating.js';
 import { applyPatch, editSubscription, findSubscription, idParams, type SubscriptionStore } from './editing.js';
 import { viewOf } from './masking.js';
-import { checkInternal, deleteSubscription, retireIfInternal } from './tenancy.js';
+import { checkInternal, deleteSubscription, requireRoom, retireIfInternal } from './tenancy.js';
 
 export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks): Route[] {
   const { registry, clock } = deps;
@@ -41,7 +41,11 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
           (status === undefined || one.status === status) &&
           (patterns === undefined || patterns.some((pattern) => one.eventTypes.includes(pattern)));
         await registry.sync();
-        const wanted = [...registry.subscriptions.values()].filter(isWanted);
+        const { subscriptions } = registry;
+        const owner = caller.tenant ?? tenant;
+        const wanted = (owner === undefined ? [...subscriptions.values()] : subscriptions.ofTenant(owner)).filter(
+          isWanted,
+        );
         return pageOf(wanted, query, { keyOf: ({ id }) => id, view: (one) => viewOf(one, caller) });
       },
     }),
@@ -77,6 +81,7 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
           await retireIfInternal(registry, found);
         const patched = (stored: Subscription) => applyPatch(stored, call.body, call.caller, deps);
         const wanted = patched(found);
+        requireRoom(registry, call.caller, wanted);
         const claimed = hasSameName(wanted, found) ? undefined : wanted;
         const edit = (stored: Subscription) => requireClaimed(patched(stored), stored, claimed);
         const write = () => editSubscription(deps, call, 'updated', edit);

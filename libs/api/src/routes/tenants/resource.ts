@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import {
   fieldError,
+  fitPage,
   labelSchema,
   pageSchema,
   tenantDefinitionSchema,
@@ -107,9 +108,8 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
         const ids = (caller.tenant === undefined ? [...tenantIds(deps)] : [caller.tenant])
           .filter((id) => id > after && (status === undefined || tenants.isPaused(id) === (status === 'paused')))
           .sort();
-        const page = ids.slice(0, limit);
-        const nextCursor = ids.length > limit ? encodeCursor(page.at(-1)) : null;
-        return { data: await viewsOf(deps, page, caller), nextCursor };
+        const data = fitPage(await viewsOf(deps, ids.slice(0, limit), caller), (view) => view);
+        return { data, nextCursor: ids.length > data.length ? encodeCursor(data.at(-1)?.id) : null };
       },
     }),
     route({

@@ -27,12 +27,12 @@ function countBy<T>(items: Iterable<T>, keyOf: (item: T) => string | undefined):
 export async function viewsOf(deps: TenantViewDeps, ids: string[], caller: Caller): Promise<TenantView[]> {
   const { tenants, subscriptions, eventTypes } = deps.registry;
   const traffic = await deps.trafficOf(ids, caller);
-  const subscriptionCounts = countBy(subscriptions.values(), ({ tenant, internal }) => (internal ? undefined : tenant));
   const typeCounts = countBy(eventTypes.values(), ({ madeBy }) => madeBy);
   return ids.map((id, index) => {
     const { name, metadata, limits = {}, paused, isImplied, createdAt, updatedAt } = tenants.get(id) ?? {};
     const { messagesPerSecond = 0, waiting = 0, deadLetters = 0, operations = 0 } = traffic[index] ?? {};
-    const made = { subscriptions: subscriptionCounts.get(id) ?? 0, operations, eventTypes: typeCounts.get(id) ?? 0 };
+    const own = subscriptions.ofTenant(id).filter(({ internal }) => !internal);
+    const made = { subscriptions: own.length, operations, eventTypes: typeCounts.get(id) ?? 0 };
     return {
       id,
       name,
