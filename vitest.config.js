@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
 /** Started last, one of these would run on alone for minutes. */
-const LONGEST = /faults\/cluster|simulation|secured-broker|console|kafka-cluster/;
+const LONGEST = /faults\/cluster|simulation|model\.test|secured-broker|console|kafka-cluster/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {

@@ -1,17 +1,10 @@
-// Runs SEEDS seeds, or the one SEED, on every core. It bundles them first, which is twice as fast as vitest's loader.
+// Runs SEEDS seeds, or the one SEED, on every core.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import { bundle } from './bundle.mjs';
 
-const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const { dependencies, devDependencies } = JSON.parse(await readFile(path('../../../../package.json'), 'utf8'));
-const outfile = path('../../../../.cache/simulation/seeds.js');
-const external = Object.keys({ ...dependencies, ...devDependencies });
-await build({ entryPoints: [path('seeds.ts')], outfile, bundle: true, platform: 'node', format: 'esm', external });
-
+const outfile = await bundle(new URL('seeds.ts', import.meta.url));
 const { SEED, SEEDS = '10000', PROCESSES = availableParallelism() } = process.env;
 const [from, count] = SEED ? [Number(SEED), 1] : [0, Number(SEEDS)];
 const processes = Math.min(count, Number(PROCESSES));

@@ -1,0 +1,346 @@
+import fc from 'fast-check';
+import { throttling, type Behaviour } from '@hookstream/delivery/test/simulation/subscribers';
+import { DAY_MS, HOUR_MS, SECOND_MS, timeText } from '@hookstream/model';
+import type { Message } from './model.js';
+import { TENANT, TYPES, type Session } from './session.js';
+
+/** One line of a script: the name of a command, and its choices. */
+export type Step = [string, object?];
+
+interface Command {
+  /** How often it is drawn, beside the others. */
+  weight: number;
+  /** A step shrinks towards the first value of each. */
+  choices: Record<string, fc.Arbitrary<unknown>>;
+  /** It does not wait for the node to settle after the step before, and needs nothing from history. */
+  isAtOnce?: boolean;
+  run(session: Session, choices): unknown;
+}
+
+const oneOf = fc.constantFrom;
+const no = undefined;
+const host = oneOf('a', 'a', 'b');
+const tenant = oneOf(no, TENANT, TENANT);
+const type = oneOf(no, no, no, 'y');
+const flag = oneOf(no, true);
+/** Counts back from the newest of its kind, and wraps around. */
+const nth = oneOf(no, no, 1, 2, 24);
+const pick = <T>(all: T[], place = 0) => all.at(-1 - (place % all.length));
+const live = ({ model }: Session) => model.subscriptions.filter(({ isDeleted }) => !isDeleted);
+
+const ANSWERS: Record<string, () => Behaviour> = {
+  500: () => () => ({ status: 500 }),
+  404: () => () => ({ status: 404 }),
+  410: () => () => ({ status: 410 }),
+  429: () => () => ({ status: 429 }),
+  '429 for 20 s': () => () => ({ status: 429, retryAfterMs: 20 * SECOND_MS }),
+  'one in 2 s': () => throttling(1, 2 * SECOND_MS),
+  hang: () => () => 'hang',
+  unreachable: () => () => 'refuse',
+  slowly: () => () => ({ status: 200, afterMs: 2 * SECOND_MS }),
+  200: () => () => ({ status: 200 }),
+};
+
+const requestOf = ({ id, type, tenant, key, url, deliverAt, body }: Message) => {
+  const fields = { id, eventType: type, tenant, orderingKey: key, webhookUrl: url, payload: JSON.parse(body) };
+  return { ...fields, deliverAt: deliverAt && timeText(deliverAt) };
+};
+
+async function post(session: Session, { count = 1, type = 'x', tenant, key, url, inSeconds, firstIsBad }) {
+  const { model, now } = session;
+  const messages = Array.from({ length: count }, (_, place): Message => {
+    const number = model.messages.length + place;
+    const body = JSON.stringify(firstIsBad && place === 0 ? 'bad' : number);
+    const deliverAt = inSeconds && !key ? now + inSeconds * SECOND_MS : undefined;
+    return {
+      id: `m${number}`,
+      number,
+      type,
+      tenant,
+      key,
+      url: url && `http://${url}`,
+      deliverAt,
+      body,
+      acceptedAt: now,
+    };
+  });
+  model.messages.push(...messages);
+  await session.must('POST', '/webhook/batch', { messages: messages.map(requestOf) });
+  session.apply({ starts: messages.flatMap((message) => model.route(message)) }, now);
+}
+
+/** A command on one of the things that `among` gives, which does nothing while there is none. */
+const on =
+  <T>(among: (session: Session) => T[], run: (session: Session, one: T, choices) => unknown) =>
+  (session: Session, choices) => {
+    const one = pick(among(session), choices.nth);
+    return one && run(session, one, choices);
+  };
+const messages = ({ model }: Session) => model.messages;
+const letters = ({ model }: Session) => model.deliveries.filter(({ letter }) => letter);
+const ran = (done: number, skipped = 0) => ({ code: 202, status: 'completed', total: done + skipped, done, skipped });
+
+const target = { type, tenant, url: oneOf(no, no, no, no, 'a/1', 'a/2', 'b/1') };
+const level = oneOf('subscription', 'type', 'tenant');
+const setPaused = (isPaused: boolean) => (session: Session, choices) => {
+  if (choices.level === 'type') return session.setPaused('event-types', TYPES[(choices.nth ?? 0) % 2], isPaused);
+  if (choices.level === 'tenant') return session.setPaused('tenants', TENANT, isPaused);
+  return on(live, (_, { id }) => session.setPaused('subscriptions', id, isPaused))(session, choices);
+};
+
+/** All that users, receivers and fate can do. A new feature adds its command here. */
+export const COMMANDS: Record<string, Command> = {
+  post: {
+    weight: 8,
+    isAtOnce: true,
+    choices: {
+      count: oneOf(no, 3, 25),
+      ...target,
+      key: oneOf(no, no, 'k', 'k', 'l'),
+      inSeconds: oneOf(no, no, no, 30, 900),
+      firstIsBad: flag,
+    },
+    run: post,
+  },
+  trickle: {
+    weight: 1,
+    isAtOnce: true,
+    choices: target,
+    async run(session, choices) {
+      for (let count = 0; count < 40; count++) {
+        await post(session, choices);
+        await session.world.time.run(10 * SECOND_MS);
+      }
+    },
+  },
+  repeat: {
+    weight: 1,
+    isAtOnce: true,
+    choices: { nth, withOtherBody: flag },
+    run: on(messages, async (session, message, { withOtherBody }) => {
+      if (message.isOrphan || session.now - message.acceptedAt > DAY_MS - HOUR_MS) return;
+      await session.must(
+        'POST',
+        '/webhook',
+        requestOf(withOtherBody ? { ...message, body: `${session.now}` } : message),
+      );
+      if (withOtherBody) session.model.conflicts.push('open');
+    }),
+  },
+
+  subscribe: {
+    weight: 1,
+    choices: { host, tenant, types: oneOf(no, no, 'x') },
+    async run(session, { host, tenant, types = '*' }) {
+      const { subscriptions, timeline } = session.model;
+      const path = `/s${subscriptions.length}`;
+      const { id } = await session.must('POST', '/v1/subscriptions', {
+        url: `http://${host}${path}`,
+        tenant,
+        eventTypes: [types],
+      });
+      subscriptions.push({ id, path, tenant, types });
+      timeline.set(`status ${id}`, 'active');
+      timeline.set(`host ${id}`, host);
+    },
+  },
+  edit: {
+    weight: 1,
+    choices: { nth, host, types: oneOf(no, 'y') },
+    run: on(live, async (session, subscription, { host, types = '*' }) => {
+      const { id, path } = subscription;
+      await session.must('PATCH', `/v1/subscriptions/${id}`, { url: `http://${host}${path}`, eventTypes: [types] });
+      subscription.types = types;
+      session.model.timeline.set(`host ${id}`, host);
+    }),
+  },
+  move: {
+    weight: 1,
+    choices: { nth },
+    run: on(live, async (session, subscription) => {
+      subscription.tenant = subscription.tenant ? undefined : TENANT;
+      await session.must('PATCH', `/v1/subscriptions/${subscription.id}`, { tenant: subscription.tenant ?? null });
+      session.apply({ cancels: session.model.waiting(({ endpoint }) => endpoint === subscription.id) }, session.now);
+    }),
+  },
+  limit: {
+    weight: 2,
+    choices: { nth, ratePerSecond: oneOf(no, 0.1, 2), maxConcurrency: oneOf(no, 1) },
+    run: on(live, async (session, { id }, { ratePerSecond = null, maxConcurrency = null }) => {
+      const limits = { ratePerSecond, maxConcurrency };
+      await session.must('PATCH', `/v1/subscriptions/${id}`, limits);
+      for (const [name, value] of Object.entries(limits)) session.model.timeline.set(`${name} ${id}`, value);
+    }),
+  },
+  limitTenant: {
+    weight: 1,
+    choices: { waiting: oneOf(no, 10) },
+    async run(session, { waiting }) {
+      await session.must('PUT', `/v1/tenants/${TENANT}`, { limits: { waiting } });
+      session.model.timeline.set(`waiting ${TENANT}`, waiting);
+    },
+  },
+  pause: {
+    weight: 4,
+    choices: { level, nth, forSeconds: oneOf(no, 600) },
+    async run(session, choices) {
+      await setPaused(true)(session, choices);
+      if (!choices.forSeconds) return;
+      await session.world.time.run(choices.forSeconds * SECOND_MS);
+      await setPaused(false)(session, choices);
+    },
+  },
+  resume: { weight: 2, choices: { level, nth }, run: setPaused(false) },
+  unsubscribe: {
+    weight: 1,
+    choices: { nth },
+    run: on(live, async (session, subscription) => {
+      await session.must('DELETE', `/v1/subscriptions/${subscription.id}`);
+      subscription.isDeleted = true;
+      session.apply({ cancels: session.model.waiting(({ endpoint }) => endpoint === subscription.id) }, session.now);
+    }),
+  },
+  replaceTenant: {
+    weight: 1,
+    choices: {},
+    async run(session) {
+      const { model } = session;
+      await session.must('DELETE', `/v1/tenants/${TENANT}`);
+      for (const one of model.subscriptions) if (one.tenant === TENANT) one.isDeleted = true;
+      for (const one of model.messages) if (one.tenant === TENANT) one.isOrphan = true;
+      for (const fact of ['status', 'waiting']) model.timeline.set(`${fact} ${TENANT}`, undefined);
+      session.apply({ cancels: model.waiting(({ message }) => message.tenant === TENANT) }, session.now);
+      await session.must('PUT', `/v1/tenants/${TENANT}`, {});
+    },
+  },
+
+  retry: {
+    weight: 1,
+    choices: { nth },
+    run: on(messages, (session, message) => {
+      const waits = session.model.waiting((one) => one.message === message).length > 0;
+      return session.act(`/v1/messages/${message.id}/retry`, {}, {}, { code: waits ? 200 : 409 });
+    }),
+  },
+  retryAll: {
+    weight: 1,
+    choices: { nth },
+    run: on(live, (session, { id }) => session.must('POST', `/v1/subscriptions/${id}/retry`)),
+  },
+  cancel: {
+    weight: 2,
+    choices: { nth },
+    run: on(messages, (session, message) => {
+      const cancels = session.model.waiting((one) => one.message === message);
+      const isDone = cancels.length > 0 || session.model.has({ message }, 'cancelled');
+      return session.act(`/v1/messages/${message.id}/cancel`, {}, { cancels }, { code: isDone ? 200 : 409 });
+    }),
+  },
+  cancelAll: {
+    weight: 1,
+    choices: { type },
+    run(session, { type }) {
+      const cancels = session.model.waiting(({ message }) => (type ?? message.type) === message.type);
+      const count = new Set(cancels.map(({ message }) => message)).size;
+      return session.act('/v1/messages/cancel', { eventType: type }, { cancels }, ran(count));
+    },
+  },
+  resend: {
+    weight: 2,
+    choices: { nth, only: oneOf(no, 'failed') },
+    run: on(messages, (session, message, { only }) => {
+      const effect = session.model.resend(message, only !== undefined);
+      return session.act(`/v1/messages/${message.id}/resend`, { only }, effect ?? {}, { code: effect ? 202 : 409 });
+    }),
+  },
+  replay: {
+    weight: 1,
+    choices: { nth },
+    run: on(letters, (session, letter) => {
+      const effect = session.model.replay([letter]);
+      const expected = effect.starts.length > 0 ? { state: 'replayed' } : { code: 409 };
+      return session.act(`/v1/dead-letters/${letter.letterId}/replay`, {}, effect, expected);
+    }),
+  },
+  replayAll: {
+    weight: 2,
+    choices: {},
+    run(session) {
+      const open = letters(session).filter(({ letter }) => letter === 'open');
+      const effect = session.model.replay(open);
+      return session.act(
+        '/v1/dead-letters/replay',
+        {},
+        effect,
+        ran(effect.starts.length, open.length - effect.starts.length),
+      );
+    },
+  },
+  discardAll: {
+    weight: 1,
+    choices: {},
+    run(session) {
+      const { conflicts } = session.model;
+      const discards = letters(session).filter(({ letter }) => letter === 'open');
+      const count = discards.length + conflicts.filter((state) => state === 'open').length;
+      conflicts.fill('discarded');
+      return session.act('/v1/dead-letters/discard', {}, { discards }, ran(count));
+    },
+  },
+  backfill: {
+    weight: 2,
+    choices: { nth, missingOnly: flag },
+    run: on(live, (session, subscription, { missingOnly }) => {
+      const { model, startedAt } = session;
+      const path = `/v1/subscriptions/${subscription.id}/backfill`;
+      const body = { since: timeText(startedAt), missingOnly };
+      if (model.isDisabled(subscription.id)) return session.act(path, body, {}, { code: 409 });
+      const effect = model.backfill(subscription, missingOnly);
+      return session.act(path, body, effect, ran(effect.starts.length));
+    }),
+  },
+
+  answer: {
+    weight: 4,
+    isAtOnce: true,
+    choices: { host, with: oneOf(...Object.keys(ANSWERS)), onlyIfBad: oneOf(no, no, true) },
+    run({ world }, { host, with: how, onlyIfBad }) {
+      const answer = ANSWERS[how]();
+      world.subscribers.behaviours.set(host, (one) =>
+        onlyIfBad && one.body !== '"bad"' ? { status: 200 } : answer(one),
+      );
+    },
+  },
+  wait: {
+    weight: 6,
+    isAtOnce: true,
+    choices: { seconds: oneOf(3, 30, 120, 600, 600) },
+    run: ({ world }, { seconds }) => world.time.run(seconds * SECOND_MS),
+  },
+  restart: {
+    weight: 2,
+    isAtOnce: true,
+    choices: {
+      by: oneOf('stop', 'kill', 'kill'),
+      afterMs: oneOf(no, 5, 1500),
+      losingIndexes: flag,
+      downSeconds: oneOf(no, 600, 3 * 86_400),
+    },
+    async run(session, { by, afterMs = 0, losingIndexes, downSeconds = 0 }) {
+      const { world, front, model } = session;
+      const [{ time }, [node], index] = [world, world.nodes, losingIndexes ? 'lost' : 'kept'] as const;
+      await time.run(afterMs);
+      model.timeline.set('down', true);
+      if (by === 'kill') model.kills.push(session.now);
+      else await time.finish(node.stop());
+      node.kill(index);
+      front.kill(index);
+      if (losingIndexes) node.loseIndex();
+      await time.run(downSeconds * SECOND_MS);
+      await time.finish(Promise.all([node.start(), front.start()]));
+      model.timeline.set('down', false);
+      // The groups wait this long for a member that was killed.
+      await time.run(12 * SECOND_MS);
+    },
+  },
+};

@@ -1,0 +1,91 @@
+import { EventEmitter, once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { duplexPair } from 'node:stream';
+import { createApi, type Api } from '@hookstream/api';
+import { Process } from '@hookstream/delivery/test/simulation/time';
+import type { World } from '@hookstream/delivery/test/simulation/world';
+import { History } from '@hookstream/history';
+import { serveIndex } from '@hookstream/history/thread';
+import { Intake } from '@hookstream/ingest';
+import { DAY_MS, MIB, Problems } from '@hookstream/model';
+import { Operations } from '@hookstream/operations';
+import { Sources } from '@hookstream/sources';
+import { ClusterStatus } from '@hookstream/status';
+
+const KEY = 'the-admin-key-of-the-model';
+/** A dead process has its files closed for it. */
+const CLOSE = { id: 0, request: { method: 'close', args: [] } };
+
+/** The `ingest` and `admin` roles of a node in the simulation, through all of its lives. It speaks HTTP, in memory. */
+export class Front {
+  private process: Process;
+  private api: Api;
+  private readonly threads: EventEmitter[] = [];
+  private readonly file: string;
+
+  constructor(private readonly world: World) {
+    this.file = join(world.folder, 'history.db');
+  }
+
+  async start() {
+    const { world, file } = this;
+    const clock = (this.process = new Process(world.time));
+    const log = world.connect('front', clock);
+    const common = { log, clock, logger: world.logger, registry: await world.openRegistry(log, clock) };
+    const history = new History({
+      ...common,
+      file,
+      retentionMs: 365 * DAY_MS,
+      maxBytes: 100 * MIB,
+      problems: new Problems(common),
+      startThread: () => this.startIndex(clock),
+    });
+    this.api = createApi({
+      ...common,
+      history,
+      intake: new Intake(common),
+      operations: new Operations({ ...common, history }),
+      status: new ClusterStatus({ ...common, index: history.index, store: history.store }),
+      sources: new Sources({ ...common, othersReports: async () => [] }),
+      admin: { tlsProblem: () => undefined },
+      version: '',
+      adminKey: KEY,
+      urlProblem: () => undefined,
+      notReady: () => [],
+    });
+  }
+
+  kill(index: 'kept' | 'lost') {
+    this.process.state = 'dead';
+    for (const thread of this.threads.splice(0).reverse()) thread.emit('message', CLOSE);
+    if (index === 'lost') for (const suffix of ['', '-wal', '-shm']) rmSync(this.file + suffix, { force: true });
+    this.world.heartbeat();
+  }
+
+  call(method: string, path: string, body?: unknown) {
+    const [near, far] = duplexPair();
+    this.api.server.emit('connection', far);
+    const headers = { authorization: `Bearer ${KEY}` };
+    const sent = request({ method, path, headers, createConnection: () => near }).end(JSON.stringify(body));
+    const answered = once(sent, 'response').then(async ([response]) => {
+      const text = Buffer.concat(await response.toArray()).toString();
+      far.destroy();
+      return { status: response.statusCode as number, body: text && JSON.parse(text) };
+    });
+    return this.world.time.finish(answered);
+  }
+
+  /** A thread of the index, played by this one. Messages pass through the virtual clock, and so end with the process. */
+  private startIndex(process: Process) {
+    const [inside, outside] = [new EventEmitter(), new EventEmitter()];
+    const to = (other: EventEmitter) => (value: unknown) => {
+      const copy = structuredClone(value);
+      process.after(0, () => other.emit('message', copy));
+    };
+    serveIndex(Object.assign(inside, { postMessage: to(outside) }));
+    this.threads.push(inside);
+    return Object.assign(outside, { postMessage: to(inside), terminate: async () => 0 });
+  }
+}
