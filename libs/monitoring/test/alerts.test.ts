@@ -57,11 +57,11 @@ it("ends a flapping endpoint's events with its true state", async () => {
 });
 
 it('tells the next holder of a tenant id nothing that was gathered before the deletion', async () => {
-  let deletedAt;
-  const { tried, alerts } = start({ tenants: { deletedAt: () => deletedAt } });
+  const deletions = new Map();
+  const { tried, alerts } = start({ tenants: { deletedAt: (id) => deletions.get(id) } });
   const ofAcme = (n) => ({ ...letter(n), delivery: { ...letter(n).delivery, message: { tenant: 'acme' } } });
   alerts.deadLettered(ofAcme(1));
-  deletedAt = Date.now();
+  deletions.set('acme', Date.now());
   await vi.advanceTimersByTimeAsync(1000);
   alerts.deadLettered(ofAcme(2));
   await vi.advanceTimersByTimeAsync(10_000);
