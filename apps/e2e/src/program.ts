@@ -55,6 +55,10 @@ export class Program {
     );
   }
 
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
   get isRunning(): boolean {
     return running.has(this);
   }

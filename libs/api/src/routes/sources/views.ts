@@ -1,5 +1,12 @@
 import { bodyViewOf } from '@hookstream/history';
-import { timeText, type Source, type SourceReport, type SourceTestResult, type SourceView } from '@hookstream/model';
+import {
+  fitPage,
+  timeText,
+  type Source,
+  type SourceReport,
+  type SourceTestResult,
+  type SourceView,
+} from '@hookstream/model';
 import { sourceHealthOf, type Samples, type Sources } from '@hookstream/sources';
 import { masked } from './masking.js';
 
@@ -14,7 +21,7 @@ export async function viewOf(source: Source, sources: Sources, reports: readonly
 }
 
 export function testResultOf({ samples, error }: Samples): SourceTestResult {
-  const data = samples.map(({ from, record, conversion }) => {
+  const data = fitPage(samples, ({ from, record, conversion }) => {
     const place = { ...from, offset: record.offset, at: timeText(record.timeMs) };
     if ('skipped' in conversion) return { ...place, outcome: 'skipped' as const, reason: conversion.skipped };
     if ('unreadable' in conversion) return { ...place, outcome: 'unreadable' as const, reason: conversion.unreadable };
