@@ -36,4 +36,4 @@ export * from './tenant.js';
 export * from './topics.js';
 export * from './url.js';
 export * from './watchdog.js';
-export * from './text-file.js';
+export * from './text.js';
