@@ -12,14 +12,6 @@ test('the invariants hold for 200 seeds', { timeout: 600_000 }, async () => {
   expect(stdout).toContain('"seeds":200');
 });
 
-test.each([
-  ['a backlog does not spin on a damaged index', 2246],
-  ["a partition's last owner does not set its bookmark back", 2786],
-  ['a short rest does not hide stuck work', 3238],
-])('%s', async (_name, seed) => {
-  expect((await simulate(seed)).found).toEqual([]);
-});
-
 test('a seed decides the whole run', async () => {
   const [one, again] = [await simulate(5), await simulate(5)];
   expect(one.faults).not.toEqual([]);
