@@ -62,11 +62,12 @@ export class PayloadReader {
   }
 
   async fromWaiting(waiting: readonly WaitingRow[]): Promise<OriginalMessage | undefined> {
-    for (const { partition, offset } of waiting) {
+    for (const { key, partition, offset } of waiting) {
       const record =
         offset !== null && (await this.recordAt({ topic: this.registry.topics.pending.name, partition, offset }));
       const body = record && decodePending(record);
-      if (body && 'delivery' in body) return copyOf(body.delivery, body.payload);
+      // After a cut, another delivery may have that offset.
+      if (body && 'delivery' in body && body.delivery.key === key) return copyOf(body.delivery, body.payload);
     }
     return undefined;
   }
@@ -133,7 +134,9 @@ export class PayloadReader {
     return {
       ...event,
       stored,
-      sequence: isOrdered ? { epoch: this.registry.epoch, offset: stored.offset } : undefined,
+      sequence: isOrdered
+        ? { epoch: this.registry.epoch, leaderEpoch: record.epoch, offset: stored.offset }
+        : undefined,
     };
   }
 

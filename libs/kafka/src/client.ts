@@ -37,8 +37,6 @@ export interface KafkaOptions extends ConnectionOptions, TopicPolicy {
   nodeId: string;
   /** The addresses now lead to another cluster, where the offsets that the caller holds mean nothing. */
   onOtherCluster?: () => void;
-  /** A follower or a group has found records missing. */
-  onLoss?: (loss: Loss) => void;
   /** For writing. Every codec is read. */
   compression?: Compression | undefined;
 }
@@ -59,7 +57,6 @@ export async function connectKafka(options: KafkaOptions) {
   });
 
   cluster.events.on('replaced', () => options.onOtherCluster?.());
-  cluster.events.on('loss', (loss) => options.onLoss?.(loss));
 
   const writing = { cluster, compressor, batcher: new ProduceBatcher(cluster.brokers.writes) };
   const write = (topic: string, records: readonly NewRecord[]) =>
@@ -147,10 +144,18 @@ export async function connectKafka(options: KafkaOptions) {
       return follower;
     },
 
+    onLoss: (listener: (loss: Loss) => void) => void cluster.events.on('loss', listener),
     readFailure: () => [fetcher, ...followers.values()].map((one) => one.failure()).find(Boolean),
     quota: () => cluster.brokers.quota.describe(),
 
-    findCut: async (at: Position) => (await reading(at, checkForCut(cluster, at))).cutAt,
+    async findCut(at: Position) {
+      const { topic, partition, offset } = at;
+      const { cutAt } = await reading(at, checkForCut(cluster, at));
+      // At 0, the position is more likely that of an earlier topic.
+      if (cutAt)
+        cluster.events.emit('loss', { cause: 'cut', topic, partition, offset: cutAt, records: offset - cutAt });
+      return cutAt;
+    },
     startOffset: (at: Partition) => reading(at, startOffset(cluster, at)),
     endOffset: (at: Partition) => reading(at, ends.of(at)),
     offsetAtTime: (at: Partition, timeMs: number) => reading(at, offsetAtTime(cluster, at, timeMs)),

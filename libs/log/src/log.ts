@@ -3,6 +3,7 @@ import type {
   Follower,
   GroupMember,
   GroupOptions,
+  Loss,
   NewRecord,
   Partition,
   Position,
@@ -56,6 +57,8 @@ export interface Log {
   read(from: Position, maxBytes?: number): Promise<Batch>;
   /** Tails any number of partitions with no group, through every failure until stopped. After a cut, it goes on there. */
   follow(onBatch: (batch: Batch) => void | Promise<void>): Follower;
+  /** Tells of the records that any reader finds missing. Several may find the same. */
+  onLoss(listener: (loss: Loss) => void): void;
   /** Why a broker has lately not answered the fetches of a group or a follower. */
   readFailure?(): string | undefined;
   /** Names a quota that the brokers have lately made this client wait for. Reads wait, and do not fail. */

@@ -12,6 +12,8 @@ export const PROBLEM_KINDS = [
   'key_missing',
   'retention_short',
   'letters_expiring',
+  'records_lost',
+  'broker_slow',
   'clock_skew',
   'clickhouse_failing',
 ] as const;

@@ -15,6 +15,7 @@ import { watchCluster } from './wiring/cluster-watch.js';
 import { startDeliveryObserver } from './wiring/delivery-observer.js';
 import { loadOf, startNodeHeartbeat } from './wiring/heartbeat.js';
 import { startIntake, startValidators } from './wiring/ingest.js';
+import { watchBrokers, watchLosses } from './wiring/log-watch.js';
 import { startOutbound } from './wiring/outbound.js';
 import { startPlugins } from './wiring/plugins.js';
 import { watchRegistry } from './wiring/registry-watch.js';
@@ -47,6 +48,8 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
 
   const context = withBookmarks(await openStorage(traced, folder));
   const { registry } = context;
+  watchLosses(context);
+  watchBrokers(context);
   watchCluster(context);
   watchRegistry(context);
   const { schemas, validator } = startValidators(context, plugins);

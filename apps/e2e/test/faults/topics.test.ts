@@ -1,4 +1,4 @@
-import { testBrokers, until } from '@hookstream/testkit';
+import { testBrokers, uniquePrefix, until } from '@hookstream/testkit';
 import { Kafka, logLevel } from 'kafkajs';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Cluster, hookstream, subscriber } from '../../src/index.js';
@@ -85,6 +85,40 @@ describe.runIf(testBrokers()).concurrent('topics that are changed from outside',
     await cluster.settled('events.a');
     expect([gone.requests.length, good.requests.length]).toEqual([1, 101]);
     expect((await node.get('/v1/dead-letters')).body.data).toMatchObject([{ messageId: 'dead', reason: 'gone' }]);
+  });
+
+  it('make no source start over when its commits expire', async () => {
+    await using cluster = new Cluster('kafka');
+    const topic = `${uniquePrefix()}theirs`;
+    await create(topic);
+    const produce = (...texts) =>
+      until(() =>
+        cluster.withLog((log) =>
+          log.append(
+            topic,
+            texts.map((text) => ({ partition: 0, key: null, value: Buffer.from(text) })),
+          ),
+        ),
+      );
+    const [node, receiver] = [await cluster.start(), await subscriber()];
+    await node.post('/v1/subscriptions', { url: receiver.url, sources: ['shop'] });
+    await node.call('PUT', '/v1/sources/shop', { kind: 'topic', topics: [topic], from: 'earliest' });
+    await produce('1', '2');
+    await receiver.received(2);
+    const { groups } = await admin.listGroups();
+    const group = groups.find(({ groupId }) => groupId.includes(topic)).groupId;
+    await node.stop();
+
+    await until(() => admin.deleteGroups([group]));
+    await produce('3');
+    await node.start();
+    await receiver.received(3);
+    // Within the idempotency window a repeat would be dropped, so it is the source's own count that tells.
+    const { counts } = await until(async () => {
+      const { body } = await node.get('/v1/sources/shop');
+      return body.lag === 0 && body;
+    });
+    expect(counts.accepted).toBe(1);
   });
 
   it('move no key when they get more partitions', async () => {

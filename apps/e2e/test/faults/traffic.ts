@@ -83,6 +83,15 @@ export class Traffic {
     ).toEqual([]);
   }
 
+  /** Stops waiting for the messages that were acknowledged and are no longer in their topic. Tells how many they are. */
+  async forgiveLost() {
+    const before = this.acknowledged.filter(({ key }) => !key);
+    const kept = new Set((await this.cluster.read('events.load')).map(({ value }) => JSON.parse(String(value)).id));
+    const lost = new Set(before.filter(({ id }) => !kept.has(id)));
+    this.acknowledged = this.acknowledged.filter((message) => !lost.has(message) || this.delivered.has(message.id));
+    return lost.size;
+  }
+
   /** Does harm under load, then compares what was acknowledged with what arrived, and prints the figures. */
   async through(fault: string, harm: () => Promise<unknown>) {
     this.start();
@@ -158,5 +167,7 @@ export class Traffic {
   }
 }
 
+/** About a second of traffic. */
+export const A_SECOND = CALLERS * (1000 / PAUSE_MS);
 /** What a fault may repeat: what was in flight, and a few seconds of traffic at most. */
-export const FEW = 2 * CALLERS * (1000 / PAUSE_MS);
+export const FEW = 2 * A_SECOND;

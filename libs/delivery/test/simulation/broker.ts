@@ -18,9 +18,14 @@ export class Broker {
   weather: Weather = {};
   /** The error with which a write is refused, if it is. */
   readonly refusals = new Set<(topic: string, records: readonly NewRecord[]) => LogErrorCode | false>();
-  readonly topics = new Map<string, { records: LogRecord[]; end: number; epochStarts: number[] }[]>();
+  readonly topics = new Map<
+    string,
+    { records: LogRecord[]; end: number; epochStarts: number[]; compactedTo: number }[]
+  >();
   /** Everything ever written, which compaction does not touch. */
   readonly written: (LogRecord & Partition)[] = [];
+  /** What was acknowledged, and then cut off. */
+  readonly lost: (LogRecord & Partition)[] = [];
   readonly tails = new Set<{ wake(): void; positionIn(at: Partition): number }>();
 
   constructor(private readonly time: Time) {}
@@ -38,7 +43,7 @@ export class Broker {
     if (!this.topics.has(name))
       this.topics.set(
         name,
-        Array.from({ length: partitions }, () => ({ records: [], end: 0, epochStarts: [0] })),
+        Array.from({ length: partitions }, () => ({ records: [], end: 0, epochStarts: [0], compactedTo: 0 })),
       );
     return this.topics.get(name).length;
   }
@@ -73,8 +78,20 @@ export class Broker {
     const rest = log.records.filter((record) => record.offset >= offset);
     const records = this.time.chance(0.3) ? rest.slice(0, this.time.between(1, 4)) : rest.slice(0, 500);
     const nextOffset = records.length < rest.length ? records.at(-1).offset + 1 : log.end;
-    const nextEpoch = log.epochStarts.findLastIndex((start) => start < nextOffset || start === 0);
+    const nextEpoch = log.epochStarts.findLastIndex((start) => start < Math.max(1, nextOffset));
     return { topic, partition, records, nextOffset, nextEpoch, endOffset: log.end };
+  }
+
+  /** A new leader takes over, which lacks what was written from a time on. */
+  loseTail(at: Partition, sinceMs: number) {
+    const log = this.at(at);
+    // A broker compacts only what is minutes old, and so is long on disk.
+    const lost = log.records.filter(({ timeMs, offset }) => timeMs >= sinceMs && offset >= log.compactedTo);
+    log.end = lost[0]?.offset ?? log.end;
+    log.records = log.records.filter(({ offset }) => offset < log.end);
+    log.epochStarts = [...log.epochStarts.map((start) => Math.min(start, log.end)), log.end];
+    this.lost.push(...lost.map((record) => ({ ...record, ...at })));
+    for (const tail of this.tails) tail.wake();
   }
 
   findCut(at: Position) {
@@ -87,6 +104,7 @@ export class Broker {
   compact(topic: string) {
     this.topics.get(topic).forEach((log, partition) => {
       const below = Math.min(log.end, ...[...this.tails].map((tail) => tail.positionIn({ topic, partition })));
+      log.compactedTo = Math.max(log.compactedTo, below);
       const last = new Map(
         log.records.filter(({ offset }) => offset < below).map((record) => [String(record.key), record]),
       );

@@ -1,4 +1,4 @@
-import { webhookIdOf } from '@hookstream/model';
+import { decodeEvent, webhookIdOf } from '@hookstream/model';
 import type { Fault } from './faults.js';
 import { neighbourViolations } from './neighbours.js';
 import { peakConcurrency } from './subscribers.js';
@@ -14,6 +14,7 @@ export function violations(world: World, accepted: Accepted[], faults: Fault[]) 
   const letters = world.deadLetters();
   const journal = world.journal();
   const endedAt = new Map<string, number>();
+  const cutOff = messagesCutOff(world);
   let duplicates = 0;
 
   for (const [index, message] of accepted.entries()) {
@@ -23,6 +24,9 @@ export function violations(world: World, accepted: Accepted[], faults: Fault[]) 
     if (all.some(({ at }) => at + aheadMsAt(faults, at) < deliverAt)) found.push(`${id} was early`);
     if (all.some(({ body, webhookId }) => body !== id || webhookId !== webhookIdOf(id, tenant, eventType)))
       found.push(`${id} was changed`);
+
+    // What the log itself has lost may be missing or late. Nothing else may.
+    if (cutOff.has(id)) continue;
 
     for (const host of boundFor) {
       const endpoint = url ? `http://${host}` : host;
@@ -77,6 +81,16 @@ export function violations(world: World, accepted: Accepted[], faults: Fault[]) 
   const tooClose = limited.some(({ at }, index) => limited[index + LIMITED.ratePerSecond + 1]?.at - at < 950);
   if (faults.length === 0 && tooClose) found.push('ratePerSecond was exceeded');
   return { found, duplicates, deliveries: endedAt.size, deadLetters: letters.length };
+}
+
+/** The messages of which a cut took the record, or a delivery that waited. */
+function messagesCutOff({ broker }: World) {
+  const isEvent = ({ topic }) => topic === 'ordered' || topic.startsWith('events.');
+  const lostKeys = broker.lost.flatMap(({ topic, key, value }) => (topic === 'pending' && value ? String(key) : []));
+  const lostEvents = new Set(broker.lost.filter(isEvent).map((record) => decodeEvent(record).message?.recordId));
+  const messages = broker.written.filter(isEvent).flatMap((record) => decodeEvent(record).message ?? []);
+  const isCutOff = ({ recordId }) => lostEvents.has(recordId) || lostKeys.some((key) => key.includes(recordId));
+  return new Set(messages.filter(isCutOff).map(({ id }) => id));
 }
 
 /** The faults that struck between a message's posting and shortly after its delivery. Faults that touch count as one stretch. */

@@ -1,4 +1,12 @@
-import { indexFaultOf, LogError, type Batch, type Log, type NewRecord, type Partition } from '@hookstream/log';
+import {
+  indexFaultOf,
+  LogError,
+  type Batch,
+  type Log,
+  type NewRecord,
+  type Partition,
+  type Position,
+} from '@hookstream/log';
 import { HOUR_MS, sleep } from '@hookstream/model';
 import type { Broker } from './broker.js';
 import type { Coordinator } from './coordinator.js';
@@ -50,18 +58,20 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
   }
 
   function follow(onBatch: (batch: Batch) => void | Promise<void>) {
-    const places = new Map<string, Partition & { offset: number; isNew?: boolean; isBusy?: boolean }>();
+    const places = new Map<string, Position & { isNew?: boolean; isBusy?: boolean }>();
     const wake = () => {
       if (process.state === 'dead') return void broker.tails.delete(tail);
       for (const place of places.values()) {
-        if (place.isBusy || (!place.isNew && place.offset >= broker.at(place).end)) continue;
+        const isAtEnd = place.offset === broker.at(place).end && broker.findCut(place) === undefined;
+        if (place.isBusy || (!place.isNew && isAtEnd)) continue;
         place.isBusy = true;
         process.after(broker.weather.down ? 500 : broker.latencyMs(), async () => {
           if (places.get(nameOf(place)) === place && !broker.fails()) {
-            const batch = broker.read(place, place.offset);
+            const cutAt = broker.findCut(place);
+            const batch = { ...broker.read(place, cutAt ?? place.offset), cutAt };
             try {
               await onBatch(batch);
-              Object.assign(place, { offset: batch.nextOffset, isNew: false });
+              Object.assign(place, { offset: batch.nextOffset, epoch: batch.nextEpoch, isNew: false });
             } catch (error) {
               if (indexFaultOf(error)) await sleep(process, REDELIVER_MS);
               else if (!(error instanceof LogError)) throw error;
@@ -73,7 +83,9 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
       }
     };
     const positionIn = (at: Partition) =>
-      process.state === 'dead' ? Infinity : (places.get(nameOf(at))?.offset ?? Infinity);
+      process.state === 'dead' || !places.has(nameOf(at))
+        ? Infinity
+        : (broker.findCut(places.get(nameOf(at))) ?? places.get(nameOf(at)).offset);
     const tail = { wake, positionIn };
     broker.tails.add(tail);
     return {
@@ -92,7 +104,7 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
     consume: (options) => groupOf(options.topic).join(name, process, follow, options),
     read: (from) => call(() => broker.read(from, from.offset)),
     follow,
-    describeTopic: (topic) => call(() => ({ id: topic, partitions: broker.topics.get(topic).length })),
+    describeTopic: (topic) => call(() => ({ partitions: broker.topics.get(topic).length })),
     findCut: (at) => call(() => broker.findCut(at)),
     startOffset: () => call(() => 0),
     endOffset: (at) => call(() => broker.at(at).end),

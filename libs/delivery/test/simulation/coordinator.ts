@@ -22,7 +22,7 @@ interface Ownership {
   member: Member;
   handler?: ClaimHandler;
   tail?: Follower;
-  noted?: number;
+  noted?: { offset: number; epoch?: number };
   committing?: boolean;
   releasing?: boolean;
   lost?: boolean;
@@ -31,6 +31,7 @@ interface Ownership {
 /** One simulated consumer group. */
 export class Coordinator {
   readonly commits = new Map<number, number>();
+  private readonly epochs = new Map<number, number>();
   private readonly members = new Set<Member>();
   private readonly owners = new Map<number, Ownership>();
   private shuffles = 0;
@@ -108,40 +109,57 @@ export class Coordinator {
     }
   }
 
-  private grant(partition: number, member: Member) {
+  /** `cut` is where to go on, when the member's last claim ended at one. */
+  private grant(partition: number, member: Member, cut?: { offset: number; epoch?: number }) {
     const owner: Ownership = { member };
     const at = { topic: this.topic, partition };
     this.owners.set(partition, owner);
     member.process.after(this.broker.latencyMs(), async () => {
-      let offset = this.commits.get(partition);
-      for (; offset === undefined && this.owners.get(partition) === owner;) {
-        offset = await member.options.resume?.(partition).catch(() => null);
-        offset = offset === null ? undefined : (offset?.offset ?? 0);
-        if (offset > 0) this.commits.set(partition, offset);
+      const committed = this.commits.has(partition)
+        ? { offset: this.commits.get(partition), epoch: this.epochs.get(partition) }
+        : undefined;
+      let from = cut ?? committed;
+      while (!from && this.owners.get(partition) === owner) {
+        const resumed = await member.options.resume?.(partition).catch(() => null);
+        if (resumed !== null) from = resumed ?? { offset: 0 };
       }
       if (this.owners.get(partition) !== owner || owner.releasing) return;
       // A member is told of a loss before it is given the same partition again.
       member.untold.get(partition)?.();
+      let { offset, epoch } = from;
+      const commit = (nextOffset: number) => {
+        owner.noted = { offset: nextOffset, epoch };
+        this.commitSoon(partition, owner);
+      };
       if (!member.options.claimOnly) {
-        owner.tail = member.follow(({ records, nextOffset }) => {
-          offset = nextOffset;
+        owner.tail = member.follow(({ records, nextOffset, nextEpoch, cutAt }) => {
+          if (cutAt !== undefined)
+            return this.goOnFrom(partition, owner, Math.min(cutAt, owner.noted?.offset ?? from.offset), nextEpoch);
+          [offset, epoch] = [nextOffset, nextEpoch];
           if (records.length > 0) owner.handler.onRecords(records);
         });
-        owner.tail.add({ ...at, offset });
+        owner.tail.add({ ...at, offset, epoch });
       }
+      if (from !== committed && (cut || offset > 0)) commit(offset);
       owner.handler = member.options.open({
         ...at,
         firstOffset: offset,
-        topicId: member.options.claimOnly ? undefined : this.topic,
         isHeld: () => !owner.lost && this.isHeard(member, HELD_FOR_MS),
         pause: () => owner.tail?.remove(at),
-        resume: () => !owner.lost && !owner.releasing && owner.tail?.add({ ...at, offset }),
-        commit: (nextOffset) => {
-          owner.noted = nextOffset;
-          this.commitSoon(partition, owner);
-        },
+        resume: () => !owner.lost && !owner.releasing && owner.tail?.add({ ...at, offset, epoch }),
+        commit,
       });
     });
+  }
+
+  /** A cut ends the claim, and its member gets a new one. */
+  private goOnFrom(partition: number, owner: Ownership, offset: number, epoch: number) {
+    owner.lost = true;
+    void owner.tail.stop();
+    owner.handler.abandon();
+    owner.handler = undefined;
+    if (this.owners.get(partition) === owner && !owner.releasing)
+      this.grant(partition, owner.member, { offset, epoch });
   }
 
   private commitSoon(partition: number, owner: Ownership) {
@@ -156,7 +174,8 @@ export class Coordinator {
   private commit(partition: number, owner: Ownership) {
     if (owner.noted === undefined || this.owners.get(partition) !== owner) return true;
     if (!owner.member.process.acts() || this.broker.fails()) return false;
-    this.commits.set(partition, owner.noted);
+    this.commits.set(partition, owner.noted.offset);
+    this.epochs.set(partition, owner.noted.epoch);
     return true;
   }
 

@@ -4,6 +4,9 @@ import type { Node } from './node.js';
 import { RUN_MS } from './workload.js';
 import type { World } from './world.js';
 
+/** How much of its latest writes a log can lose. */
+const MAX_LOST_MS = 3000;
+
 export interface Fault {
   what: string;
   from: number;
@@ -83,6 +86,22 @@ export async function inflict(world: World, { harmless }: { harmless: boolean })
     broker.weather = {};
   }
 
+  /** The brokers go down, and come back without the last writes of some partitions. The commits are kept. */
+  async function loseTails() {
+    if (Object.keys(broker.weather).length > 0) return;
+    const from = time.now() - MAX_LOST_MS;
+    broker.weather = { down: true };
+    world.heartbeat();
+    await pause(time.pick([100, 12_000]));
+    for (const [topic, partitions] of broker.topics) {
+      if (topic === 'pending' && !process.env.CUT_PENDING) continue;
+      for (const partition of partitions.keys())
+        broker.loseTail({ topic, partition }, time.chance(0.6) ? from + time.between(0, MAX_LOST_MS) : Infinity);
+    }
+    note('a lost tail', from, MAX_STRAY_MS + 1000);
+    broker.weather = {};
+  }
+
   async function rebalance() {
     time.pick([...world.groups.values()]).steal();
     note('a rebalance with no handover', time.now(), 500);
@@ -95,7 +114,10 @@ export async function inflict(world: World, { harmless }: { harmless: boolean })
   /** A write is most at risk when its process dies while the log is in trouble. */
   const storm = () => Promise.all([weather(), crash()]);
 
-  const harms = harmless ? [restart, compact] : [restart, compact, crash, freeze, weather, storm, storm, rebalance];
+  const powerCut = () => Promise.all([crash(), sleep(time, 3000).then(loseTails)]);
+
+  const faulty = [crash, freeze, weather, storm, storm, rebalance, loseTails, powerCut];
+  const harms = [restart, compact, ...(harmless ? [] : faulty)];
   await Promise.all(Array.from({ length: time.between(2, 9) }, () => pause(RUN_MS).then(time.pick(harms))));
   return faults;
 }

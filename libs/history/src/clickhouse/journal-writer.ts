@@ -40,6 +40,8 @@ export class JournalWriter {
 
   open(claim: Claim): ClaimHandler {
     this.claims.add(claim);
+    // After a cut, it would lie past records that are new.
+    this.inserted.delete(claim.partition);
     const abandon = () => {
       this.claims.delete(claim);
     };
@@ -87,7 +89,7 @@ export class JournalWriter {
     const batches = taken.map(({ packed }) => packed);
     await insertLines(db, await call('journalLines', batches));
     for (const { claim, packed } of taken) {
-      this.inserted.set(claim.partition, packed.nextOffset);
+      if (this.claims.has(claim)) this.inserted.set(claim.partition, packed.nextOffset);
       claim.commit(packed.nextOffset);
     }
     this.isBusy = false;

@@ -1,5 +1,6 @@
 import { LogError, type Batch, type Follower, type Log, type TopicSpec } from '@hookstream/log';
 import { messageOf, MIB, within, type Clock } from '@hookstream/model';
+import type { LastRecord } from '../tables/checkpoints.js';
 import type { IndexThread } from './index-thread.js';
 import { pack, type IndexedPartition, type TopicKind, type PackedBatch } from './packed-batch.js';
 
@@ -28,7 +29,8 @@ export interface PartitionProgress extends IndexedPartition {
  * Carries records from the log to one index thread. Batches gather in a queue, which is applied when half a second has
  * passed, it is full, or a reader is waiting. One apply runs at a time, and fetching pauses while the queue is full. A
  * partition's `next` moves only once the thread has stored the records below it, and after a failed apply nothing more
- * is applied, so the index never steps over a record. A missing topic is empty, and one that was made again is new.
+ * is applied, so the index never steps over a record. A missing topic is empty, one that was made again is new,
+ * and one that was cut is read on from there.
  */
 export class IndexConsumer {
   private readonly topics = new Map<string, Promise<PartitionProgress[]>>();
@@ -113,7 +115,7 @@ export class IndexConsumer {
     return [{ tracked, end }];
   }
 
-  /** For a topic that seems to be gone or made again. Unless that is sure, `open` finds out whether it is. */
+  /** For a topic that seems to be gone, cut or made again. Unless that is sure, `open` finds out whether it is. */
   private reopen(tracked: PartitionProgress, isNew = false): Promise<PartitionProgress[]> {
     const { kind, topic, spec } = tracked;
     if (this.isCurrent(tracked)) {
@@ -125,12 +127,17 @@ export class IndexConsumer {
     return this.follow(kind, spec, isNew);
   }
 
-  /** Whether another record stands where the last one that was indexed did. */
-  private async isReplaced(at: IndexedPartition, end: number): Promise<boolean> {
-    const { offset, timeMs } = await this.deps.thread.call('lastRecord', at);
-    if (timeMs === 0 || offset >= end) return false;
-    const [record] = (await this.deps.log.read({ topic: at.topic, partition: at.partition, offset }, 1)).records;
-    return record?.offset === offset && record.timeMs !== timeMs;
+  /** The offset from which the log no longer has what the index took in. It is 0 in a topic that was made again. */
+  private async cutIn(at: IndexedPartition, { offset, epoch, timeMs }: LastRecord): Promise<number | undefined> {
+    const { log } = this.deps;
+    const { topic, partition } = at;
+    const cutAt = offset < 0 ? undefined : await log.findCut({ topic, partition, offset: offset + 1, epoch });
+    const kept = (cutAt ?? offset + 1) - 1;
+    if (timeMs === 0 || kept < 0) return cutAt;
+    const [record] = (await log.read({ topic, partition, offset: kept }, 1)).records;
+    if (record?.offset !== kept) return cutAt;
+    const isOther = cutAt === undefined ? record.timeMs !== timeMs : record.timeMs > timeMs;
+    return isOther ? 0 : cutAt;
   }
 
   private async open(kind: TopicKind, spec: TopicSpec, isNew: boolean): Promise<PartitionProgress[]> {
@@ -145,23 +152,25 @@ export class IndexConsumer {
     const opening = Array.from({ length: count }, async (_, partition) => {
       const tracked = { kind, topic: spec.name, partition };
       const [start, end] = await Promise.all([log.startOffset(tracked), log.endOffset(tracked)]);
-      if (isNew || (await this.isReplaced(tracked, end))) await forget(partition);
-      const next = await thread.call('resume', tracked, start, end, clock.now());
-      return { ...tracked, spec, end, next, fetched: next };
+      const last = await thread.call('lastRecord', tracked);
+      const cutAt = isNew ? 0 : await this.cutIn(tracked, last);
+      const next = await thread.call('resume', tracked, start, end, clock.now(), cutAt);
+      const epoch = cutAt === undefined && next === last.offset + 1 ? last.epoch : undefined;
+      return { ...tracked, spec, end, next, epoch, fetched: next };
     });
     const partitions = await Promise.all(opening);
     if (this.stopped) return partitions;
     this.partitions.set(spec.name, partitions);
-    for (const { topic, partition, next } of partitions) this.follower.add({ topic, partition, offset: next });
+    for (const { topic, partition, next, epoch } of partitions)
+      this.follower.add({ topic, partition, offset: next, epoch });
     return partitions;
   }
 
   private async take(batch: Batch): Promise<void> {
     const tracked = this.partitions.get(batch.topic)?.[batch.partition];
     if (!tracked || this.stopped) return;
-    // A follower goes back only to read a new topic from its start. After a failure, the next read tries again.
-    if ((batch.records[0]?.offset ?? batch.nextOffset) < tracked.fetched)
-      return void this.reopen(tracked, true).catch(() => undefined);
+    // After a failure, the next read tries again.
+    if (batch.cutAt !== undefined) return void this.reopen(tracked, batch.cutAt === 0).catch(() => undefined);
     if (batch.nextOffset === tracked.fetched) return;
     tracked.fetched = batch.nextOffset;
     tracked.end = Math.max(tracked.end, batch.endOffset);

@@ -11,6 +11,7 @@ export interface IndexedPartition extends Partition {
 /** A batch in one buffer of its own. Cloning its records would copy the whole fetch behind each of them. */
 export interface PackedBatch extends IndexedPartition {
   nextOffset: number;
+  nextEpoch?: number | undefined;
   /** For each record: its offset, its time, and the lengths of its key, header and value, with -1 for none. */
   layout: number[];
   bytes: Uint8Array<ArrayBuffer>;
@@ -21,7 +22,7 @@ const EMPTY = Buffer.alloc(0);
 const FIELDS = 5;
 
 /** Leaves payloads out. They are the values of the records whose header says the rest. */
-export function pack(kind: TopicKind, { topic, partition, nextOffset, records }: Batch): PackedBatch {
+export function pack(kind: TopicKind, { topic, partition, nextOffset, nextEpoch, records }: Batch): PackedBatch {
   const headerName = HEADERS[kind];
   const layout: number[] = [];
   const pieces: Buffer[] = [];
@@ -41,7 +42,7 @@ export function pack(kind: TopicKind, { topic, partition, nextOffset, records }:
     bytes.set(piece, at);
     at += piece.length;
   }
-  return { kind, topic, partition, nextOffset, layout, bytes };
+  return { kind, topic, partition, nextOffset, nextEpoch, layout, bytes };
 }
 
 export function* unpack({ kind, layout, bytes }: PackedBatch): Iterable<LogRecord> {

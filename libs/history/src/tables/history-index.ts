@@ -7,7 +7,6 @@ import {
   decodePending,
   decodeResolution,
   isWaitingLetter,
-  RETENTION_MS,
   type Logger,
   type Unreadable,
 } from '@hookstream/model';
@@ -15,6 +14,7 @@ import { journalLines, waitingLines } from '../clickhouse/rows.js';
 import type { Wanted } from '../extent.js';
 import { unpack, type IndexedPartition, type PackedBatch } from '../indexer/packed-batch.js';
 import { matchesIn } from '../search/payload-text.js';
+import { dropLetters, lastRecord, resume, saveCheckpoint } from './checkpoints.js';
 import {
   countLetters,
   groupLetters,
@@ -36,8 +36,7 @@ import { readStats } from './stats-buckets.js';
 import { countWaitingOfTenant, countWaitingOfType, readWaiting, WaitingWriter } from './waiting.js';
 // By its own path, so that the thread does not load the Kafka client.
 
-/** A mirror of `pending` that was away for longer may have missed a tombstone, and would wait for ever. */
-export const MAX_AWAY_MS = RETENTION_MS.tombstones / 2;
+export { MAX_AWAY_MS } from './checkpoints.js';
 
 export interface IndexSettings extends RetentionLimits {
   file: string;
@@ -65,11 +64,7 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
       inTransaction(() => task(sql, ...args));
   return {
     resume: bind(resume),
-    /** Its time is 0 when it is not known. */
-    lastRecord: ({ topic, partition }: IndexedPartition) => ({
-      offset: sql.number('SELECT next FROM checkpoints WHERE topic = ? AND partition = ?', topic, partition) - 1,
-      timeMs: sql.fact(`${topic}/${partition}`),
-    }),
+    lastRecord: bind(lastRecord),
     apply: (batches: PackedBatch[], now: number): void => {
       sql.transaction(() => apply(sql, batches, now, logger));
       eviction.keepUnderCap(now);
@@ -121,33 +116,6 @@ function openToRead(file: string): IndexFile {
   return db;
 }
 
-/** Where to carry on reading a feed whose records now run from `start` to `end`. */
-function resume(
-  sql: Sql,
-  { kind, topic, partition }: IndexedPartition,
-  start: number,
-  end: number,
-  now: number,
-): number {
-  const next = sql.number('SELECT next FROM checkpoints WHERE topic = ? AND partition = ?', topic, partition);
-  const missedTombstones = kind === 'pending' && (next < start || now - sql.fact('mirroredAt') > MAX_AWAY_MS);
-  if (next <= end && !missedTombstones) {
-    if (kind === 'letters') dropLetters(sql, { topic, partition, offset: start });
-    return Math.max(next, start);
-  }
-  sql.transaction(() => {
-    if (kind === 'pending') sql.run('DELETE FROM waiting WHERE partition = ?', partition);
-    if (kind === 'letters') dropLetters(sql, { topic, partition, offset: Number.MAX_SAFE_INTEGER });
-    sql.setFact(`${topic}/${partition}`, 0);
-    sql.run('DELETE FROM checkpoints WHERE topic = ? AND partition = ?', topic, partition);
-  });
-  return start;
-}
-
-function dropLetters(sql: Sql, { topic, partition, offset }: Position): void {
-  sql.run('DELETE FROM letters WHERE topic = ? AND partition = ? AND offset < ?', topic, partition, offset);
-}
-
 function apply(sql: Sql, batches: PackedBatch[], now: number, logger: Logger): void {
   const messages = new MessageWriter(sql);
   const waiting = new WaitingWriter();
@@ -163,8 +131,7 @@ function apply(sql: Sql, batches: PackedBatch[], now: number, logger: Logger): v
     if (passed.length > 0) {
       logger.warn({ topic, partition, count: passed.length, ...passed[0] }, 'History passed over unreadable records');
     }
-    sql.setFact(`${topic}/${partition}`, lastTimeMs);
-    sql.run('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)', topic, partition, nextOffset);
+    saveCheckpoint(sql, packed, lastTimeMs);
   }
   waiting.flush(sql);
   messages.flush(now);

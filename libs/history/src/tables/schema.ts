@@ -11,7 +11,8 @@ export const letterBytes = (row: string) =>
 /** Times are milliseconds. Every index on `messages` and `deliveries` is paid for by each message sent. */
 export const SCHEMA = `
   CREATE TABLE checkpoints (
-    topic TEXT NOT NULL, partition INTEGER NOT NULL, next INTEGER NOT NULL, PRIMARY KEY (topic, partition)
+    topic TEXT NOT NULL, partition INTEGER NOT NULL, next INTEGER NOT NULL, epoch INTEGER, timeMs INTEGER NOT NULL,
+    PRIMARY KEY (topic, partition)
   ) WITHOUT ROWID;
   CREATE TABLE facts (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
 

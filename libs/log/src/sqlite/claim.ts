@@ -81,7 +81,7 @@ export class SqliteClaim implements Claim {
     if (committed < start) {
       const fields = { topic, partition: this.partition, records: start - committed };
       logger.error(fields, 'Retention removed records before they were read');
-      this.context.onLoss?.({ cause: 'retention', offset: committed, ...fields });
+      this.context.onLoss({ cause: 'retention', offset: committed, ...fields });
     }
     return committed;
   }

@@ -5,7 +5,7 @@ import { Cleaner } from './cleaner.js';
 import { SqliteGroup } from './group.js';
 import { openLogFile, readLogFile } from './log-file.js';
 import { Store, toLogError } from './store.js';
-import { SqliteFollower } from './tail.js';
+import { findCut, SqliteFollower } from './tail.js';
 
 export interface SqliteLogOptions {
   file: string;
@@ -13,18 +13,17 @@ export interface SqliteLogOptions {
   clock?: Clock;
   /** For reading beside a server that may be running. It sees the log's ends as they were when it was opened. */
   readOnly?: boolean;
-  /** A reader has found records missing, as in a file that was restored from an older copy. */
-  onLoss?: (loss: Loss) => void;
 }
 
 /** The embedded log: one file, for one process. Throws a `StartError` when the file cannot be used. */
-export function openSqliteLog({ file, logger, clock = systemClock, readOnly, onLoss }: SqliteLogOptions): Log {
+export function openSqliteLog({ file, logger, clock = systemClock, readOnly }: SqliteLogOptions): Log {
   const opened = readOnly ? readLogFile(file) : openLogFile(file, logger);
   const { db, identity, checkpoints } = opened;
   const catalog = new Catalog(db);
   const store = new Store(db, catalog, clock, () => checkpoints?.runIfDue());
   const cleaner = checkpoints && new Cleaner({ db, catalog, store, checkpoints, clock, logger });
-  const context = { store, clock, logger, onLoss };
+  const lossListeners: ((loss: Loss) => void)[] = [];
+  const context = { store, clock, logger, onLoss: (loss: Loss) => lossListeners.forEach((listener) => listener(loss)) };
   const groups = new Map<string, SqliteGroup>();
   const followers = new Set<Follower>();
   let closed: Promise<void> | undefined;
@@ -112,7 +111,8 @@ export function openSqliteLog({ file, logger, clock = systemClock, readOnly, onL
       return follower;
     },
 
-    findCut: (at) => attempt(() => store.findCut(at)),
+    onLoss: (listener) => void lossListeners.push(listener),
+    findCut: (at) => attempt(() => findCut(context, at)),
     startOffset: (at) => attempt(() => catalog.partition(at).start),
     endOffset: (at) => attempt(() => catalog.partition(at).end),
     offsetAtTime: (at, timeMs) => attempt(() => store.offsetAtTime(at, timeMs)),

@@ -7,7 +7,15 @@ export interface TailContext {
   store: Store;
   clock: Clock;
   logger: Logger;
-  onLoss?: ((loss: Loss) => void) | undefined;
+  onLoss: (loss: Loss) => void;
+}
+
+export function findCut({ store, onLoss }: TailContext, at: Position): number | undefined {
+  const { topic, partition, offset } = at;
+  const cutAt = store.findCut(at);
+  // At 0, the position is more likely that of an earlier topic.
+  if (cutAt) onLoss({ cause: 'cut', topic, partition, offset: cutAt, records: offset - cutAt });
+  return cutAt;
 }
 
 type BatchHandler = (batch: Batch) => void | Promise<void>;
@@ -68,18 +76,11 @@ export class Tail {
     });
   }
 
-  private goBackToCut(): void {
-    const { topic, partition, offset } = this.position;
-    const cutAt = this.context.store.findCut(this.position);
-    if (cutAt === undefined) return;
-    this.position.offset = this.cutAt = cutAt;
-    this.context.onLoss?.({ cause: 'cut', topic, partition, offset: cutAt, records: offset - cutAt });
-  }
-
   /** Resolves with the wait before the next batch. */
   private async handOver(): Promise<number> {
     try {
-      this.goBackToCut();
+      const cutAt = findCut(this.context, this.position);
+      if (cutAt !== undefined) this.position.offset = this.cutAt = cutAt;
       const batch = this.context.store.read(this.position);
       batch.cutAt = this.cutAt;
       batch.nextEpoch ??= this.context.store.epochBefore(this.position);

@@ -56,7 +56,8 @@ export async function startKafka(options: KafkaOptions = {}): Promise<KafkaClust
     await writeFile(file, all.map(([name, value]) => (value === undefined ? '' : `${name}=${value}\n`)).join(''));
     const format = ['kafka.tools.StorageTool', 'format', `--cluster-id=${clusterId}`, '-c', file, ...formatArgs];
     await promisify(execFile)('java', [CHEAP_JIT, ...java, ...format]);
-    return new KafkaNode(address.id, address.port, [...(fullJit ? [] : [CHEAP_JIT]), ...java, 'kafka.Kafka', file]);
+    const args = [...(fullJit ? [] : [CHEAP_JIT]), ...java, 'kafka.Kafka', file];
+    return new KafkaNode(address.id, address.port, join(dir, `data-${address.id}`), args);
   }
 
   const nodes = await Promise.all(addresses.map(prepare));

@@ -1,5 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
+import { readdirSync, readFileSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
 
 const START_TIMEOUT_MS = 110_000;
 const KEPT_OUTPUT_CHARS = 20_000;
@@ -17,6 +19,7 @@ export class KafkaNode {
     /** Kafka's `node.id`, from 1. */
     readonly id: number,
     readonly port: number,
+    private readonly dataDir: string,
     private readonly javaArgs: string[],
   ) {}
 
@@ -55,6 +58,18 @@ export class KafkaNode {
   /** Hands its partitions over first. */
   stop(): Promise<void> {
     return this.end('SIGTERM');
+  }
+
+  /** Takes a partition's batches from an offset on off the disk of a killed broker, as a power cut does. */
+  cutLog(topic: string, partition: number, offset: number): void {
+    const folder = join(this.dataDir, `${topic}-${partition}`);
+    for (const name of readdirSync(folder).filter((one) => one.endsWith('.log'))) {
+      const bytes = readFileSync(join(folder, name));
+      let kept = 0;
+      // A batch begins with its first offset and the length of the rest.
+      while (kept < bytes.length && bytes.readBigInt64BE(kept) < offset) kept += 12 + bytes.readInt32BE(kept + 8);
+      truncateSync(join(folder, name), kept);
+    }
   }
 
   private async end(signal: NodeJS.Signals): Promise<void> {
