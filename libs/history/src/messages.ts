@@ -113,8 +113,8 @@ export class Messages {
 
   /** Its envelope and payload, if the log still holds them. */
   original(found: FoundMessage): Promise<OriginalMessage | undefined> {
-    const { log, registry, clock } = this.deps;
-    return within(clock, PAYLOAD_WAIT_MS, new PayloadReader(log, registry).ofMessage(found), () => {
+    const { log, registry, index, clock } = this.deps;
+    return within(clock, PAYLOAD_WAIT_MS, new PayloadReader(log, registry).ofMessage(found, index), () => {
       throw new HookstreamError('UNAVAILABLE', 'The payload could not be read from the log in time. Try again.');
     });
   }

@@ -3,6 +3,7 @@ import { LogError, type Batch, type Log, type LogRecord, type Partition, type Po
 import {
   decodeDeadLetter,
   decodeEvent,
+  decodeLate,
   decodePending,
   ENVELOPE_HEADER,
   MIB,
@@ -13,6 +14,7 @@ import {
   type Message,
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
+import type { HistoryDeps } from './deps.js';
 import type { FoundMessage, MessagePlace } from './store.js';
 import type { DeadLetterRow } from './tables/dead-letters.js';
 import type { WaitingRow } from './tables/waiting.js';
@@ -20,6 +22,8 @@ import type { WaitingRow } from './tables/waiting.js';
 const MAX_CACHED_BATCHES = 8;
 /** A record is stamped a little after its message is accepted, or before that if by a broker with a slow clock. */
 const TIME_SLACK_MS = MINUTE_MS;
+
+type Index = Pick<HistoryDeps['index'], 'call'>;
 
 export interface OriginalMessage extends Pick<Delivery, 'sequence'> {
   message: Message;
@@ -50,9 +54,17 @@ export class PayloadReader {
     return decoded && 'letter' in decoded && decoded.letter.id === row.id ? decoded : undefined;
   }
 
-  /** From its topic or, when that no longer has it, from one of its waiting deliveries or dead letters. */
-  async ofMessage({ row, waiting, letters }: FoundMessage): Promise<OriginalMessage | undefined> {
-    const original = (await this.fromTopic(row)) ?? (await this.fromWaiting(waiting));
+  /** From its topic or, when that no longer has it, from a waiting delivery or the copy that a late one left. */
+  async ofPlace(row: MessagePlace, index: Index): Promise<OriginalMessage | undefined> {
+    const original = await this.fromTopic(row);
+    if (original) return original;
+    const { waiting, late } = await index.call('copies', row.recordId);
+    return (await this.fromWaiting(waiting)) ?? this.fromLate(row, late);
+  }
+
+  /** As `ofPlace`, or else from one of its dead letters. */
+  async ofMessage({ row, letters }: FoundMessage, index: Index): Promise<OriginalMessage | undefined> {
+    const original = await this.ofPlace(row, index);
     if (original) return original;
     for (const letterRow of letters) {
       const found = await this.ofDeadLetter(letterRow);
@@ -61,7 +73,14 @@ export class PayloadReader {
     return undefined;
   }
 
-  async fromWaiting(waiting: readonly WaitingRow[]): Promise<OriginalMessage | undefined> {
+  private async fromLate({ recordId }: MessagePlace, offset?: number): Promise<OriginalMessage | undefined> {
+    if (offset === undefined) return undefined;
+    const record = await this.recordAt({ topic: this.registry.topics.late.name, partition: 0, offset });
+    const late = record && decodeLate(record);
+    return late && 'message' in late && late.message.recordId === recordId ? late : undefined;
+  }
+
+  private async fromWaiting(waiting: readonly WaitingRow[]): Promise<OriginalMessage | undefined> {
     for (const { key, partition, offset } of waiting) {
       const record =
         offset !== null && (await this.recordAt({ topic: this.registry.topics.pending.name, partition, offset }));

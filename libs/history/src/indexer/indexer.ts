@@ -19,7 +19,7 @@ import { IndexConsumer } from './index-consumer.js';
 import { IndexThread, type IndexCall, type StartThread } from './index-thread.js';
 import type { TopicKind } from './packed-batch.js';
 
-export const MESSAGE_TOPICS: readonly TopicKind[] = ['journal', 'pending'];
+export const MESSAGE_TOPICS: readonly TopicKind[] = ['journal', 'pending', 'late'];
 export const DEAD_LETTER_TOPICS: readonly TopicKind[] = ['letters', 'resolutions'];
 export const ALL_TOPICS = [...MESSAGE_TOPICS, ...DEAD_LETTER_TOPICS];
 
@@ -233,8 +233,8 @@ export class Indexer {
     if (!(await this.reach(session, ALL_TOPICS, Infinity))) return;
     if (clock.now() - session.mirroredAt > MAX_AWAY_MS)
       return this.restart(session, 'it was away from the log too long');
-    const starts = (await this.partitionsOf(session, ['letters'])).map(async ({ topic, partition }) => {
-      return { topic, partition, offset: await log.startOffset({ topic, partition }) };
+    const starts = (await this.partitionsOf(session, ['letters', 'late'])).map(async ({ kind, topic, partition }) => {
+      return { kind, topic, partition, offset: await log.startOffset({ topic, partition }) };
     });
     await session.thread.call('sweep', clock.now(), await Promise.all(starts), beganAt);
     session.mirroredAt = beganAt;

@@ -1,7 +1,7 @@
 import type { Batch, LogRecord, Partition } from '@hookstream/log';
 import { ENVELOPE_HEADER, REPLAY_HEADER } from '@hookstream/model';
 
-export type TopicKind = 'journal' | 'pending' | 'letters' | 'resolutions';
+export type TopicKind = 'journal' | 'pending' | 'late' | 'letters' | 'resolutions';
 
 /** A partition that the index follows. */
 export interface IndexedPartition extends Partition {
@@ -17,7 +17,11 @@ export interface PackedBatch extends IndexedPartition {
   bytes: Uint8Array<ArrayBuffer>;
 }
 
-const HEADERS: Partial<Record<TopicKind, string>> = { pending: ENVELOPE_HEADER, letters: REPLAY_HEADER };
+const HEADERS: Partial<Record<TopicKind, string>> = {
+  pending: ENVELOPE_HEADER,
+  late: ENVELOPE_HEADER,
+  letters: REPLAY_HEADER,
+};
 const EMPTY = Buffer.alloc(0);
 const FIELDS = 5;
 

@@ -20,8 +20,7 @@ export function messagePayloads({ index }: Pick<HistoryDeps, 'index'>): PayloadS
     partitionOf: ({ eventType, orderingKey, partition }) => `${orderingKey === null ? eventType : ''}/${partition}`,
     timeOf: ({ acceptedAt }) => acceptedAt,
     async read(reader, row) {
-      const found =
-        (await reader.fromTopic(row)) ?? (await reader.fromWaiting(await index.call('waiting', row.recordId)));
+      const found = await reader.ofPlace(row, index);
       return found && { payload: found.payload, contentType: found.message.contentType };
     },
   };

@@ -60,7 +60,7 @@ export class Eviction {
 
   constructor(
     private readonly sql: Sql,
-    private readonly limits: RetentionLimits,
+    private readonly limits: RetentionLimits & { onlyWaiting?: boolean },
     private readonly logger: Logger,
   ) {}
 
@@ -164,6 +164,9 @@ export class Eviction {
         this.sql.run('DELETE FROM letters WHERE rowid = ?', row.rowid);
         continue;
       }
+      // A message that another store has needs its late copy for longer than it is here.
+      if (!this.limits.onlyWaiting)
+        this.sql.run('DELETE FROM late WHERE recordId = (SELECT recordId FROM messages WHERE seq = ?)', row.rowid);
       this.sql.run('DELETE FROM attempts WHERE message = ?', row.rowid);
       this.sql.run('DELETE FROM deliveries WHERE message = ?', row.rowid);
       this.sql.run('DELETE FROM messages WHERE seq = ?', row.rowid);

@@ -27,6 +27,7 @@ import { readEndpoints, readTotals } from './endpoints.js';
 import { Eviction, type RetentionLimits } from './eviction.js';
 import { readEvictedUntil } from './holders.js';
 import { loadMessages } from './message-loader.js';
+import { dropLate, readLate, writeLate } from './late.js';
 import { countBackfill, findMessage, readBackfill, readPlaces } from './message-reader.js';
 import { summarise, type StoredMessage } from './message-summary.js';
 import { MessageWriter, routedEntryOf } from './message-writer.js';
@@ -69,9 +70,9 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
       sql.transaction(() => apply(sql, batches, now, logger));
       eviction.keepUnderCap(now);
     },
-    /** `starts` are those of the dead-letter topics. `mirroredAt` is when `pending` was last read to its end. */
-    sweep: (now: number, starts: Position[], mirroredAt: number): void => {
-      for (const start of starts) dropLetters(sql, start);
+    /** `starts` are those of `late` and the dead-letter topics. `mirroredAt` is when `pending` was last read to its end. */
+    sweep: (now: number, starts: (IndexedPartition & Position)[], mirroredAt: number): void => {
+      for (const start of starts) (start.kind === 'late' ? dropLate : dropLetters)(sql, start);
       sql.setFact('mirroredAt', mirroredAt);
       eviction.expire(now);
       eviction.keepUnderCap(now);
@@ -87,7 +88,7 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     records: bind(loadMessages),
     backfill: bind(readBackfill),
     countBackfill: bind(countBackfill),
-    waiting: bind(readWaiting),
+    copies: bind((sql, recordId: string) => ({ waiting: readWaiting(sql, recordId), late: readLate(sql, recordId) })),
     waitingOfType: bind(countWaitingOfType),
     waitingOfTenant: bind(countWaitingOfTenant),
     letters: bind(readLetters),
@@ -156,7 +157,8 @@ function applyRecord(
     waiting.add({ pending, partition, record });
     // A delivery may wait for longer than the journal remembers its message.
     if (pending.kind === 'body') messages.add(routedEntryOf(pending.delivery), record.timeMs);
-  } else if (kind === 'letters') {
+  } else if (kind === 'late') writeLate(sql, record);
+  else if (kind === 'letters') {
     const decoded = decodeDeadLetter(record);
     if ('unreadable' in decoded) return decoded;
     writeLetter(sql, decoded.letter, { topic, partition, offset: record.offset });

@@ -1,4 +1,4 @@
-export const SCHEMA_VERSION = 6;
+export const SCHEMA_VERSION = 7;
 
 /** More than a partition will have. Epochs start at 1, so only a letter with an ordering key has such a `sequence`. */
 export const OFFSETS_PER_EPOCH = 2 ** 42;
@@ -58,6 +58,10 @@ export const SCHEMA = `
   ) WITHOUT ROWID;
   CREATE INDEX waiting_by_endpoint ON waiting (endpoint, since) WHERE endpoint IS NOT NULL AND ended IS NULL;
   CREATE INDEX waiting_by_tenant ON waiting (tenant) WHERE tenant IS NOT NULL AND ended IS NULL;
+
+  -- Where the topic "late" has its newest copy of a message.
+  CREATE TABLE late (recordId TEXT PRIMARY KEY, offset INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX late_by_offset ON late (offset);
 
   CREATE TABLE letters (
     id TEXT NOT NULL UNIQUE, state TEXT NOT NULL, at INTEGER NOT NULL, sequence INTEGER NOT NULL, messageId TEXT,
