@@ -12,7 +12,7 @@ async function start() {
   });
   onTestFinished(node.stop);
   const key = await node.newKey('admin', 'acme');
-  return { ...node, asTenant: (method, path, body?) => node.call(method, path, body, { key }) };
+  return { ...node, asTenant: (method, path, body?, headers?) => node.call(method, path, body, { key, headers }) };
 }
 
 it("looks at nothing of another tenant's to answer a tenant", async () => {
@@ -68,4 +68,12 @@ it("bounds a tenant's subscriptions in bytes, and lets it and the operator go on
   expect(await asTenant('PATCH', `/v1/subscriptions/${id}`, large)).toMatchObject(refusal);
   expect((await call('PATCH', `/v1/subscriptions/${id}`, large)).status).toBe(200);
   expect((await asTenant('PATCH', `/v1/subscriptions/${id}`, { sources: large.sources.slice(1) })).status).toBe(200);
+});
+
+it("forgets a tenant's oldest Idempotency-Key once it has 100 more than it may have subscriptions", async () => {
+  const { call, asTenant } = await start();
+  await call('PUT', '/v1/tenants/acme', { limits: { subscriptions: 1 } });
+  const make = (n) => asTenant('POST', '/v1/subscriptions', { url: large.url }, { 'idempotency-key': n });
+  for (let n = 0; n < 102; n++) await asTenant('DELETE', `/v1/subscriptions/${(await make(n)).body.id}`);
+  expect([(await make(1)).status, (await make(0)).status]).toEqual([409, 201]);
 });

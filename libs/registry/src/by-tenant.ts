@@ -4,8 +4,9 @@ export class ByTenant<Row> {
 
   constructor(private readonly tenantOf: (row: Row) => unknown) {}
 
-  of(tenant: string | undefined): Row[] {
-    return [...(this.groups.get(tenant)?.values() ?? [])];
+  /** By id, the one that was last written coming last. */
+  of(tenant: string | undefined): ReadonlyMap<string, Row> {
+    return this.groups.get(tenant) ?? new Map<string, Row>();
   }
 
   replace(id: string, now: Row | undefined, before: Row | undefined): void {

@@ -219,7 +219,7 @@ export class Registry {
   /** The entries about one tenant, or all, in no particular order. Ids sort by time. */
   auditTrail(tenant?: string): Iterable<AuditEntry> {
     const { audit } = this.store.replica;
-    return tenant === undefined ? audit.values() : audit.byTenant.of(tenant);
+    return tenant === undefined ? audit.values() : audit.byTenant.of(tenant).values();
   }
 
   close(): Promise<void> {

@@ -57,12 +57,12 @@ export class Table<T> {
 
   /** Those of one tenant, or those of none, at a cost that follows from their number alone. */
   ofTenant(tenant: string | undefined): T[] {
-    if (!this.byTenant) {
-      const index = new ByTenant<T>(this.options.tenantOf ?? ((row) => (isRecord(row) ? row.tenant : undefined)));
-      this.watch((id, now, before) => index.replace(id, now, before));
-      this.byTenant = index;
-    }
-    return this.byTenant.of(tenant);
+    return [...this.indexed().of(tenant).values()];
+  }
+
+  /** Their ids, from the one that was written longest ago. */
+  idsOfTenant(tenant: string): string[] {
+    return [...this.indexed().of(tenant).keys()];
   }
 
   entries(): Iterable<[string, T]> {
@@ -99,6 +99,13 @@ export class Table<T> {
       return { value: value === undefined ? undefined : this.checked(value), sealed, change };
     });
     return results[0] as R;
+  }
+
+  private indexed(): ByTenant<T> {
+    if (this.byTenant) return this.byTenant;
+    const index = new ByTenant<T>(this.options.tenantOf ?? ((row) => (isRecord(row) ? row.tenant : undefined)));
+    this.watch((id, now, before) => index.replace(id, now, before));
+    return (this.byTenant = index);
   }
 
   private read(current: Current): T | undefined {

@@ -37,6 +37,8 @@ function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
 
   /** It returns its wait and does not await it, so that only the answer's bytes are held for a slow reader. */
   async function serve(request: AnyRequest, response: ServerResponse, caller: Caller, upload: Upload, params: unknown) {
+    // It may have waited for its turn, and nobody is left to read it.
+    if (route.method === 'get' && response.destroyed) return;
     const { headers } = request;
     let status = route.status ?? 200;
     try {

@@ -13,6 +13,8 @@ import type { Registry, Table } from '@hookstream/registry';
 /** Longer than any write of the registry can take. */
 const NAME_HELD_MS = 30 * SECOND_MS;
 const SWEPT_AT_ONCE = 20;
+/** How many keys are kept for a tenant beyond one for each subscription that it may have. */
+const SPARE_KEYS = 100;
 
 const claimSchema = z.object({
   subscriptionId: z.string(),
@@ -20,6 +22,8 @@ const claimSchema = z.object({
   /** Of an `Idempotency-Key`: a hash of the request, and whether its subscription was made. */
   request: z.string().optional(),
   isMade: z.boolean().optional(),
+  /** Set when a tenant's key or link gave it. */
+  tenant: z.string().optional(),
 });
 type Claim = z.infer<typeof claimSchema>;
 
@@ -31,6 +35,8 @@ export interface KeyedRequest {
   key: (string | undefined)[];
   /** Equal for equal requests. */
   content: string;
+  /** The caller's. */
+  tenant: string | undefined;
 }
 
 const claimIdOf = (...parts: (string | undefined)[]) => shortHash(JSON.stringify(parts), 40);
@@ -52,7 +58,7 @@ export class SubscriptionClaims {
   private readonly claims: Table<Claim>;
 
   constructor(
-    private readonly registry: Pick<Registry, 'subscriptions' | 'table'>,
+    private readonly registry: Pick<Registry, 'subscriptions' | 'tenants' | 'table'>,
     private readonly clock: Clock,
   ) {
     this.claims = registry.table({ kind: 'subscription-claim', schema: claimSchema, sealed: true });
@@ -89,7 +95,7 @@ export class SubscriptionClaims {
    * Resolves to nothing when the key's subscription has been deleted.
    */
   async withKey(
-    { key, content }: KeyedRequest,
+    { key, content, tenant }: KeyedRequest,
     freshId: string,
     make: (id: string) => Promise<Subscription>,
   ): Promise<Subscription | undefined> {
@@ -97,12 +103,13 @@ export class SubscriptionClaims {
     const [claimId, request] = [claimIdOf('key', ...key), shortHash(content, 40)];
     const { subscriptionId, isMade } = await this.claims.update(claimId, (stored) => {
       const claim = this.inForce(stored);
-      if (!claim) return { subscriptionId: freshId, request, until: this.clock.now() + DAY_MS };
+      if (!claim) return { subscriptionId: freshId, request, tenant, until: this.clock.now() + DAY_MS };
       if (claim.request === request) return claim;
       if (!claim.isMade && !subscriptions.get(claim.subscriptionId)) return { ...claim, request };
       throw fieldError('Idempotency-Key', 'has made a subscription with other settings: use another key', 'CONFLICT');
     });
     if (isMade) return subscriptions.get(subscriptionId);
+    await this.forgetOldest(tenant);
     const isOurs = (stored: Claim) => stored.subscriptionId === subscriptionId;
     const made = await make(subscriptionId);
     await Promise.all([
@@ -119,6 +126,15 @@ export class SubscriptionClaims {
 
   private inForce(claim: Claim | undefined): Claim | undefined {
     return claim && claim.until > this.clock.now() ? claim : undefined;
+  }
+
+  /** A tenant that makes and deletes without end would otherwise fill every node's memory within the day. */
+  private async forgetOldest(tenant: string | undefined): Promise<void> {
+    if (tenant === undefined) return;
+    const ids = this.claims.idsOfTenant(tenant);
+    const excess = ids.length - this.registry.tenants.limitsOf(tenant).subscriptions - SPARE_KEYS;
+    const oldest = ids.slice(0, Math.min(Math.max(excess, 0), SWEPT_AT_ONCE));
+    await Promise.all(oldest.map((claimId) => this.drop(claimId, () => true)));
   }
 
   private async sweep(): Promise<void> {

@@ -66,7 +66,11 @@ export function createSubscriptionRoute(
     await registry.sync();
     // The keys of a deleted tenant are nothing to the next holder of its id.
     const deletedAt = registry.tenants.deletedAt(settings.tenant)?.toString() ?? [];
-    const request = { key: [caller.tenant, settings.tenant, key, deletedAt].flat(), content: contentOf(settings) };
+    const request = {
+      key: [caller.tenant, settings.tenant, key, deletedAt].flat(),
+      content: contentOf(settings),
+      tenant: caller.tenant,
+    };
     const freshId = `sub_${nextId()}`;
     const made = await quota.within(caller, claims.idFor(request) ?? freshId, () =>
       claims.withKey(request, freshId, (id) => make(id, settings, caller)),
