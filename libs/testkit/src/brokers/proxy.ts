@@ -19,6 +19,7 @@ export const API = {
   saslHandshake: 17,
   versions: 18,
   createTopics: 19,
+  epochEnd: 23,
   describeConfigs: 32,
   saslAuthenticate: 36,
   createPartitions: 37,
@@ -42,7 +43,7 @@ export interface TestContext {
 }
 
 /**
- * Stands between clients and the shared broker, which must be a cluster of one. The broker's answers name the proxy's
+ * Stands between clients and a cluster of one, by default the shared. The broker's answers name the proxy's
  * port in place of its own. The hooks are for a single test, and see the frames as the client does.
  */
 export class BrokerProxy {
@@ -57,8 +58,11 @@ export class BrokerProxy {
   private readonly host: string;
   private readonly port: number;
 
-  constructor(private readonly rule: Rule = () => undefined) {
-    const [host, port] = testBrokers()?.[0]?.split(':') ?? [];
+  constructor(
+    private readonly rule: Rule = () => undefined,
+    brokers = testBrokers(),
+  ) {
+    const [host, port] = brokers?.[0]?.split(':') ?? [];
     if (host === undefined) throw new Error('There is no shared broker');
     [this.host, this.port] = [host, Number(port)];
   }

@@ -22,13 +22,17 @@ const DEFAULTS: ClusterRules = {
  * applies its rules where they differ from Kafka's. They were read in its source, so it proves no more than that reading.
  */
 export class StandIn {
-  readonly proxy = new BrokerProxy((frame) => this.intercept(frame));
+  readonly proxy: BrokerProxy;
   readonly fetches = new FetchRules();
   readonly topics: TopicRules;
   private readonly groups = new GroupRules();
 
   /** A test may change `rules` while it runs. */
-  constructor(readonly rules: ClusterRules) {
+  constructor(
+    readonly rules: ClusterRules,
+    brokers?: string[],
+  ) {
+    this.proxy = new BrokerProxy((frame) => this.intercept(frame), brokers);
     this.topics = new TopicRules(rules);
   }
 
@@ -70,8 +74,12 @@ export class StandIn {
   }
 }
 
-export async function startStandIn(test: TestContext, rules: Partial<ClusterRules> = {}): Promise<StandIn> {
-  const standIn = new StandIn({ ...DEFAULTS, ...rules });
+export async function startStandIn(
+  test: TestContext,
+  rules: Partial<ClusterRules> = {},
+  brokers?: string[],
+): Promise<StandIn> {
+  const standIn = new StandIn({ ...DEFAULTS, ...rules }, brokers);
   await standIn.proxy.listen(test);
   return standIn;
 }

@@ -16,6 +16,7 @@ const HIGHEST: Record<number, number | undefined> = {
   [API.leave]: 4,
   [API.sync]: 4,
   [API.createTopics]: 6,
+  [API.epochEnd]: 4,
   [API.describeConfigs]: 4,
 };
 
