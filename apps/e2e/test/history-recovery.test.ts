@@ -70,11 +70,35 @@ describe.concurrent.each(historySetUps())('history on the %s log, in %s', { time
     expect(operation).toMatchObject({ status: 'completed', total: count, done: count, skipped: 0 });
     const replayed = () => new Set(receiver.requests.slice(count).map(({ headers }) => headers['webhook-id']));
     await until(() => replayed().size === count, 'every replay to arrive');
-    // Only the page that was being written, a fifth of a second's worth, may be handed over again.
+    // Not even the page that was being written is handed over again.
     const entries = (await cluster.read('journal')).flatMap(({ value }) => JSON.parse(value).entries);
     const replays = entries.filter(({ deliveries }) => deliveries?.some(({ key }) => !isFirstRun(key)));
-    expect(replays.length).toBeLessThanOrEqual(count + 20);
+    expect(replays.length).toBeLessThanOrEqual(count);
     expect((await api.deadLetters.list()).data).toEqual([]);
+  });
+
+  it('cancels all that had its 200, and a kill brings none of it back', async () => {
+    await using cluster = new Cluster(kind, await storeEnv(store));
+    const node = await cluster.start();
+    const api = clientOf(node);
+    const { id: subscriptionId } = await api.subscriptions.create({ url: (await subscriber()).url });
+    const later = { eventType: 'later', deliverAt: new Date(Date.now() + 3_600_000).toISOString() };
+    for (const tag of ['one', 'two']) {
+      await api.sendBatch(Array(100).fill({ ...later, tags: [tag] }));
+      const { id } = await api.messages.cancelAll({ tag });
+      expect(await api.operations.wait(id)).toMatchObject({ status: 'completed', done: 100 });
+    }
+    await api.send({ ...later, id: 'last' });
+    await api.messages.cancel('last');
+    await node.kill();
+
+    await node.start();
+    const { id } = await api.subscriptions.backfill(subscriptionId, {
+      since: new Date(0).toISOString(),
+      missingOnly: true,
+    });
+    expect(await api.operations.wait(id)).toMatchObject({ status: 'completed', done: 0 });
+    await cluster.settled('events.later');
   });
 
   it.runIf(kind === 'kafka')('gives, on a node that only administers, the lag and the other nodes', async () => {

@@ -179,6 +179,9 @@ describe.concurrent.each(historySetUps())('history on the %s log, in %s', (kind,
     });
     await api.deadLetters.replayAll({ eventType: 'conflicts', reason: 'id_conflict' });
     expect((await receiver.received(2)).map(({ text }) => text)).toEqual(['"first"', '"second"']);
+    await api.messages.resend('same');
+    const [first, replayed, resent] = (await receiver.received(3)).map(({ headers }) => headers['webhook-id']);
+    expect([replayed === first, resent]).toEqual([false, replayed]);
   });
 
   it('replays to a corrected URL, if the address guard allows it', async () => {

@@ -2,6 +2,7 @@ import type { History, HistoryDeps } from '@hookstream/history';
 import type { Writer } from '@hookstream/log';
 import type { DeadLetter, Logger } from '@hookstream/model';
 import type { Change } from '@hookstream/registry';
+import type { WaitingRooms } from './waiting-room.js';
 
 /** Takes dead letters that sources made through those sources again. */
 export interface SourceReplay {
@@ -16,6 +17,7 @@ export interface OperationDeps extends HistoryDeps {
   messages: History['messages'];
   /** It has a deadline, since a caller is waiting. */
   writer: Writer;
+  rooms: WaitingRooms;
   logger: Logger;
   nextId: () => string;
   newSourceReplay: () => SourceReplay;

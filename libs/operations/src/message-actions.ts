@@ -19,9 +19,10 @@ import {
   type MessageView,
   type ResendRequest,
 } from '@hookstream/model';
+import { acceptedSoFar, catchUp, notRoutedYet } from './catch-up.js';
 import type { Actor, OperationDeps } from './deps.js';
 import { hurryNotes } from './notes.js';
-import { replayableLetters, standingOf } from './outcomes.js';
+import { asLastSent, replayableLetters, standingOf, withCancels } from './outcomes.js';
 import { RedeliveryBatch } from './redelivery-batch.js';
 import { isInternal, routeAgain, subscriptionProblem, tenantProblem } from './routing.js';
 import { missingDelivery } from './runs.js';
@@ -35,19 +36,16 @@ export class MessageActions {
 
   /** Sends it again to where it went before or, if it went nowhere, to the subscriptions that match it now. */
   async resend(id: string, choice: ViewerChoice, request: ResendRequest, actor: Actor): Promise<MessageView> {
-    const { index, registry, nextId } = this.deps;
     const { only: which, ...only } = request;
-    await Promise.all([index.requireCurrent(which === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS), registry.sync()]);
-    const found = await this.messages.find(id, choice);
+    const found = withCancels(await this.find(id, choice, which === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS));
     const original = await this.messages.original(found);
     if (!original) throw refusal('resent', 'the log no longer holds its payload');
-    const deliveries = this.deliveriesFor(found, original, request, nextId());
+    const deliveries = this.deliveriesFor(found, asLastSent(original, found), request, this.deps.nextId());
     const batch = new RedeliveryBatch(this.deps);
-    const ids: string[] = [];
-    for (const delivery of deliveries) {
-      if (which === 'failed') ids.push(...this.makeGood(batch, found, original, delivery));
-      else batch.park(delivery, original.payload, { dueAt: original.message.deliverAt, stored: original.stored });
-    }
+    const isMending = which === 'failed';
+    const runs = isMending ? deliveries.flatMap((delivery) => this.makeGood(batch, found, delivery)) : deliveries;
+    await batch.park(runs, original.payload, original.stored);
+    const ids = isMending ? deliveries.flatMap(({ subscriptionId }) => replayableLetters(found, subscriptionId)) : [];
     await batch.send({ ids, state: 'replayed' });
     await this.audit('message.resent', found, only, actor);
     return {
@@ -58,9 +56,8 @@ export class MessageActions {
 
   /** Makes its waiting retries due now, and lifts the holds on them. A `deliverAt` stays as it is. */
   async retry(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<MessageView> {
-    const { index, registry, writer, clock } = this.deps;
-    await index.requireCurrent(MESSAGE_TOPICS);
-    const first = await this.messages.find(id, choice);
+    const { registry, writer } = this.deps;
+    const first = await this.find(id, choice);
     if (countOf(first, only, 'pending') === 0)
       throw refusal('retried', `it has no waiting delivery, and its status is ${first.summary.status}`);
     const found = await this.onceParked(first, only);
@@ -74,9 +71,8 @@ export class MessageActions {
 
   /** Ends its waiting deliveries. A request that is already on its way may still arrive. */
   async cancel(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<MessageView> {
-    const { index, registry, writer, nextId } = this.deps;
-    await index.requireCurrent(MESSAGE_TOPICS);
-    const found = await this.onceParked(await this.messages.find(id, choice), only);
+    const { registry, writer, nextId } = this.deps;
+    const found = await this.onceParked(await this.find(id, choice), only);
     const waiting = waitingOf(found, only).filter(({ ended }) => ended === null);
     if (waiting.length === 0) {
       if (countOf(found, only, 'cancelled') > 0 || waitingOf(found, only).some(({ ended }) => ended === 'cancelled'))
@@ -92,26 +88,43 @@ export class MessageActions {
     return this.messages.view(await this.messages.reread(found, (now) => countOf(now, only, 'pending') === 0));
   }
 
+  /** A backlog of other messages delays the answer a little, and does not refuse it. */
+  private async find(id: string, choice: ViewerChoice, topics = MESSAGE_TOPICS): Promise<FoundMessage> {
+    const { deps } = this;
+    const eventType = choice.eventType ?? (await deps.store.message(id, choice))?.row.eventType;
+    const ends = await acceptedSoFar(deps, eventType === undefined ? undefined : [eventType]);
+    const unrouted = await catchUp(deps, ends, { topics });
+    if (unrouted.length === 0) return this.messages.find(id, choice);
+    if (!(await deps.store.message(id, choice))) throw notRoutedYet('messages among which this one may be');
+    const found = await this.messages.find(id, choice);
+    const { orderingKey, partition, offset } = found.row;
+    const { name: topic } =
+      orderingKey === null ? deps.registry.topics.events(found.row.eventType) : deps.registry.topics.ordered;
+    const own = unrouted
+      .filter((end) => end.topic === topic && end.partition === (partition ?? end.partition))
+      .map((end) => ({ ...end, offset: Math.min(end.offset, (offset ?? Infinity) + 1) }));
+    if ((await catchUp(deps, own, { topics })).length > 0) throw notRoutedYet('this message');
+    return this.messages.reread(found, () => true);
+  }
+
   /** A first attempt that is still under way is parked within a second, and only then can a note reach it. */
   private onceParked(found: FoundMessage, only: DeliveryChoice): Promise<FoundMessage> {
     return this.messages.reread(found, (now) => waitingOf(now, only).length >= countOf(now, only, 'pending'));
   }
 
-  /** Gets the message to an endpoint that lacks it, once. Returns the dead letters that this deals with. */
-  private makeGood(batch: RedeliveryBatch, found: FoundMessage, original: OriginalMessage, delivery: Delivery) {
+  /** Gets the message to an endpoint that lacks it, once. Returns the delivery that is to be parked for that. */
+  private makeGood(batch: RedeliveryBatch, found: FoundMessage, delivery: Delivery): Delivery[] {
     const { topics } = this.deps.registry;
     const { subscriptionId, endpoint, message } = delivery;
-    const letters = replayableLetters(found, subscriptionId);
     if (standingOf(found, subscriptionId) === 'pending') {
       // A second delivery beside the waiting one would arrive twice.
       const waiting = found.waiting.filter((row) => subscriptionOf(row.endpoint ?? '') === subscriptionId);
       for (const note of hurryNotes(this.deps, waiting)) batch.add(topics.pending, note);
-      return letters;
+      return [];
     }
     const runTo = subscriptionId === undefined ? directDelivery : subscriptionDelivery;
     const { key } = missingDelivery(found, subscriptionId, (runId) => runTo(message, endpoint, runId));
-    batch.park({ ...delivery, key }, original.payload, { dueAt: message.deliverAt, stored: original.stored });
-    return letters;
+    return [{ ...delivery, key }];
   }
 
   private deliveriesFor(

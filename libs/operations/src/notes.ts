@@ -7,6 +7,7 @@ import type { OperationDeps } from './deps.js';
 export function cancelNotes({ registry, nextId }: OperationDeps, found: FoundMessage, only?: string): NewRecord[] {
   return found.summary.deliveries.flatMap(({ status, endpoint }, place) => {
     const key = found.keys[place];
+    if (found.waiting.some((row) => row.key === key && row.ended !== null)) return [];
     if (key === undefined || status !== 'pending' || (only ?? endpoint) !== endpoint) return [];
     const partition = partitionOf(endpoint, registry.topics.pending.partitions);
     return { ...encodeNote(key, nextId(), { attempts: 0, dueAt: 0, end: 'cancelled' }), partition };

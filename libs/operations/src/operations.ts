@@ -9,6 +9,7 @@ import { DeadLetterActions } from './dead-letter-actions.js';
 import type { Actor, OperationDeps } from './deps.js';
 import { deleteEventType } from './event-type-deletion.js';
 import { MessageActions } from './message-actions.js';
+import { WaitingRooms } from './waiting-room.js';
 
 const WRITE_DEADLINE_MS = 8 * SECOND_MS;
 
@@ -42,6 +43,7 @@ export class Operations {
       clock,
       logger,
       writer,
+      rooms: new WaitingRooms({ registry, index: history.index }),
       index: history.index,
       store: history.store,
       messages: history.messages,

@@ -1,4 +1,4 @@
-import type { FoundMessage } from '@hookstream/history';
+import type { FoundMessage, OriginalMessage } from '@hookstream/history';
 import type { DeliveryStatus, DeliveryView } from '@hookstream/model';
 
 /** A message's deliveries to one subscription or, with none, to its own URL. */
@@ -7,6 +7,23 @@ const deliveriesTo = ({ summary }: FoundMessage, subscriptionId: string | undefi
 
 export function lastDeliveryTo(found: FoundMessage, subscriptionId: string | undefined): DeliveryView | undefined {
   return deliveriesTo(found, subscriptionId).at(-1);
+}
+
+/** A cancel holds from its answer on, though a worker has yet to record it. */
+export function withCancels(found: FoundMessage): FoundMessage {
+  const cancelled = new Set(found.waiting.filter(({ ended }) => ended === 'cancelled').map(({ key }) => key));
+  if (cancelled.size === 0) return found;
+  const deliveries = found.summary.deliveries.map((delivery, place): DeliveryView => {
+    const isCancelled = delivery.status === 'pending' && cancelled.has(found.keys[place] ?? '');
+    return isCancelled ? { ...delivery, status: 'cancelled' } : delivery;
+  });
+  const status = deliveries.every((delivery) => delivery.status === 'cancelled') ? 'cancelled' : found.summary.status;
+  return { ...found, summary: { ...found.summary, status, deliveries } };
+}
+
+/** A replayed conflict has a `webhook-id` of its own, which its record in the topic lacks. */
+export function asLastSent(original: OriginalMessage, found: FoundMessage | undefined): OriginalMessage {
+  return found ? { ...original, message: { ...original.message, webhookId: found.summary.webhookId } } : original;
 }
 
 /** Where an endpoint stands. Once it has had the message, no later run undoes that. */

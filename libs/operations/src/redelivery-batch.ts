@@ -1,4 +1,4 @@
-import { routedEntryOf } from '@hookstream/history';
+import { routedEntryOf, type FoundMessage } from '@hookstream/history';
 import type { NewRecord, Position, TopicSpec } from '@hookstream/log';
 import {
   encodeBody,
@@ -12,32 +12,57 @@ import {
   type Resolution,
 } from '@hookstream/model';
 import type { OperationDeps, SourceReplay } from './deps.js';
+import { NoRoom, type Room } from './waiting-room.js';
 
 const MAX_BYTES = 4 * MIB;
 /** With the longest URL, this many still fit one record of the journal. */
 const ENTRIES_PER_RECORD = 100;
 
-/** Gathers what a resend, replay or backfill writes, and writes it in the order that loses nothing. */
+interface Parked {
+  delivery: Delivery;
+  body: NewRecord;
+  entry: string;
+}
+
+/**
+ * Gathers what a resend, replay or backfill writes, and writes it in the order that loses nothing. It is the one way in
+ * which they make deliveries wait, and it keeps each tenant within its `limits.waiting`.
+ */
 export class RedeliveryBatch {
   private readonly records = new Map<string, { topic: TopicSpec; records: NewRecord[] }>();
-  private readonly entries: string[] = [];
+  private readonly parked: Parked[] = [];
+  private readonly tenants = new Map<string, { room: Room; parked: number }>();
   private bytes = 0;
   private sourceReplay: SourceReplay | undefined;
 
-  constructor(private readonly deps: Pick<OperationDeps, 'registry' | 'writer' | 'clock' | 'newSourceReplay'>) {}
+  constructor(private readonly deps: OperationDeps) {}
 
   isFull(): boolean {
     return this.bytes + (this.sourceReplay?.bytes ?? 0) >= MAX_BYTES;
   }
 
-  /** Hands a delivery to its endpoint's scheduler, with a fresh retry schedule. */
-  park(delivery: Delivery, payload: Buffer, { dueAt = 0, stored }: { dueAt?: number; stored?: Position } = {}): void {
-    const { registry, clock } = this.deps;
-    const { pending } = registry.topics;
-    const body = encodeBody(delivery, payload, { attempts: 0, dueAt: Math.max(dueAt, clock.now()) });
-    this.add(pending, { ...body, partition: partitionOf(delivery.endpoint, pending.partitions) });
-    const subscription = registry.subscriptions.get(delivery.endpoint);
-    this.entries.push(JSON.stringify(routedEntryOf(delivery, subscription && shownUrl(subscription), stored)));
+  /**
+   * Hands one message's deliveries to their endpoints' schedulers, with a fresh retry schedule. Rejects with `NoRoom`,
+   * and takes none, if they do not all fit.
+   */
+  async park(deliveries: readonly Delivery[], payload: Buffer, stored?: Position): Promise<void> {
+    const { registry, clock, rooms } = this.deps;
+    const tenant = deliveries[0]?.message.tenant;
+    if (tenant !== undefined) {
+      const share = this.tenants.get(tenant) ?? { room: await rooms.of(tenant), parked: 0 };
+      this.tenants.set(tenant, share);
+      if (share.parked + deliveries.length > share.room.free()) throw new NoRoom(share.room.limit);
+      share.parked += deliveries.length;
+    }
+    for (const delivery of deliveries) {
+      const dueAt = Math.max(delivery.message.deliverAt ?? 0, clock.now());
+      const partition = partitionOf(delivery.endpoint, registry.topics.pending.partitions);
+      const body = { ...encodeBody(delivery, payload, { attempts: 0, dueAt }), partition };
+      const subscription = registry.subscriptions.get(delivery.endpoint);
+      const entry = JSON.stringify(routedEntryOf(delivery, subscription && shownUrl(subscription), stored));
+      this.parked.push({ delivery, body, entry });
+      this.bytes += payload.length;
+    }
   }
 
   /** Resolves with why the letter's source makes no message of it, if it makes none. */
@@ -52,19 +77,57 @@ export class RedeliveryBatch {
     this.bytes += record.value?.length ?? 0;
   }
 
-  /** Dead letters are marked last: a fault before that repeats a replay, and cannot lose one. */
-  async send(resolution?: Omit<Resolution, 'at'>): Promise<void> {
-    const { registry, writer, clock } = this.deps;
-    const { journal, resolutions } = registry.topics;
-    await Promise.all([...this.records.values()].map(({ topic, records }) => writer.write(topic, records)));
+  /**
+   * Dead letters are marked last, so a fault before that cannot lose one. Whoever then does the work again `isInDoubt`,
+   * and what history already has is left out. Resolves true if there were deliveries, and it had none of them.
+   */
+  async send(resolution?: Omit<Resolution, 'at'>, { isInDoubt = false } = {}): Promise<boolean> {
+    const { registry, writer, clock, rooms } = this.deps;
+    const { pending, journal, resolutions } = registry.topics;
+    const known = isInDoubt ? await this.findMessages() : [];
+    const entries: string[] = [];
+    let fresh = 0;
+    for (const [place, { delivery, body, entry }] of this.parked.entries()) {
+      const { isParked, isJournalled } = traceOf(delivery, known[place]);
+      if (!isParked) this.add(pending, body);
+      if (!isJournalled) entries.push(entry);
+      if (!isParked && !isJournalled) fresh++;
+    }
+    // Another call may have taken the room since.
+    for (const { room, parked } of this.tenants.values())
+      if (parked > Math.max(0, room.free())) throw new NoRoom(room.limit);
+    await rooms.fill(
+      Array.from(this.tenants, ([tenant, { parked }]) => [tenant, parked] as const),
+      () => Promise.all([...this.records.values()].map(({ topic, records }) => writer.write(topic, records))),
+    );
     await this.sourceReplay?.send();
     const journalled = [];
-    for (let start = 0; start < this.entries.length; start += ENTRIES_PER_RECORD) {
+    for (let start = 0; start < entries.length; start += ENTRIES_PER_RECORD) {
       const partition = Math.floor(clock.random() * journal.partitions);
-      journalled.push({ ...encodeJournal(this.entries.slice(start, start + ENTRIES_PER_RECORD)), partition });
+      journalled.push({ ...encodeJournal(entries.slice(start, start + ENTRIES_PER_RECORD)), partition });
     }
     await writer.write(journal, journalled);
-    if (!resolution?.ids.length) return;
-    await writer.write(resolutions, [{ ...encodeResolution({ ...resolution, at: clock.now() }), partition: 0 }]);
+    if (resolution?.ids.length)
+      await writer.write(resolutions, [{ ...encodeResolution({ ...resolution, at: clock.now() }), partition: 0 }]);
+    return fresh > 0 && fresh === this.parked.length;
   }
+
+  /** The message of each parked delivery, if history has it. */
+  private async findMessages(): Promise<(FoundMessage | undefined)[]> {
+    const messages = this.parked.map(({ delivery }) => delivery.message);
+    const found: (FoundMessage | undefined)[] = [];
+    while (found.length < messages.length) {
+      const rest = messages.slice(found.length).map(({ recordId, acceptedAt }) => ({ recordId, acceptedAt }));
+      found.push(...(await this.deps.store.records(rest, { depth: 'last', tenant: messages[found.length]?.tenant })));
+    }
+    return found;
+  }
+}
+
+/** Which of a delivery's two records history has seen. Only the journal's names a subscription's URL. */
+function traceOf({ key }: Delivery, found: FoundMessage | undefined) {
+  if (found?.filteredKeys.includes(key)) return { isParked: true, isJournalled: true };
+  const view = found?.summary.deliveries[found.keys.indexOf(key)];
+  const isParked = (view?.status ?? 'pending') !== 'pending' || found?.waiting.some((row) => row.key === key) === true;
+  return { isParked, isJournalled: view?.url !== undefined };
 }

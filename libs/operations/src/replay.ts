@@ -6,6 +6,7 @@ import {
   partUrl,
   sourceOfLetterType,
   subscriptionDelivery,
+  webhookIdOf,
   type DeadLetter,
   type Message,
 } from '@hookstream/model';
@@ -22,7 +23,7 @@ export interface ReplayDeps {
   webhookUrl?: string | undefined;
 }
 
-/** Puts a dead letter's replay in the batch, or returns why it has none. */
+/** Puts a dead letter's replay in the batch, or returns why it has none. It may reject with `NoRoom`. */
 export async function addReplay(row: DeadLetterRow, deps: ReplayDeps): Promise<string | undefined> {
   const { registry, payloads, batch, webhookUrl } = deps;
   const problem = row.subscriptionId === null ? undefined : subscriptionProblem(registry, row.subscriptionId, row);
@@ -39,11 +40,14 @@ export async function addReplay(row: DeadLetterRow, deps: ReplayDeps): Promise<s
   const ended = tenantProblem(registry, message);
   if (ended !== undefined) return ended;
   if (webhookUrl !== undefined && message.url !== undefined) message = redirect(message, webhookUrl, registry);
+  // Its subscriber would take it for a repeat of the message that it conflicts with.
+  if (letter.reason === 'id_conflict')
+    message = { ...message, webhookId: webhookIdOf(message.id, message.tenant, message.eventType, message.recordId) };
   const deliveries =
     subscriptionId === undefined
       ? routeAgain(registry, { message, payload, sequence }, runId)
       : [{ ...subscriptionDelivery(message, subscriptionId, runId), sequence, unfiltered }];
-  for (const delivery of deliveries) batch.park(delivery, payload, { dueAt: message.deliverAt });
+  await batch.park(deliveries, payload);
   return deliveries.length === 0 ? 'no subscription matches its message' : undefined;
 }
 

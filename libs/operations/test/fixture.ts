@@ -5,8 +5,17 @@ import { Operations } from '../src/index.js';
 
 export const actor = { actor: 'tester' };
 
-/** History's test cluster, whose nodes also run operations. */
-export function startCluster() {
+/** History's test cluster, whose nodes also run operations. It has no worker, but all counts as committed by one. */
+export async function startCluster({ commits = true } = {}) {
+  const cluster = await startNodes();
+  const all = new Map(
+    Array.from({ length: cluster.topics.ordered.partitions }, (_, partition) => [partition, Infinity]),
+  );
+  cluster.log.committed = async () => (commits ? all : new Map());
+  return { ...cluster, startCommitting: () => void (commits = true) };
+}
+
+function startNodes() {
   return startWithHistory((deps) => {
     const all = new Operations(deps);
     const finished = (id) =>

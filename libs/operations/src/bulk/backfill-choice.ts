@@ -56,9 +56,10 @@ export async function countBackfill(deps: OperationDeps, job: BackfillJob): Prom
   }
 }
 
-function isMatched(filter: BackfillJob['filter'], { row, summary }: FoundMessage): boolean {
-  const { tenant, eventTypes, sources, cutoffs } = filter;
-  if (isCutOff(cutoffs, row)) return false;
+/** What the store's query for a backfill asks, but for the times. */
+export function isMatched(filter: BackfillJob['filter'], { row, summary }: FoundMessage): boolean {
+  const { tenant, eventTypes, sources, tag, cutoffs } = filter;
+  if (isCutOff(cutoffs, row) || (tag !== undefined && !summary.tags?.includes(tag))) return false;
   const isOfSource = sources === undefined || sources.some((source) => source === summary.source);
   return !row.direct && summary.tenant === tenant && eventTypes.includes(summary.eventType) && isOfSource;
 }

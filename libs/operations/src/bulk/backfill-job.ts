@@ -1,4 +1,11 @@
-import { DEAD_LETTER_TOPICS, messageCursorOf, PayloadReader } from '@hookstream/history';
+import {
+  ALL_TOPICS,
+  MESSAGE_TOPICS,
+  messageCursorOf,
+  PayloadReader,
+  type FoundMessage,
+  type OriginalMessage,
+} from '@hookstream/history';
 import {
   fieldError,
   HookstreamError,
@@ -7,13 +14,16 @@ import {
   timeText,
   type Subscription,
 } from '@hookstream/model';
+import { acceptedSoFar, catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
-import { replayableLetters } from '../outcomes.js';
+import { asLastSent, replayableLetters, withCancels } from '../outcomes.js';
 import { RedeliveryBatch } from '../redelivery-batch.js';
 import { subscriptionProblem } from '../routing.js';
 import { missingDelivery } from '../runs.js';
-import { countBackfill, isLeftOut } from './backfill-choice.js';
-import type { BackfillJob, Plan, Step } from './operation.js';
+import { countBackfill, isLeftOut, isMatched } from './backfill-choice.js';
+import { LogOrder } from './backfill-order.js';
+import type { BackfillJob, Page, Plan, Step } from './operation.js';
+import { untilNow } from './until-now.js';
 
 /** However slow its rate, a backfill gets past what it leaves out so many at a time. */
 const PASSED_AT_ONCE = 500;
@@ -29,19 +39,18 @@ export interface Backfill {
 
 /** History, unlike the event topics, holds no dropped repeats, so it says which messages to send. */
 export async function planBackfill(deps: OperationDeps, asked: Backfill): Promise<Plan> {
-  const { registry, index, clock } = deps;
+  const { registry, clock } = deps;
   const { subscription, tag, since, until } = asked;
   const now = clock.now();
   if (since >= (until ?? now)) throw fieldError('since', `must be before ${until === undefined ? 'now' : 'until'}`);
-  await Promise.all([
-    index.requireCurrent(['journal', ...(asked.missingOnly ? DEAD_LETTER_TOPICS : [])]),
-    registry.sync(),
-  ]);
+  await registry.sync();
   const { id: subscriptionId, tenant, sources } = subscription;
   const eventTypes = [...registry.eventTypes.values()]
     .map(({ name }) => name)
     .filter((name) => patternsMatching(name).some((pattern) => subscription.eventTypes.includes(pattern)))
     .filter((eventType) => registry.mayReceive(subscription, { tenant, eventType }));
+  const topics = asked.missingOnly ? ALL_TOPICS : MESSAGE_TOPICS;
+  const unrouted = await catchUp(deps, await acceptedSoFar(deps, eventTypes), { topics, until });
   const filter = {
     subscriptionId,
     tenant,
@@ -49,55 +58,78 @@ export async function planBackfill(deps: OperationDeps, asked: Backfill): Promis
     eventTypes,
     tag,
     since,
-    until: Math.min(until ?? Infinity, now + 1),
+    until: await untilNow(deps, { tenant, tag, until }),
     cutoffs: registry.deletions.cutoffsOf(tenant, eventTypes),
   };
   await requirePossible(deps, filter, since);
   const job: BackfillJob = { kind: 'backfill', filter, ...(asked.missingOnly && { missingOnly: true }) };
-  return { job, total: await countBackfill(deps, job), skipped: 0 };
+  return { job, total: await countBackfill(deps, job), skipped: 0, unrouted };
 }
 
-/** Sends the next messages, oldest first. */
-export async function stepBackfill(deps: OperationDeps, runId: string, job: BackfillJob, limit: number): Promise<Step> {
-  const { log, registry } = deps;
-  const { filter, after } = job;
+/** Sends the next messages: the oldest first, and ordered ones in the order of the log. */
+export async function stepBackfill(deps: OperationDeps, runId: string, job: BackfillJob, page: Page): Promise<Step> {
+  const { log, registry, store } = deps;
+  const { filter } = job;
   await registry.sync();
-  let rows = await readNext(deps, job, limit);
-  if (limit < PASSED_AT_ONCE && rows.every(({ isWanted }) => !isWanted))
+  let rows = await readNext(deps, job, page.limit);
+  if (page.limit < PASSED_AT_ONCE && rows.every(({ isWanted }) => !isWanted))
     rows = await readNext(deps, job, PASSED_AT_ONCE);
-  await requirePossible(deps, filter, after?.[0] ?? filter.since);
+  await requirePossible(deps, filter, job.after?.[0] ?? filter.since);
   const batch = new RedeliveryBatch(deps);
   const payloads = new PayloadReader(log, registry);
-  const step: Step = { job, done: 0, skipped: 0 };
+  const listed = new Map(rows.map(({ place, found }) => [place.recordId, found]));
+  const order = new LogOrder(deps, job, payloads, async (message) => {
+    const stored =
+      listed.get(message.recordId) ?? (await store.records([message], { depth: 'last', tenant: filter.tenant }))[0];
+    const found = stored && withCancels(stored);
+    return found && isMatched(filter, found) && !isLeftOut(deps, job, found) ? found : undefined;
+  });
+  const step: Step = { job, done: 0, skipped: 0, hasPassedOver: rows.length > 0 };
   const ids: string[] = [];
-  for (const { place, isWanted, found } of rows) {
-    step.job = { ...job, after: messageCursorOf(place) };
-    if (!isWanted) {
-      step.hasPassedOver = true;
-      continue;
-    }
-    const original = await payloads.fromTopic(place);
-    if (original) {
-      const { message, payload, sequence, stored } = original;
-      const inRun = (run: string) => subscriptionDelivery(message, filter.subscriptionId, run);
-      const fillsGap = found && job.missingOnly;
-      const delivery = fillsGap ? missingDelivery(found, filter.subscriptionId, inRun) : inRun(runId);
-      batch.park({ ...delivery, sequence, unfiltered: true }, payload, { dueAt: message.deliverAt, stored });
-      // Left open, they would bring the message a second time.
-      if (fillsGap) ids.push(...replayableLetters(found, filter.subscriptionId));
-      step.done++;
-    } else [step.skipped, step.skipReason] = [step.skipped + 1, 'the message has expired from its topic'];
-    if (batch.isFull() || step.done + step.skipped === limit) break;
+  const isFull = () => batch.isFull() || step.done + step.skipped >= page.limit;
+
+  async function send(original: OriginalMessage, found: FoundMessage | undefined): Promise<void> {
+    const { message, payload, sequence, stored } = asLastSent(original, found);
+    const inRun = (run: string) => subscriptionDelivery(message, filter.subscriptionId, run);
+    const fillsGap = found && job.missingOnly;
+    const delivery = fillsGap ? missingDelivery(found, filter.subscriptionId, inRun) : inRun(runId);
+    await batch.park([{ ...delivery, sequence, unfiltered: true }], payload, stored);
+    // Left open, they would bring the message a second time.
+    if (fillsGap) ids.push(...replayableLetters(found, filter.subscriptionId));
+    order.markSent(original);
+    step.done++;
   }
-  await batch.send({ ids, state: 'replayed' });
-  return step;
+
+  /** Resolves false if the page ended before the message's turn came. */
+  async function sendInTurn(original: OriginalMessage, found: FoundMessage | undefined): Promise<boolean> {
+    if (order.isSent(original)) return true;
+    for (let earlier; (earlier = await order.before(original));) {
+      if (earlier === 'not known yet') return false;
+      await send(earlier.original, earlier.found);
+      if (isFull()) return false;
+    }
+    await send(original, found);
+    return true;
+  }
+
+  let { after } = job;
+  for (const { place, isWanted, found } of rows) {
+    const original = isWanted ? await payloads.fromTopic(place) : undefined;
+    if (original && !(await sendInTurn(original, found))) break;
+    if (isWanted && !original)
+      [step.skipped, step.skipReason] = [step.skipped + 1, 'the message has expired from its topic'];
+    after = messageCursorOf(place);
+    if (isFull()) break;
+  }
+  const endsDoubt = await batch.send({ ids, state: 'replayed' }, page);
+  return { ...step, job: { ...job, after, covered: order.covered }, endsDoubt };
 }
 
 async function readNext(deps: OperationDeps, job: BackfillJob, count: number) {
   const places = await deps.store.backfill(job.filter, job.after, count);
   const records = await deps.store.records(places, { depth: 'last', tenant: job.filter.tenant });
   return places.slice(0, records.length).map((place, at) => {
-    const found = records[at];
+    const found = records[at] && withCancels(records[at]);
     return { place, found, isWanted: !found || !isLeftOut(deps, job, found) };
   });
 }

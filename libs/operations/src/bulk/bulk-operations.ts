@@ -1,11 +1,20 @@
 import { HookstreamError, shortHash, type DryRunView, type OperationView } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
+import { notRoutedYet } from '../catch-up.js';
 import type { Actor, OperationDeps } from '../deps.js';
 import { isInternal } from '../routing.js';
+import { NoRoom } from '../waiting-room.js';
 import { planBackfill, type Backfill } from './backfill-job.js';
 import { planCancel } from './cancel-job.js';
 import { planDeadLetterJob } from './dead-letter-job.js';
-import { operationViewOf, type CancelJob, type DeadLetterJob, type Operation, type Plan } from './operation.js';
+import {
+  operationViewOf,
+  stillToPark,
+  type CancelJob,
+  type DeadLetterJob,
+  type Operation,
+  type Plan,
+} from './operation.js';
 
 const MAX_RUNNING = 100;
 const ACTIONS = {
@@ -30,6 +39,8 @@ export interface StartOptions {
 export class BulkOperations {
   /** Whose each is, of the operations that this node is still planning. */
   private readonly starting = new Map<string, string | undefined>();
+  /** Those of them that have been given room, with how many deliveries they will park. */
+  private readonly admitted = new Map<string, { tenant: string; count: number }>();
 
   constructor(
     private readonly deps: OperationDeps,
@@ -48,7 +59,8 @@ export class BulkOperations {
   }
 
   async dryRun(work: BulkRequest): Promise<DryRunView> {
-    const { total, skipped, skipReason } = await this.plan(work);
+    const { total, skipped, skipReason, unrouted } = await this.plan(work);
+    if (unrouted?.length) throw notRoutedYet('messages that this may cover, so it cannot be counted');
     return { dryRun: true, total, skipped, skipReason };
   }
 
@@ -82,18 +94,40 @@ export class BulkOperations {
       throw new HookstreamError('LIMIT_REACHED', `${cause}. Wait for one, or cancel one.`);
     }
     this.starting.set(id, tenant);
-    return this.create(id, work, options).finally(() => this.starting.delete(id));
+    return this.create(id, work, options).finally(() => {
+      this.starting.delete(id);
+      this.admitted.delete(id);
+    });
+  }
+
+  /** What a tenant starts itself has to fit, beside what waits and what its other operations are going to add. */
+  private async requireRoom(id: string, tenant: string, count: number): Promise<void> {
+    const room = await this.deps.rooms.of(tenant);
+    const others = new Map([...this.admitted].flatMap(([id, one]) => (one.tenant === tenant ? [[id, one.count]] : [])));
+    for (const operation of this.rowsOf(tenant)) {
+      if (operation.status === 'running' && operation.byTenant) others.set(operation.id, stillToPark(operation));
+    }
+    others.delete(id);
+    if ([...others.values()].reduce((sum, more) => sum + more, count) > room.free())
+      throw new NoRoom(room.limit, 'Choose fewer messages, or try again when fewer wait.');
+    this.admitted.set(id, { tenant, count });
   }
 
   private async create(id: string, work: BulkRequest, options: StartOptions): Promise<OperationView> {
     const { clock } = this.deps;
     const { ratePerSecond, actor } = options;
     const byTenant = options.tenant !== undefined || undefined;
-    const { job, total } = await this.plan(work);
+    const plan = await this.plan(work);
+    const { job, total } = plan;
+    const unrouted = plan.unrouted?.length ? plan.unrouted : undefined;
+    if (options.tenant !== undefined && stillToPark(plan) > 0)
+      await this.requireRoom(id, options.tenant, stillToPark(plan));
     const createdAt = clock.now();
     const state =
-      total === 0 ? { status: 'completed' as const, finishedAt: createdAt } : { status: 'running' as const };
-    const operation = { id, ...state, job, ratePerSecond, byTenant, total, done: 0, skipped: 0, createdAt };
+      total === 0 && !unrouted
+        ? { status: 'completed' as const, finishedAt: createdAt }
+        : { status: 'running' as const };
+    const operation = { id, ...state, job, ratePerSecond, byTenant, unrouted, total, done: 0, skipped: 0, createdAt };
     const action = ACTIONS[job.kind];
     const change = {
       ...actor,

@@ -1,15 +1,23 @@
 import { DEAD_LETTER_TOPICS, deadLetterCursorOf, PayloadReader } from '@hookstream/history';
 import { sourceOfLetterType } from '@hookstream/model';
+import { acceptedSoFar, catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
 import { RedeliveryBatch } from '../redelivery-batch.js';
 import { addReplay } from '../replay.js';
 import { subscriptionProblem } from '../routing.js';
-import type { DeadLetterJob, Plan, Step } from './operation.js';
+import { NoRoom } from '../waiting-room.js';
+import { tenantOf, type DeadLetterJob, type Page, type Plan, type Step } from './operation.js';
 import { joinedReasons } from './skip-reason.js';
 
-export async function planDeadLetterJob({ index, registry }: OperationDeps, asked: DeadLetterJob): Promise<Plan> {
-  await index.requireCurrent(DEAD_LETTER_TOPICS);
+const FULL =
+  'its tenant has as many waiting as its limits.waiting allows. A replay for that tenant alone waits for room';
+
+export async function planDeadLetterJob(deps: OperationDeps, asked: DeadLetterJob): Promise<Plan> {
+  const { index, registry } = deps;
   const filter = { ...asked.filter };
+  // What the workers do not reach in time is no dead letter yet, so it is not waited for any longer.
+  const ends = await acceptedSoFar(deps, filter.eventType === undefined ? undefined : [filter.eventType]);
+  await catchUp(deps, ends, { topics: DEAD_LETTER_TOPICS, until: filter.acceptedUntil ?? filter.until });
   // Neither kind was ever meant to be delivered as it is, so it has to be asked for.
   const isAskedFor = filter.reason ?? filter.ids ?? sourceOfLetterType(filter.eventType);
   if (asked.kind === 'replay' && !isAskedFor) filter.exceptReasons = ['id_conflict', 'unreadable'];
@@ -39,21 +47,30 @@ async function nextLetters({ index }: OperationDeps, job: DeadLetterJob, limit: 
 }
 
 /** Deals with the next letters: for a replay, first those with an ordering key, in order. The rest go oldest first. */
-export async function stepDeadLetterJob(
-  deps: OperationDeps,
-  operationId: string,
-  job: DeadLetterJob,
-  limit: number,
-): Promise<Step> {
+export async function stepDeadLetterJob(deps: OperationDeps, job: DeadLetterJob, page: Page): Promise<Step> {
+  const { operationId, limit } = page;
   const { index, log, registry } = deps;
   await Promise.all([index.requireCurrent(['resolutions']), registry.sync()]);
   const batch = new RedeliveryBatch(deps);
   const replayDeps = { registry, batch, payloads: new PayloadReader(log, registry), webhookUrl: job.webhookUrl };
   const ids: string[] = [];
-  const step: Step = { job, done: 0, skipped: 0 };
+  const step: Step & { job: DeadLetterJob } = { job, done: 0, skipped: 0 };
   const { rows, areOrdered } = await nextLetters(deps, job, limit);
+  const fullTenants = new Set(job.fullTenants);
   for (const row of rows) {
-    const problem = job.kind === 'replay' ? await addReplay(row, replayDeps) : undefined;
+    let problem = fullTenants.has(row.tenant ?? '') ? FULL : undefined;
+    try {
+      if (job.kind === 'replay') problem ??= await addReplay(row, replayDeps);
+    } catch (error) {
+      if (!(error instanceof NoRoom)) throw error;
+      // The replay of one tenant waits for room. That of several must not make the others wait.
+      if (tenantOf(registry, job) !== undefined) {
+        if (step.done + step.skipped > 0) break;
+        throw error;
+      }
+      fullTenants.add(row.tenant ?? '');
+      problem = FULL;
+    }
     step.job = areOrdered
       ? { ...job, afterOrdered: [row.sequence, row.id] }
       : { ...job, after: deadLetterCursorOf(row) };
@@ -61,6 +78,10 @@ export async function stepDeadLetterJob(
     else [step.skipped, step.skipReason] = [step.skipped + 1, joinedReasons(step.skipReason, problem)];
     if (batch.isFull()) break;
   }
-  await batch.send({ ids, state: job.kind === 'replay' ? 'replayed' : 'discarded', operationId });
+  if (fullTenants.size > 0) step.job = { ...step.job, fullTenants: [...fullTenants] };
+  step.endsDoubt = await batch.send(
+    { ids, state: job.kind === 'replay' ? 'replayed' : 'discarded', operationId },
+    page,
+  );
   return step;
 }

@@ -4,9 +4,11 @@ import {
   deadReasonSchema,
   hiddenSchema,
   operationStatusSchema,
+  positionSchema,
   timeText,
   type OperationView,
 } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
 
 const lettersSchema = z.object({
   state: z.enum(['open', 'discarded']),
@@ -32,6 +34,8 @@ const deadLetterJobSchema = z.object({
   /** A replay begins with the letters that have an ordering key, and this is its checkpoint among them. */
   afterOrdered: z.tuple([z.number(), z.string()]).optional(),
   after: z.tuple([z.number(), z.number(), z.string()]).optional(),
+  /** Tenants that had no room. Their later letters are left too, so that none overtakes one of its key. */
+  fullTenants: z.array(z.string()).optional(),
 });
 export type DeadLetterJob = z.infer<typeof deadLetterJobSchema>;
 
@@ -49,6 +53,8 @@ const backfillJobSchema = z.object({
     cutoffs: cutoffsSchema.optional(),
   }),
   missingOnly: z.boolean().optional(),
+  /** The offsets of each partition of `ordered` that it has dealt with. */
+  covered: z.record(z.string(), z.object({ from: z.int(), to: z.int() })).optional(),
   after: z.tuple([z.number(), z.string()]).optional(),
 });
 export type BackfillJob = z.infer<typeof backfillJobSchema>;
@@ -75,6 +81,8 @@ export const operationSchema = z.object({
   ratePerSecond: z.number().optional(),
   /** A key or link of its tenant started it. */
   byTenant: z.boolean().optional(),
+  /** Messages below these ends were accepted before it began, and the workers have yet to route them. */
+  unrouted: z.array(positionSchema).optional(),
   total: z.int(),
   done: z.int(),
   skipped: z.int(),
@@ -86,15 +94,38 @@ export const operationSchema = z.object({
 export type Operation = z.infer<typeof operationSchema>;
 
 /** What an operation would cover. */
-export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason'>;
+export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason' | 'unrouted'>;
+
+/** What the next page of an operation may do. */
+export interface Page {
+  operationId: string;
+  /** The most messages or letters that it may deal with. */
+  limit: number;
+  /** An earlier owner may have handed some of them over already. */
+  isInDoubt: boolean;
+}
 
 /** What one page of an operation came to. With nothing done, skipped or passed over, the operation is complete. */
 export interface Step extends Pick<Operation, 'job' | 'done' | 'skipped' | 'skipReason'> {
   /** It moved past messages that are not part of the total. */
   hasPassedOver?: boolean;
+  /** Its deliveries were all new, so those of later pages are too. */
+  endsDoubt?: boolean;
 }
 
-export function operationViewOf({ job, byTenant, createdAt, finishedAt, ...rest }: Operation): OperationView {
+/** The one tenant whose deliveries it is about, if there is one. */
+export function tenantOf({ subscriptions }: Registry, { filter }: Operation['job']): string | undefined {
+  const subscriptionId = filter.subscriptionId ?? ('endpoint' in filter ? filter.endpoint : undefined);
+  return filter.tenant ?? subscriptions.get(subscriptionId ?? '')?.tenant;
+}
+
+/** How many more deliveries it is going to park, as far as it has counted. */
+export function stillToPark({ job, total, done = 0, skipped }: Plan & { done?: number }): number {
+  return job.kind === 'replay' || job.kind === 'backfill' ? Math.max(0, total - done - skipped) : 0;
+}
+
+export function operationViewOf(operation: Operation): OperationView {
+  const { job, byTenant, unrouted, createdAt, finishedAt, ...rest } = operation;
   return {
     ...rest,
     kind: job.kind,

@@ -1,13 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DEAD_LETTER_TOPICS } from '@hookstream/history';
+import { DEAD_LETTER_TOPICS, MESSAGE_TOPICS } from '@hookstream/history';
 import { LogError, type Claim, type ClaimHandler } from '@hookstream/log';
 import { HookstreamError, messageOf, SECOND_MS, shortHash, sleep, Turns, within, type Queued } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
+import { catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
+import { NoRoom } from '../waiting-room.js';
 import { stepBackfill } from './backfill-job.js';
 import { stepCancel } from './cancel-job.js';
 import { stepDeadLetterJob } from './dead-letter-job.js';
-import type { Operation, Step } from './operation.js';
+import { stillToPark, tenantOf, type Operation, type Page, type Step } from './operation.js';
 import { joinedReasons } from './skip-reason.js';
 import { checkpointEveryMs, staleOperations } from './upkeep.js';
 
@@ -15,6 +17,8 @@ const MAX_PAGE = 500;
 /** A paced operation's page holds what its rate allows in the time that the last one took, within these bounds. */
 const PAGE_MS = { least: SECOND_MS / 5, most: 5 * SECOND_MS };
 const RETRY_MS = SECOND_MS;
+/** How often an operation looks again for the room, or the routing, that it waits for. */
+const RECHECK_MS = SECOND_MS / 2;
 const IDLE_MS = 10 * SECOND_MS;
 
 /** An operation that this node is working on. Its progress runs ahead of the registry's between checkpoints. */
@@ -22,15 +26,19 @@ interface Run {
   operation: Operation;
   dueAt: number;
   savedAt: number;
+  /** As it was last saved, so that one which only waits writes nothing. */
+  savedJson?: string;
   /** How long its last page took. */
   pageMs?: number;
   /** Its last page failed, perhaps half written, so it has to be resumed. */
   isHeldUp?: boolean;
+  /** Some of what follows its checkpoint may have been handed over already. */
+  isInDoubt: boolean;
 }
 
-function stepOf(deps: OperationDeps, { id, job, createdAt }: Operation, limit: number): Promise<Step> {
-  if (job.kind === 'backfill') return stepBackfill(deps, `b${shortHash(`${id}/${createdAt}`, 16)}`, job, limit);
-  return job.kind === 'cancel' ? stepCancel(deps, job, limit) : stepDeadLetterJob(deps, id, job, limit);
+function stepOf(deps: OperationDeps, { id, job, createdAt }: Operation, page: Page): Promise<Step> {
+  if (job.kind === 'backfill') return stepBackfill(deps, `b${shortHash(`${id}/${createdAt}`, 16)}`, job, page);
+  return job.kind === 'cancel' ? stepCancel(deps, job, page) : stepDeadLetterJob(deps, job, page);
 }
 
 function isTransient(error: unknown): boolean {
@@ -42,8 +50,8 @@ function isTransient(error: unknown): boolean {
  * Carries out the cluster's bulk operations for as long as this node holds the claim. An operation is running until it
  * has completed, failed or been cancelled. Tenants take turns, a page each, and a tenant's turns go round those of its
  * operations whose rate allows one. After a fault that may pass, one is held up for a second and then resumed, while the
- * others go on. Progress is saved in the registry only after its page is in the log, so a node that takes over may
- * repeat what came after the last checkpoint, and skips nothing.
+ * others go on. Progress is saved in the registry only after its page is in the log, so a node that takes over
+ * skips nothing. It goes through what came after the last checkpoint again, and leaves out what history has of that.
  */
 export class OperationRunner implements ClaimHandler {
   private readonly runs = new Map<string, Run>();
@@ -51,6 +59,7 @@ export class OperationRunner implements ClaimHandler {
   private readonly due = new Turns<Queued>();
   private readonly finished: Promise<void>;
   private readonly unwatch: () => void;
+  private readonly claimedAt: number;
   private wake = (): void => undefined;
   private stopped = false;
 
@@ -59,6 +68,7 @@ export class OperationRunner implements ClaimHandler {
     private readonly table: Table<Operation>,
     private readonly claim: Claim,
   ) {
+    this.claimedAt = deps.clock.now();
     this.unwatch = table.watch(() => this.wake());
     this.finished = this.loop();
   }
@@ -98,7 +108,9 @@ export class OperationRunner implements ClaimHandler {
       if (this.stopped || !this.claim.isHeld()) return RETRY_MS;
       const known = this.runs.get(operation.id);
       if (known?.isHeldUp && known.dueAt <= clock.elapsed()) this.runs.delete(operation.id);
-      const run = this.runs.get(operation.id) ?? (operation.status === 'running' && (await this.resume(operation.id)));
+      const isNew = !known && operation.createdAt > this.claimedAt;
+      const run =
+        this.runs.get(operation.id) ?? (operation.status === 'running' && (await this.resume(operation.id, isNew)));
       if (!run) continue;
       if (this.table.get(operation.id)?.status !== 'running' || run.operation.status !== 'running')
         await this.finish(run);
@@ -122,18 +134,21 @@ export class OperationRunner implements ClaimHandler {
   }
 
   /** Another node may have counted the operation, and begun it, so this node's index must first know all that it did. */
-  private async resume(id: string): Promise<Run | undefined> {
+  private async resume(id: string, isNew: boolean): Promise<Run | undefined> {
     const { index, registry, clock } = this.deps;
     await Promise.all([index.requireCurrent([...DEAD_LETTER_TOPICS, 'pending']), registry.catchUp()]);
     const operation = this.table.get(id);
     if (operation?.status !== 'running') return undefined;
-    const run = { operation, dueAt: 0, savedAt: clock.elapsed() };
+    const run = { operation, dueAt: 0, savedAt: clock.elapsed(), isInDoubt: !isNew };
     await this.recount(run);
     this.runs.set(id, run);
-    // The journal may be in ClickHouse, whose absence must not hold up the work on dead letters.
-    if (operation.job.kind !== 'replay' && operation.job.kind !== 'discard') {
-      await index.requireCurrent(['journal']).catch((error: unknown) => this.holdUp(run, error));
-    }
+    const { kind } = operation.job;
+    if (kind === 'discard' || (kind === 'replay' && isNew)) return run;
+    await index.requireCurrent(['journal']).catch(async (error: unknown) => {
+      // The journal may be in ClickHouse, whose absence must not hold up a replay. That may repeat one page instead.
+      if (kind === 'replay' && (await index.status()).error !== undefined) run.isInDoubt = false;
+      else await this.holdUp(run, error);
+    });
     return run;
   }
 
@@ -152,6 +167,7 @@ export class OperationRunner implements ClaimHandler {
     try {
       await this.step(run);
     } catch (error) {
+      if (error instanceof NoRoom) return this.pause(run);
       if (isTransient(error)) return this.holdUp(run, error);
       logger.warn({ operationId: run.operation.id, cause: messageOf(error) }, 'An operation failed');
       run.operation = { ...run.operation, status: 'failed', error: messageOf(error) };
@@ -161,6 +177,11 @@ export class OperationRunner implements ClaimHandler {
     if (run.operation.status !== 'running') await this.finish(run);
     else if (Math.max(clock.elapsed(), run.dueAt) - run.savedAt >= everyMs) await this.save(run);
     run.pageMs = clock.elapsed() - beganAt;
+  }
+
+  private async pause(run: Run): Promise<void> {
+    run.dueAt = this.deps.clock.elapsed() + RECHECK_MS;
+    await this.save(run);
   }
 
   /** The cause may be one topic that only this operation reads, so the others go on. */
@@ -174,25 +195,52 @@ export class OperationRunner implements ClaimHandler {
   }
 
   private async step(run: Run): Promise<void> {
+    await this.checkRouting(run);
     const { ratePerSecond = Infinity, ...before } = run.operation;
+    if (before.unrouted && before.job.kind !== 'cancel') return this.pause(run);
     const pageMs = Math.min(PAGE_MS.most, Math.max(PAGE_MS.least, run.pageMs ?? 0));
-    const limit = Math.min(MAX_PAGE, Math.ceil((ratePerSecond * pageMs) / SECOND_MS));
+    const limit = Math.min(MAX_PAGE, Math.ceil((ratePerSecond * pageMs) / SECOND_MS), await this.roomFor(before));
+    if (limit < 1) return this.pause(run);
     const beganAt = this.deps.clock.elapsed();
-    const step = await stepOf(this.deps, run.operation, limit);
+    const step = await stepOf(this.deps, run.operation, { operationId: before.id, limit, isInDoubt: run.isInDoubt });
+    if (step.endsDoubt) run.isInDoubt = false;
     const [done, skipped] = [before.done + step.done, before.skipped + step.skipped];
-    const isComplete = step.done + step.skipped === 0 && !step.hasPassedOver;
+    const isThrough = step.done + step.skipped === 0 && !step.hasPassedOver;
+    // A cancel cannot wait for a backlog, or what is due meanwhile would go out. It goes through again instead.
+    if (isThrough && before.unrouted) {
+      run.operation = { ...run.operation, job: { ...step.job, after: undefined } };
+      return this.pause(run);
+    }
     run.operation = {
       ...run.operation,
       job: step.job,
-      status: isComplete ? 'completed' : 'running',
+      status: isThrough ? 'completed' : 'running',
       done,
       skipped,
       skipReason: joinedReasons(before.skipReason, step.skipReason),
       // Others may have dealt with some of what was counted, and a slow clock may have added to it.
-      total: isComplete ? done + skipped : Math.max(before.total, done + skipped),
+      total: isThrough ? done + skipped : Math.max(before.total, done + skipped),
     };
     // Past the count, only the check that nothing is left remains, and that need not wait.
     run.dueAt = beganAt + (done + skipped === before.total ? 0 : (step.done / ratePerSecond) * SECOND_MS);
+  }
+
+  private async checkRouting(run: Run): Promise<void> {
+    const { unrouted, job } = run.operation;
+    if (!unrouted || job.after) return;
+    const topics = job.kind === 'cancel' ? MESSAGE_TOPICS : undefined;
+    const left = await catchUp(this.deps, unrouted, { topics, until: job.filter.until, looksOnce: true });
+    run.operation = { ...run.operation, unrouted: left.length > 0 ? left : undefined };
+  }
+
+  /** One that does not fit fills only half of its tenant's limit, so that the tenant's new messages do not overflow. */
+  private async roomFor(operation: Operation): Promise<number> {
+    const { job } = operation;
+    if (job.kind === 'cancel' || job.kind === 'discard') return Infinity;
+    const room = await this.deps.rooms.of(tenantOf(this.deps.registry, job));
+    const free = Math.max(0, room.free());
+    // With nothing left to park, it still needs a page to find that out.
+    return stillToPark(operation) <= free ? Math.max(1, free) : free - Math.floor(room.limit / 2);
   }
 
   private async finish(run: Run): Promise<void> {
@@ -204,12 +252,15 @@ export class OperationRunner implements ClaimHandler {
   private async save(run: Run): Promise<void> {
     const { operation } = run;
     const { clock } = this.deps;
+    const json = JSON.stringify(operation);
+    if (json === run.savedJson) return;
     await this.table.update(operation.id, (stored) => {
       if (!stored || stored.done > operation.done || isDeepStrictEqual(stored, operation)) return stored;
       if (stored.status !== 'running') return { ...stored, done: operation.done, skipped: operation.skipped };
       return operation.status === 'running' ? operation : { ...operation, finishedAt: clock.now() };
     });
     run.savedAt = clock.elapsed();
+    run.savedJson = json;
   }
 
   private async prune(): Promise<void> {
