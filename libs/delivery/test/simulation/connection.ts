@@ -105,6 +105,7 @@ export function connect(name: string, process: Process, broker: Broker, groupOf:
     read: (from) => call(() => broker.read(from, from.offset)),
     follow,
     describeTopic: (topic) => call(() => ({ partitions: broker.topics.get(topic).length })),
+    committed: (_group, topic) => call(() => new Map(groupOf(topic).commits)),
     findCut: (at) => call(() => broker.findCut(at)),
     startOffset: () => call(() => 0),
     endOffset: (at) => call(() => broker.at(at).end),

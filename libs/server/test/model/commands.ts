@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { throttling, type Behaviour } from '@hookstream/delivery/test/simulation/subscribers';
 import { DAY_MS, HOUR_MS, SECOND_MS, timeText } from '@hookstream/model';
-import type { Message } from './model.js';
+import type { Effect, Message } from './model.js';
 import { TENANT, TYPES, type Session } from './session.js';
 
 /** One line of a script: the name of a command, and its choices. */
@@ -79,6 +79,18 @@ const on =
 const messages = ({ model }: Session) => model.messages;
 const letters = ({ model }: Session) => model.deliveries.filter(({ letter }) => letter);
 const ran = (done: number, skipped = 0) => ({ code: 202, status: 'completed', total: done + skipped, done, skipped });
+
+/** Whether the tenant's `limits.waiting` leaves room for the deliveries that an action starts. */
+function fits({ model }: Session, { starts = [] }: Effect) {
+  const isTenants = ({ message }) => message.tenant === TENANT;
+  const [more, limit = Infinity] = [starts.filter(isTenants).length, model.timeline.get(`waiting ${TENANT}`)];
+  return more === 0 || model.waiting(isTenants).length + more <= limit;
+}
+
+async function limitTenant(session: Session, { waiting }: { waiting?: number }) {
+  await session.must('PUT', `/v1/tenants/${TENANT}`, { limits: { waiting } });
+  session.model.timeline.set(`waiting ${TENANT}`, waiting);
+}
 
 const target = { type, tenant, url: oneOf(no, no, no, no, 'a/1', 'a/2', 'b/1') };
 const level = oneOf('subscription', 'type', 'tenant');
@@ -175,10 +187,7 @@ export const COMMANDS: Record<string, Command> = {
   limitTenant: {
     weight: 1,
     choices: { waiting: oneOf(no, 10) },
-    async run(session, { waiting }) {
-      await session.must('PUT', `/v1/tenants/${TENANT}`, { limits: { waiting } });
-      session.model.timeline.set(`waiting ${TENANT}`, waiting);
-    },
+    run: limitTenant,
   },
   pause: {
     weight: 4,
@@ -250,7 +259,9 @@ export const COMMANDS: Record<string, Command> = {
     choices: { nth, only: oneOf(no, 'failed') },
     run: on(messages, (session, message, { only }) => {
       const effect = session.model.resend(message, only !== undefined);
-      return session.act(`/v1/messages/${message.id}/resend`, { only }, effect ?? {}, { code: effect ? 202 : 409 });
+      const path = `/v1/messages/${message.id}/resend`;
+      if (effect && !fits(session, effect)) return session.act(path, { only }, {}, { code: 422 });
+      return session.act(path, { only }, effect ?? {}, { code: effect ? 202 : 409 });
     }),
   },
   replay: {
@@ -259,15 +270,18 @@ export const COMMANDS: Record<string, Command> = {
     run: on(letters, (session, letter) => {
       const effect = session.model.replay([letter]);
       const expected = effect.starts.length > 0 ? { state: 'replayed' } : { code: 409 };
-      return session.act(`/v1/dead-letters/${letter.letterId}/replay`, {}, effect, expected);
+      const path = `/v1/dead-letters/${letter.letterId}/replay`;
+      return fits(session, effect) ? session.act(path, {}, effect, expected) : session.act(path, {}, {}, { code: 422 });
     }),
   },
   replayAll: {
     weight: 2,
     choices: {},
-    run(session) {
+    async run(session) {
       const open = letters(session).filter(({ letter }) => letter === 'open');
       const effect = session.model.replay(open);
+      // How far an operation gets with too little room depends on its timing, so the operator makes room first.
+      if (!fits(session, effect)) await limitTenant(session, {});
       return session.act(
         '/v1/dead-letters/replay',
         {},
@@ -290,12 +304,13 @@ export const COMMANDS: Record<string, Command> = {
   backfill: {
     weight: 2,
     choices: { nth, missingOnly: flag },
-    run: on(live, (session, subscription, { missingOnly }) => {
+    run: on(live, async (session, subscription, { missingOnly }) => {
       const { model, startedAt } = session;
       const path = `/v1/subscriptions/${subscription.id}/backfill`;
       const body = { since: timeText(startedAt), missingOnly };
       if (model.isDisabled(subscription.id)) return session.act(path, body, {}, { code: 409 });
       const effect = model.backfill(subscription, missingOnly);
+      if (!fits(session, effect)) await limitTenant(session, {});
       return session.act(path, body, effect, ran(effect.starts.length));
     }),
   },
