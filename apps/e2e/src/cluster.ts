@@ -74,7 +74,7 @@ export class Cluster {
     // A note that came after its delivery ended is cleared only a minute later, and revives nothing.
     const isEmpty = (records: TopicRecord[]) =>
       [...new Map(records.map(({ key, value }) => [key, value]))].every(
-        ([key, value]) => !value || !key?.endsWith('/body'),
+        ([key, value]) => !value || !/\/(body|shared)$/.test(key ?? ''),
       );
     await until(() => this.read('pending').then(isEmpty), 'pending to hold no delivery');
   }

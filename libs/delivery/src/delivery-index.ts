@@ -1,11 +1,12 @@
 import { openIndexFile, stopSyncing, type IndexFile } from '@hookstream/log';
 import type { WorkerDeps } from './deps.js';
+import { WAITING_KEYS_SCHEMA } from './dispatcher/waiting-keys.js';
 import { SEEN_IDS_SCHEMA } from './repeats/seen-ids.js';
-import { LETTER_SCHEMA } from './scheduler/letter-index.js';
-import { MIRROR_SCHEMA } from './scheduler/mirror-schema.js';
+import { LETTER_SCHEMA } from './mirror/letter-index.js';
+import { MIRROR_SCHEMA } from './mirror/schema.js';
 
-const INDEX_VERSION = 9;
-const SCHEMA = SEEN_IDS_SCHEMA + MIRROR_SCHEMA + LETTER_SCHEMA;
+const INDEX_VERSION = 10;
+const SCHEMA = SEEN_IDS_SCHEMA + MIRROR_SCHEMA + LETTER_SCHEMA + WAITING_KEYS_SCHEMA;
 
 export interface IndexOptions {
   /** The SQLite file for the ids seen and the waiting deliveries. It may be deleted between runs. */

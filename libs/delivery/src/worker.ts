@@ -5,7 +5,7 @@ import { faultOf, indexFault, writeFault, type Fault } from './health/diagnosis.
 import { HealthReport, type NodeRoles } from './health/health-report.js';
 import { OtherNodes } from './health/other-nodes.js';
 import { probeWrites } from './health/probe-writes.js';
-import { startShift, type Shift, type ShiftOptions } from './shift.js';
+import { startPipeline, type Pipeline, type PipelineOptions } from './pipeline.js';
 
 const LOOK_EVERY_MS = SECOND_MS;
 const HAND_OVER_MS = 5 * SECOND_MS;
@@ -16,13 +16,13 @@ const PROBE_EVERY_MS = 3 * SECOND_MS;
 const RELAPSE_MS = 10 * MINUTE_MS;
 const MAX_REST_MS = 5 * MINUTE_MS;
 
-export type WorkerOptions = ShiftOptions & IndexOptions & { node: NodeRoles };
+export type WorkerOptions = PipelineOptions & IndexOptions & { node: NodeRoles };
 
 export const startWorker = (options: WorkerOptions) => new Worker(options);
 
 /**
- * The `worker` role. It works in shifts, and looks at the current one every second. A damaged index ends the shift, and
- * the next begins on an empty file. An index or writes that keep failing end it only while another worker is well, since
+ * The `worker` role. It runs a `Pipeline`, and looks at it every second. A damaged index stops the pipeline, and
+ * the next starts on an empty file. An index or writes that keep failing stop it only while another worker is well, since
  * leaving helps nobody when all share the fault. The worker then rests, until a probe passes or no other is well.
  * A fault is reported until a probe has passed and the groups are joined.
  */
@@ -31,8 +31,8 @@ export class Worker {
   private readonly report: HealthReport;
   private readonly stopTimers: (() => void)[];
   /** The current one, and earlier ones that still have attempts under way. */
-  private readonly shifts = new Set<Shift>();
-  private shift: Shift | undefined;
+  private readonly pipelines = new Set<Pipeline>();
+  private pipeline: Pipeline | undefined;
   private fault: (Fault & { isMended?: boolean }) | undefined;
   private isLeaving = false;
   private isProbing = false;
@@ -50,11 +50,11 @@ export class Worker {
 
   /** While there is a fault, its problem says whether the node is ready. */
   isReady(): boolean {
-    return !this.stopping && (this.fault !== undefined || this.shift?.isJoined() === true);
+    return !this.stopping && (this.fault !== undefined || this.pipeline?.isJoined() === true);
   }
 
   load(): NodeLoad {
-    return this.shift?.load() ?? { buffers: [], pushingBack: [] };
+    return this.pipeline?.load() ?? { buffers: [], pushingBack: [] };
   }
 
   /** Hands its partitions over and finishes the attempts under way. Resolves false if the time ran out first. */
@@ -64,32 +64,33 @@ export class Worker {
 
   private async drain(drainMs: number): Promise<boolean> {
     for (const stop of this.stopTimers) stop();
-    const drained = await Promise.all([...this.shifts].map((shift) => shift.stop(drainMs)));
+    const drained = await Promise.all([...this.pipelines].map((pipeline) => pipeline.stop(drainMs)));
     return drained.every(Boolean);
   }
 
   private look(): void {
     const cover = this.others.look();
-    const { shift, report } = this;
-    const symptoms = shift?.symptoms();
+    const { pipeline, report } = this;
+    const symptoms = pipeline?.symptoms();
     const found = (symptoms && faultOf(symptoms)) ?? report.faultOfNode();
     if (found) this.fault = found;
-    else if (this.fault?.isMended && shift?.isJoined()) this.fault = undefined;
+    else if (this.fault?.isMended && pipeline?.isJoined()) this.fault = undefined;
 
-    if (shift && found && (found.isDamage || (cover.work && report.isKnownToAll()))) void this.leave(shift, found);
-    else if (!shift && !this.isLeaving && !cover.work && !this.fault?.isDamage) this.tryToBegin();
+    if (pipeline && found && (found.isDamage || (cover.work && report.isKnownToAll())))
+      void this.leave(pipeline, found);
+    else if (!pipeline && !this.isLeaving && !cover.work && !this.fault?.isDamage) this.tryToBegin();
     if (this.fault && !found) void this.probe(this.fault);
-    report.update({ fault: this.fault, symptoms, cover, isResting: !this.shift });
+    report.update({ fault: this.fault, symptoms, cover, isResting: !this.pipeline });
   }
 
-  private async leave(shift: Shift, { kind, isDamage }: Fault): Promise<void> {
+  private async leave(pipeline: Pipeline, { kind, isDamage }: Fault): Promise<void> {
     const { clock, logger, indexFile } = this.options;
     const relapses = clock.elapsed() - this.lastLeft.at < RELAPSE_MS ? this.lastLeft.relapses + 1 : 0;
     this.lastLeft = { at: clock.elapsed(), relapses };
-    this.shift = undefined;
+    this.pipeline = undefined;
     this.isLeaving = true;
     try {
-      await shift.leave(HAND_OVER_MS);
+      await pipeline.leave(HAND_OVER_MS);
       // A file that fails again after its probe has passed may lie on a bad block.
       if (isDamage || (kind === 'index_failing' && relapses > 0)) removeIndexFile(indexFile);
     } catch (error) {
@@ -97,8 +98,8 @@ export class Worker {
     }
     this.probeAt = clock.elapsed() + Math.min(MAX_REST_MS, SECOND_MS * (2 ** relapses - 1));
     this.isLeaving = false;
-    await shift.stop(FINISH_MS).catch(() => false);
-    this.shifts.delete(shift);
+    await pipeline.stop(FINISH_MS).catch(() => false);
+    this.pipelines.delete(pipeline);
   }
 
   private async probe(fault: Fault): Promise<void> {
@@ -107,10 +108,10 @@ export class Worker {
     this.isProbing = true;
     try {
       if (fault.kind === 'writes_failing') await probeWrites(this.options);
-      else if (this.shift) probeIndexFile(this.shift.index.db);
+      else if (this.pipeline) probeIndexFile(this.pipeline.index.db);
       else this.withIndex((index) => (probeIndexFile(index.db), index.close()));
       if (this.fault === fault) this.fault = { ...fault, isMended: true };
-      if (!this.shift && !this.isLeaving && !this.stopping) this.tryToBegin();
+      if (!this.pipeline && !this.isLeaving && !this.stopping) this.tryToBegin();
     } catch (error) {
       this.fault = (fault.kind === 'writes_failing' ? writeFault : indexFault)(messageOf(error));
     }
@@ -127,8 +128,8 @@ export class Worker {
   }
 
   private begin(): void {
-    this.shift = this.withIndex((index) => startShift(this.options, index));
-    this.shifts.add(this.shift);
+    this.pipeline = this.withIndex((index) => startPipeline(this.options, index));
+    this.pipelines.add(this.pipeline);
   }
 
   /** Work that meets damage is done again, on an empty file. */

@@ -1,6 +1,7 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '@hookstream/model';
 import { Backlog } from '../src/scheduler/backlog.js';
+import { Backlogs } from '../src/scheduler/backlogs.js';
 import { watchStuckWork } from './simulation/stuck-work.js';
 import { World } from './simulation/world.js';
 
@@ -14,10 +15,14 @@ const range = (count: number) => Array.from({ length: count }, (_, index) => ind
 const start = async (settings = {}) => void (world = await World.start({ heartbeats: true, ...settings }));
 const run = (seconds: number) => world.time.run(seconds * SECOND_MS);
 const postAll = (messages) => world.time.finish(Promise.all(messages.map((message) => world.post(message))));
-/** Ordered, so that each goes through `pending`. */
+/** Scheduled, so that each goes through `pending`. */
 const postToMany = (name: string) =>
   postAll(
-    range(24).map((index) => ({ id: `${name}${index}`, url: `http://steady${index}/`, orderingKey: `${index}` })),
+    range(24).map((index) => ({
+      id: `${name}${index}`,
+      url: `http://steady${index}/`,
+      deliverAt: world.time.now() + 100,
+    })),
   );
 const arrived = () => world.subscribers.arrivals.map(({ id }) => id);
 const kindsOf = ({ problems }) => [...new Set(problems.all().map(({ kind }) => kind))];
@@ -65,16 +70,19 @@ test('a node that has left returns when the other falls ill too', async () => {
   expect(owners().size).toBe(2);
 });
 
-test('deliveries that are due and are not attempted are reported, whatever the cause', async () => {
+test.each([
+  ['none is marked as due', Backlogs, 'step'],
+  ['none is leased', Backlog, 'next'],
+])('deliveries that are due and are not attempted are reported, as when %s', async (_name, part, method) => {
   await start({ nodes: 1 });
   const [node] = world.nodes;
   await postAll([{ id: 'm', url: 'http://r/secret', deliverAt: world.time.now() + 5 * SECOND_MS }]);
   await run(1);
-  const refill = vi.spyOn(Backlog.prototype, 'refill').mockImplementation(() => {});
+  const broken = vi.spyOn(part.prototype, method).mockImplementation(() => {});
   await run(60);
   expect(node.problems.all()).toEqual([]);
   await run(15);
-  refill.mockRestore();
+  broken.mockRestore();
   expect(node.problems.all()).toMatchObject([{ kind: 'work_stuck', subject: 'http://r', unready: true }]);
 });
 

@@ -81,7 +81,7 @@ describe('a shared host', () => {
     }
   });
 
-  test.each([1, 30])('a host that fails for %d tenants is spared, though every message has its own path', async (n) => {
+  test.each([1, 12])('a host that fails for %d tenants is spared, though every message has its own path', async (n) => {
     await start({ nodes: 1 });
     answer('r', () => ({ status: 502 }));
     await post(...range(300).map((index) => ({ id: `m${index}`, tenant: `t${index % n}`, url: `http://r/${index}` })));
@@ -89,7 +89,8 @@ describe('a shared host', () => {
     expect(breaker().openedAt).toBeDefined();
     const before = world.subscribers.arrivals.length;
     await world.time.run(2 * MINUTE_MS);
-    expect(world.subscribers.arrivals.length - before).toBeLessThan(8);
+    // Each tenant has a breaker of its own there, and so its own probes.
+    expect(world.subscribers.arrivals.length - before).toBeLessThan(8 * n);
   });
 
   test('a hanging URL whose deliveries fall due one by one delays no neighbour, and keeps to the cap', async () => {
@@ -108,7 +109,7 @@ describe('a shared host', () => {
     answer('r', ({ path }) => ({ status: path === '/bad' ? 500 : 200 }));
     await postMany(300, { url: 'http://r/bad' });
     await world.time.run(1000);
-    expect(breaker()).toMatchObject({ openedAt: expect.any(Number), urlsOnly: true });
+    expect(breaker()).toMatchObject({ openedAt: expect.any(Number) });
     await post({ id: 'good', url: 'http://r/good' });
     const before = world.subscribers.arrivals.length;
     await world.time.run(15 * MINUTE_MS);
@@ -128,11 +129,8 @@ describe('a shared host', () => {
     answer('r', behaviour);
     await post(...range(300).map((index) => ({ id: `m${index}`, url: `http://r/${index}` })));
     await world.time.run(40_000);
-    expect([breaker().openedAt !== undefined, breaker().urlsOnly, world.registry.urls.size]).toEqual([
-      true,
-      undefined,
-      0,
-    ]);
+    expect(breaker().openedAt).toBeDefined();
+    expect([...world.registry.urls.entries()]).toMatchObject([['http://r @', { openedAt: expect.any(Number) }]]);
     expect(peakConcurrency(world.subscribers.arrivals)).toBeLessThanOrEqual(64);
     const before = world.subscribers.arrivals.length;
     await world.time.run(2 * MINUTE_MS);

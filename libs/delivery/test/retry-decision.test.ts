@@ -10,7 +10,7 @@ const answered = (statusCode, retryAfterMs?) => ({
   response: '',
 });
 const failed = (cause) => ({ kind: 'failed', cause, error: cause, durationMs: 1 });
-const retry = (waitMs) => ({ status: 'pending', waitMs });
+const retry = (waitMs) => ({ status: 'pending', waitMs, costMs: expect.any(Number) });
 
 test.each([
   [answered(204), 15, { status: 'delivered' }],
@@ -24,12 +24,12 @@ test.each([
   [answered(503, 0), 1, retry(5000)],
   [answered(503, 2_147_484_000), 1, retry(DAY_MS)],
   [answered(500, 60_000), 1, retry(5000)],
-])('%j at attempt %d', (outcome, attempt, decision) => {
-  expect(decideRetry(outcome, attempt, DEFAULT_RETRY, 0.5)).toEqual(decision);
+])('%j at attempt %d', (outcome, attempts, decision) => {
+  expect(decideRetry(outcome, { attempts }, DEFAULT_RETRY, 0.5)).toEqual(decision);
 });
 
 test('jitter is a fifth either way', () => {
-  expect([0, 1].map((random) => decideRetry(answered(500), 1, DEFAULT_RETRY, random))).toEqual([
+  expect([0, 1].map((random) => decideRetry(answered(500), { attempts: 1 }, DEFAULT_RETRY, random))).toEqual([
     retry(4000),
     retry(6000),
   ]);

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { LogError, type Batch, type Log, type LogRecord, type Partition, type Position } from '@hookstream/log';
 import {
+  bodiesIn,
   decodeDeadLetter,
   decodeEvent,
   decodeLate,
-  decodePending,
   ENVELOPE_HEADER,
   MIB,
   MINUTE_MS,
@@ -84,9 +84,9 @@ export class PayloadReader {
     for (const { key, partition, offset } of waiting) {
       const record =
         offset !== null && (await this.recordAt({ topic: this.registry.topics.pending.name, partition, offset }));
-      const body = record && decodePending(record);
       // After a cut, another delivery may have that offset.
-      if (body && 'delivery' in body && body.delivery.key === key) return copyOf(body.delivery, body.payload);
+      const body = record && bodiesIn(record).find(({ deliveryKey }) => deliveryKey === key);
+      if (body) return copyOf(body.delivery, body.payload);
     }
     return undefined;
   }

@@ -34,6 +34,7 @@ export interface WriteDelay {
 
 interface Write {
   chain: string | undefined;
+  tenant: string | undefined;
   records: readonly NewRecord[];
   sizes: number[];
   /** One for each record that the log has so far. */
@@ -59,7 +60,7 @@ interface Queue {
  * Batches and retries appends. Each topic has a queue, which is writing (one append is in flight, and what arrives
  * meanwhile makes the next, so batching costs no latency until callers are many), backing off after a failure, or gone because it is empty. The
  * log's answers move it, and so do deadlines. It guarantees that a write resolves only once the log has acknowledged all
- * its records, and that records keep their order through retries. A retry may leave a copy.
+ * its records, and that a tenant's records keep their order through retries. A retry may leave a copy.
  *
  * A record that is too large for its topic moves to a queue of its own, with the later writes of its chain. It is tried
  * there until the topic takes it, and all other writes pass it.
@@ -79,8 +80,11 @@ export class Writer {
     this.maxBytes = options.maxBytes ?? 32 * MIB;
   }
 
-  /** Resolves with each record's offset once the log has acknowledged them all. No write passes one of its `chain`. */
-  write(topic: TopicSpec, records: readonly NewRecord[], chain?: string): Promise<number[]> {
+  /**
+   * Resolves with each record's offset once the log has acknowledged them all. No write passes one of its `chain`. When
+   * more waits than one append takes, the tenants take turns.
+   */
+  write(topic: TopicSpec, records: readonly NewRecord[], chain?: string, tenant?: string): Promise<number[]> {
     const { clock, deadlineMs = Infinity } = this.options;
     if (this.closed) return Promise.reject(new LogError('closed', 'the node is stopping'));
     if (records.length === 0) return Promise.resolve([]);
@@ -94,7 +98,7 @@ export class Writer {
       const queue = held ?? this.queues.get(topic.name) ?? this.startQueue(this.queues, topic.name, topic);
       const expiresAt = clock.elapsed() + deadlineMs;
       queue.topic = topic;
-      queue.writes.push({ chain, records, sizes, offsets: [], expiresAt, settled: false, resolve, reject });
+      queue.writes.push({ chain, tenant, records, sizes, offsets: [], expiresAt, settled: false, resolve, reject });
       this.watchDeadline(queue);
     });
   }
@@ -140,9 +144,11 @@ export class Writer {
     let failures = 0;
     while (queue.writes.length > 0) {
       const { records, owners } = nextWrite(queue);
+      const isPartial = owners.at(-1) !== queue.writes.at(-1) || owners.at(-1)?.records.at(-1) !== records.at(-1);
       try {
         this.acknowledge(queue, owners, await this.options.log.append(queue.topic.name, records));
         failures = 0;
+        if (isPartial) sendToBack(queue, owners.at(-1)?.tenant);
         const lingerMs = this.lingerMs(queue, owners);
         if (lingerMs > 0) await sleep(this.options.clock, lingerMs);
       } catch (error) {
@@ -242,6 +248,11 @@ function sizeOf({ key, value, headers = {} }: NewRecord): number {
   let bytes = RECORD_OVERHEAD_BYTES + Buffer.byteLength(key ?? '') + (value?.length ?? 0);
   for (const name in headers) bytes += name.length + Buffer.byteLength(headers[name] ?? '');
   return bytes;
+}
+
+function sendToBack(queue: Queue, tenant: string | undefined): void {
+  const others = queue.writes.filter((write) => write.tenant !== tenant);
+  if (others.length > 0) queue.writes = others.concat(queue.writes.filter((write) => write.tenant === tenant));
 }
 
 /** The oldest records that fit one write, at least one, and the write that each belongs to. */

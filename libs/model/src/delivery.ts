@@ -60,6 +60,8 @@ export const progressSchema = z.object({
   setAt: z.number().optional(),
   /** How many of `attempts` do not count against the retry policy: 429s while others got through. */
   excused: z.int().optional(),
+  /** How much of its retry span it has lost to failures. */
+  spentMs: z.number().optional(),
   /** The subscription's `retryRound` at the last attempt. */
   round: z.int().optional(),
   /** When `dueAt` was brought forward. */
@@ -72,7 +74,8 @@ export type Progress = z.infer<typeof progressSchema>;
 /** Joins two accounts of a delivery. Their order does not matter, so a late write cannot undo anything. */
 export function foldProgress(one: Progress, other: Progress): Progress {
   const hurried = one.attempts === other.attempts ? (other.hurriedAt ?? 0) - (one.hurriedAt ?? 0) : 0;
-  const ahead = other.attempts - one.attempts || hurried || other.dueAt - one.dueAt;
+  const ahead =
+    other.attempts - one.attempts || hurried || other.dueAt - one.dueAt || (other.setAt ?? 0) - (one.setAt ?? 0);
   const [earlier, later] = ahead > 0 ? [one, other] : [other, one];
   // What brings a delivery forward says nothing of its last attempt.
   const { end: _, ...latest } = hurried === 0 ? later : { ...earlier, ...later };

@@ -5,8 +5,8 @@ import { LIMITS, MINUTE_MS } from './limits.js';
 export const endpointHealthSchema = z.object({
   /** The breaker is open, since this time. */
   openedAt: z.number().optional(),
-  /** Of an open origin: only a few of its URLs are known to fail, and their own breakers hold them back. */
-  urlsOnly: z.boolean().optional(),
+  /** It has taken nothing from the first of these times to the second, at least, while deliveries waited for it. */
+  outage: z.object({ since: z.number(), until: z.number() }).optional(),
   /** When it last closed: the backlog ramps up from then. */
   recoveredAt: z.number().optional(),
   /** A test send closed it, and the endpoint's owner has still to announce that. */

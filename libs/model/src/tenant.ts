@@ -49,7 +49,9 @@ export type TenantEnding = z.infer<typeof tenantEndingSchema>;
 export const tenantReportSchema = z.object({
   tenant: z.string(),
   messagesPerSecond: z.number().optional(),
+  /** In this partition of `pending`. It holds until the partition's owner reports another count. */
   waiting: z.int().optional(),
+  partition: z.int().optional(),
 });
 export type TenantReport = z.infer<typeof tenantReportSchema>;
 

@@ -1,6 +1,6 @@
 import { Cache, isFromWrongClock, MINUTE_MS, type Subscription } from '@hookstream/model';
 import type { WorkerDeps } from '../deps.js';
-import type { HealthRecords } from '../lanes/health-records.js';
+import type { SharedHealth } from '../gate/shared-health.js';
 
 /** Times how long subscriptions with a `disableAfterMs` have failed with no success on any node. */
 export class FailingSubscriptions {
@@ -8,7 +8,7 @@ export class FailingSubscriptions {
 
   constructor(
     private readonly deps: Pick<WorkerDeps, 'clock' | 'settings' | 'registry'>,
-    private readonly records: HealthRecords,
+    private readonly records: SharedHealth,
   ) {}
 
   /** Takes note of an attempt, and tells whether the subscription is to be disabled. */

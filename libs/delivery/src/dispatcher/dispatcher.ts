@@ -9,7 +9,7 @@ import {
   type Message,
   type Standstill,
 } from '@hookstream/model';
-import { deadResult } from '../attempt/attempt-runner.js';
+import { deadResult } from '../attempt/lease.js';
 import type { WorkerDeps } from '../deps.js';
 import { Deduplicator } from '../repeats/deduplicator.js';
 import type { Repeats } from '../repeats/repeats.js';
@@ -69,7 +69,7 @@ export class Dispatcher implements ClaimHandler {
   ) {
     this.buffer = new FetchBuffer(claim, deps.fetched);
     this.offsets = new OffsetTracker((offset) => claim.commit(offset));
-    this.firstAttempts = new FirstAttempts(deps);
+    this.firstAttempts = new FirstAttempts(deps, () => claim.isHeld());
     const settledOffset = () => this.offsets.settled?.offset ?? -1;
     this.deduplicator = new Deduplicator(deps.repeats, claim, { isOwning: this.isOwning, settledOffset });
   }
@@ -185,17 +185,18 @@ export class Dispatcher implements ClaimHandler {
         )
         .then(release),
     );
+    if (lanes.isFull()) await lanes.room();
+    if (this.state === 'gone') return;
+    const deliveries = [];
     for (const { delivery, filterError } of routes) {
-      if (outcomes.writer.isFull()) await outcomes.writer.room();
-      if (lanes.isFull()) await lanes.room();
-      if (this.state === 'gone') return;
       if (sequence) delivery.sequence = sequence;
-      if (filterError === undefined) this.firstAttempts.begin(delivery, payload, release);
+      if (filterError === undefined) deliveries.push(delivery);
       else {
         const result = deadResult('rejected', { attempts: 0, dueAt: clock.now() }, `The filter failed: ${filterError}`);
         tasks.run(outcomes.record(delivery, payload, result).then(release));
       }
     }
+    this.firstAttempts.begin(deliveries, payload, release);
   }
 
   private sequenceOf({ record, message }: { record: LogRecord; message: Message }): Delivery['sequence'] {

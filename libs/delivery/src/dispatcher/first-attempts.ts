@@ -1,14 +1,17 @@
-import { every, type Delivery, type Progress } from '@hookstream/model';
-import { deadResult, OUTCOME_GRACE_MS, type AttemptRunner, type DeliveryResult } from '../attempt/attempt-runner.js';
+import { every, SHARE_FROM_BYTES, type Delivery, type Parked, type Progress } from '@hookstream/model';
+import type { Judge } from '../attempt/judge.js';
+import { deadResult, type DeliveryResult, type Lease } from '../attempt/lease.js';
+import { isPaused, isVoid } from '../attempt/may-send.js';
+import type { Push } from '../attempt/push.js';
 import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
-import type { CircuitBreakers } from '../lanes/circuit-breakers.js';
-import type { Lanes, QueuedJob } from '../lanes/lanes.js';
-import { tenantOf } from '../lanes/targets.js';
+import type { Gates } from '../gate/gates.js';
+import type { QueuedJob } from '../lanes/lane.js';
+import type { Lanes } from '../lanes/lanes.js';
 import { LinkedList, type ListNode } from '../linked-list.js';
-import { isVoid } from '../tenants/is-void.js';
-import type { WaitingLimits } from '../tenants/waiting-limits.js';
+import { targetOf } from '../queue-key.js';
 import type { OutcomeWriter } from '../writers/outcome-writer.js';
+import { lineOf, type KeyWatcher, type WaitingKeys } from './waiting-keys.js';
 
 /** Together, the longest that a delivery holds its offset before it is parked: one second. */
 const PARK_AFTER_MS = 900;
@@ -21,158 +24,244 @@ interface FirstAttempt extends QueuedJob {
   /** Lets go of the record's offset. */
   release: () => void;
   offeredAt: number;
+  /** Its place among the undecided. It has none once it is parked or has ended. */
   node: ListNode<FirstAttempt> | undefined;
-  /** Once its request is under way: when that will be over. */
-  overAt: number | undefined;
-  parked: boolean;
-  cancelRenewal?: () => void;
+  /** With an ordering key: the undecided of its line. */
+  order: { line: string; node: ListNode<FirstAttempt> } | undefined;
+  /** With a large payload: its message's deliveries to the same partition of `pending`, itself included. */
+  sharers: FirstAttempt[] | undefined;
+  /** Once its request has started. */
+  lease: Lease | undefined;
+  /** Once that has failed, and is to be made again. */
+  failed: DeliveryResult | undefined;
 }
 
 export type FirstAttemptsDeps = Pick<WorkerDeps, 'registry' | 'clock'> & {
-  runner: AttemptRunner;
-  breakers: CircuitBreakers;
+  push: Push;
+  judge: Judge;
+  gates: Gates;
   lanes: Lanes;
   outcomes: OutcomeWriter;
   tasks: BackgroundTasks;
-  waitingLimits: Pick<WaitingLimits, 'within'>;
+  waitingKeys: WaitingKeys;
+  waitingLimits: { reserve(tenant: string | undefined): (() => void) | undefined };
 };
 
-/** Tries each delivery of a partition once, or parks it. Its offset is released only when the log has what came next. */
-export class FirstAttempts {
-  /** Those that hold an offset and have no result yet, oldest first. */
+/**
+ * Tries each delivery of a partition once, or parks it in `pending`. Its offset is released only when the log has what
+ * came next. A delivery is parked when it needs its endpoint's owner, when its attempt fails, and when it is still
+ * undecided after a second. If its request is under way then, the parked copy carries the lease, and a note settles it.
+ *
+ * Deliveries of one ordering key stand in a line, whose first may start once `pending` has none of that key. They are
+ * parked in that order too. A large payload is parked once for a partition, for all its undecided deliveries there.
+ */
+export class FirstAttempts implements KeyWatcher {
+  /** Oldest first. */
   private readonly undecided = new LinkedList<FirstAttempt>();
+  private readonly lines = new Map<string, LinkedList<FirstAttempt>>();
+  /** Whether this node knows which keys the partition's earlier owners left waiting. */
+  private keys: 'unknown' | 'learning' | 'known' = 'unknown';
   private stopSweeping: (() => void) | undefined;
   private mode: 'sending' | 'parking' | 'abandoned' = 'sending';
 
-  constructor(private readonly deps: FirstAttemptsDeps) {}
+  constructor(
+    private readonly deps: FirstAttemptsDeps,
+    private readonly isHeld: () => boolean,
+  ) {}
 
-  begin(delivery: Delivery, payload: Buffer, release: () => void): void {
-    const { registry, breakers, clock, lanes } = this.deps;
-    if (this.mode === 'abandoned') return;
-    if (this.mustWait(delivery)) return this.park({ delivery, payload, release });
-    const attempt: FirstAttempt = {
-      delivery,
-      payload,
-      release,
-      bytes: payload.length,
-      target: breakers.targetOf(delivery),
-      tenant: tenantOf(registry.subscriptions.get(delivery.endpoint), delivery.message.tenant),
-      offeredAt: clock.elapsed(),
-      node: undefined,
-      queueNode: undefined,
-      overAt: undefined,
-      parked: false,
-      start: () => this.start(attempt),
-      overflow: () => this.parkAttempt(attempt),
-    };
-    attempt.node = this.undecided.add(attempt);
+  /** Takes all the deliveries of one message, and calls `release` once for each. */
+  begin(deliveries: readonly Delivery[], payload: Buffer, release: () => void): void {
+    const { clock, lanes, outcomes } = this.deps;
+    if (this.mode === 'abandoned' || deliveries.length === 0) return;
+    const attempts = deliveries.map((delivery) => this.add(delivery, payload, release));
+    if (attempts.length > 1 && payload.length >= SHARE_FROM_BYTES) {
+      const byPartition: FirstAttempt[][] = [];
+      for (const one of attempts)
+        (one.sharers = byPartition[outcomes.partitionOf(one.delivery.endpoint)] ??= []).push(one);
+    }
     this.stopSweeping ??= every(clock, SWEEP_MS, () => this.sweep());
-    lanes.offer(delivery.endpoint, attempt);
+    // Those that can start do so before a sharer takes them along to `pending`.
+    const waiting = attempts.filter((attempt) => {
+      if (this.mustWait(attempt)) return true;
+      if (attempt.node) lanes.offer(attempt, this.isNext(attempt));
+      return false;
+    });
+    for (const attempt of waiting) this.park(attempt);
+  }
+
+  onFree(line: string): void {
+    const first = this.lines.get(line)?.first;
+    if (first && !first.lease && this.isNext(first)) this.deps.lanes.offer(first);
+  }
+
+  /** The cancel waits in `pending` for its delivery, which must not start meanwhile when its line comes free. */
+  onCancel(): void {
+    for (const attempt of this.undecided.toArray()) if (attempt.order && !attempt.lease) this.park(attempt);
   }
 
   /** Starts no more requests. Those under way end, or are parked, within a second. */
   drain(): void {
     if (this.mode === 'sending') this.mode = 'parking';
-    for (const attempt of this.undecided.toArray()) if (attempt.overAt === undefined) this.parkAttempt(attempt);
+    for (const attempt of this.undecided.toArray()) if (!attempt.lease) this.park(attempt);
   }
 
   /** The next owner starts from the commit, so whatever is not yet parked is its work now. */
   abandon(): void {
     this.mode = 'abandoned';
-    for (const attempt of this.undecided.toArray()) this.withdraw(attempt);
+    for (const attempt of this.undecided.toArray()) this.deps.lanes.withdraw(attempt);
     this.stopSweeping?.();
+    this.deps.waitingKeys.watchers.delete(this);
+  }
+
+  private add(delivery: Delivery, payload: Buffer, release: () => void): FirstAttempt {
+    const attempt: FirstAttempt = {
+      delivery,
+      payload,
+      release,
+      target: targetOf(delivery),
+      bytes: payload.length,
+      offeredAt: this.deps.clock.elapsed(),
+      node: undefined,
+      place: undefined,
+      order: undefined,
+      sharers: undefined,
+      lease: undefined,
+      failed: undefined,
+      start: () => this.start(attempt),
+      overflow: () => this.park(attempt),
+    };
+    attempt.node = this.undecided.add(attempt);
+    if (!delivery.sequence) return attempt;
+    if (this.keys === 'unknown') this.learnKeys();
+    const line = lineOf(delivery);
+    let others = this.lines.get(line);
+    if (!others) this.lines.set(line, (others = new LinkedList()));
+    attempt.order = { line, node: others.add(attempt) };
+    return attempt;
+  }
+
+  private learnKeys(): void {
+    const { waitingKeys, tasks } = this.deps;
+    const isWanted = () => this.mode === 'sending';
+    this.keys = 'learning';
+    waitingKeys.watchers.add(this);
+    const learnt = tasks.keepTrying('learn which ordering keys wait', () => waitingKeys.catchUp(isWanted), isWanted);
+    void learnt.then(() => (this.keys = 'known')).catch(() => undefined);
   }
 
   /** Whether it needs its endpoint's one owner, the scheduler, before any attempt. */
-  private mustWait(delivery: Delivery): boolean {
-    const { message, subscriptionId, sequence, unfiltered } = delivery;
-    const { registry, breakers, clock } = this.deps;
-    const now = clock.now();
-    if (this.mode === 'parking' || sequence || unfiltered || (message.deliverAt ?? 0) > now) return true;
-    if (registry.isPaused(message) || breakers.isRestrained(delivery, now)) return true;
-    const subscription = subscriptionId === undefined ? undefined : registry.subscriptions.get(subscriptionId);
-    return (
-      subscription?.status === 'paused' || (subscription?.ratePerSecond ?? subscription?.maxConcurrency) !== undefined
-    );
+  private mustWait({ delivery, target, order }: FirstAttempt): boolean {
+    const { registry, gates, clock } = this.deps;
+    const { endpoint, message, unfiltered } = delivery;
+    if (this.mode !== 'sending' || unfiltered || (message.deliverAt ?? 0) > clock.now()) return true;
+    if (order && (this.keys !== 'known' || !this.isHeld())) return true;
+    return isPaused(registry, endpoint, message) || gates.needsOwner(target);
   }
 
-  private start(attempt: FirstAttempt): Promise<void> | undefined {
-    const { runner, clock, tasks } = this.deps;
-    const { delivery, payload } = attempt;
-    // The breaker may have opened, or a pause begun, while it was queued.
-    if (this.mustWait(delivery)) return void this.parkAttempt(attempt);
-    attempt.overAt = runner.overAt(delivery);
-    const made = runner.run(delivery, payload, { attempts: 0, dueAt: clock.now() });
-    tasks.run(made.then((result) => this.settle(attempt, result)));
-    return made.then(() => undefined);
+  private isNext(attempt: FirstAttempt): boolean {
+    const { order } = attempt;
+    return !order || (this.lines.get(order.line)?.first === attempt && !this.deps.waitingKeys.has(order.line));
+  }
+
+  private start(attempt: FirstAttempt): Promise<unknown> | undefined {
+    const { push, judge, clock, tasks } = this.deps;
+    const { delivery, payload, target } = attempt;
+    // A gate may have shut, or a replay have joined its key, while it was queued.
+    if (this.mustWait(attempt) || !this.isNext(attempt)) return void this.park(attempt);
+    const [now, ttlMs] = [clock.now(), push.ttlMs(delivery.endpoint)];
+    const progress = { attempts: 0, dueAt: now };
+    const lease = { delivery, payload, progress, target, oldestDueAt: now, ttlMs, endsAt: now + ttlMs };
+    attempt.lease = lease;
+    const judged = push.send(lease).then((report) => judge.resultOf(lease, report));
+    tasks.run(judged.then((result) => this.settle(attempt, lease, result)));
+    return judged;
   }
 
   /** It is not `async`, which would keep the payload in memory while the journal gathers entries. */
-  private settle(attempt: FirstAttempt, result: DeliveryResult): Promise<void> {
+  private settle(attempt: FirstAttempt, lease: Lease, result: DeliveryResult): Promise<unknown> | undefined {
     const { outcomes } = this.deps;
     const { delivery, payload } = attempt;
-    this.undecided.remove(attempt.node);
-    attempt.cancelRenewal?.();
-    if (attempt.parked) return outcomes.reportLate(delivery, payload, result);
-    const waits = result.status === 'pending' && this.mode !== 'abandoned';
-    const parked = waits && this.parkIfRoom(delivery, payload, result.progress);
-    const last = waits && !parked ? { ...result, ...deadResult('overflow', result.progress) } : result;
-    const recorded = outcomes.record(delivery, payload, last);
-    return (parked ? Promise.all([recorded, parked]) : recorded).then(attempt.release);
+    if (!attempt.node) return outcomes.reportLate(delivery, payload, result);
+    if (result.status === 'pending' && this.mode !== 'abandoned') {
+      attempt.failed = result;
+      return void this.park(attempt);
+    }
+    const recorded = outcomes.record(delivery, payload, result);
+    if (!attempt.order || result.status !== 'dead') return (this.end(attempt), recorded.then(attempt.release));
+    // The next of its key waits for the dead letter, and may have it parked meanwhile.
+    return recorded.then((): unknown => {
+      lease.stopRenewing?.();
+      if (!attempt.node) return outcomes.writeNote(delivery, { ...result.progress, end: 'settled' });
+      this.end(attempt);
+      return attempt.release();
+    });
+  }
+
+  private end(attempt: FirstAttempt): void {
+    this.decide(attempt);
+    if (attempt.order && this.mode !== 'abandoned') this.onFree(attempt.order.line);
+  }
+
+  private decide(attempt: FirstAttempt): void {
+    const { node, order } = attempt;
+    attempt.node = undefined;
+    this.undecided.remove(node);
+    this.deps.lanes.withdraw(attempt);
+    const others = order && this.lines.get(order.line);
+    if (order && others?.remove(order.node) && others.size === 0) this.lines.delete(order.line);
   }
 
   private sweep(): void {
     const before = this.deps.clock.elapsed() - PARK_AFTER_MS;
     for (let attempt; (attempt = this.undecided.first);) {
       if (attempt.offeredAt > before) return;
-      this.parkAttempt(attempt);
+      this.park(attempt);
     }
     this.stopSweeping?.();
     this.stopSweeping = undefined;
   }
 
-  /** A request under way carries on, and its parked copy falls due only if no result comes. */
-  private parkAttempt(attempt: FirstAttempt): void {
-    this.withdraw(attempt);
-    attempt.parked = true;
-    this.park(attempt, attempt.overAt === undefined ? 0 : this.deps.runner.lostAt(attempt.overAt));
-    if (attempt.overAt !== undefined) this.renewBefore(attempt.overAt, attempt);
+  private park(first: FirstAttempt): void {
+    const { outcomes, tasks, waitingKeys } = this.deps;
+    if (!first.node || this.mode === 'abandoned') return;
+    const attempts = first.sharers?.filter(({ node }) => node) ?? [first];
+    for (const attempt of attempts) {
+      const others = attempt.order && this.lines.get(attempt.order.line);
+      for (let earlier; (earlier = others?.first) && earlier !== attempt;) this.park(earlier);
+    }
+    const parked: Parked[] = [];
+    const whenWritten: (() => unknown)[] = [];
+    for (const attempt of attempts) {
+      const { delivery, payload, release, failed, order } = attempt;
+      this.decide(attempt);
+      const { progress, giveBack, result = failed } = this.wayToWait(attempt);
+      const recorded = result && outcomes.record(delivery, payload, result);
+      if (progress) parked.push({ delivery, progress });
+      if (progress && order) waitingKeys.add(delivery);
+      whenWritten.push(() => (giveBack?.(), recorded ? recorded.then(release) : release()));
+      if (!progress && order) tasks.run(Promise.resolve(recorded).then(() => this.onFree(order.line)));
+    }
+    tasks.run(outcomes.park(parked, first.payload).then(() => Promise.all(whenWritten.map((step) => step()))));
   }
 
-  private withdraw(attempt: FirstAttempt): void {
-    this.undecided.remove(attempt.node);
-    this.deps.lanes.withdraw(attempt.delivery.endpoint, attempt);
+  /** The progress to park it with, or the result that ends it instead. */
+  private wayToWait({ delivery, lease, failed }: FirstAttempt): WayToWait {
+    const { registry, outcomes, waitingLimits, clock } = this.deps;
+    const { endpoint, message } = delivery;
+    // A request that is under way is not waiting, and counts against no limit.
+    if (lease && !failed) return { progress: outcomes.publish(lease) };
+    const now = clock.now();
+    const dueAt = Math.max(message.deliverAt ?? 0, now);
+    const progress = failed?.progress ?? { attempts: 0, dueAt, setAt: dueAt === message.deliverAt ? undefined : now };
+    if (!failed && isVoid(registry, endpoint, message)) return { result: { status: 'cancelled', progress } };
+    const giveBack = waitingLimits.reserve(message.tenant);
+    if (giveBack) return { progress, giveBack };
+    return { result: { ...failed, ...deadResult('overflow', progress, failed ? undefined : OVERFLOW) } };
   }
+}
 
-  private park(
-    { delivery, payload, release }: Pick<FirstAttempt, 'delivery' | 'payload' | 'release'>,
-    notBefore = 0,
-  ): void {
-    const { registry, outcomes, tasks, clock } = this.deps;
-    const [{ deliverAt }, now] = [delivery.message, clock.now()];
-    const dueAt = Math.max(notBefore, deliverAt ?? 0, now);
-    const progress: Progress = { attempts: 0, dueAt, setAt: dueAt === deliverAt ? undefined : now };
-    const end = (result: DeliveryResult) => outcomes.record(delivery, payload, result);
-    let written;
-    // A request that is under way is not waiting.
-    if (notBefore > 0) written = outcomes.park(delivery, payload, progress);
-    else if (isVoid(registry, delivery.endpoint, delivery.message)) written = end({ status: 'cancelled', progress });
-    else written = this.parkIfRoom(delivery, payload, progress) ?? end(deadResult('overflow', progress, OVERFLOW));
-    tasks.run(written.then(release));
-  }
-
-  private parkIfRoom(delivery: Delivery, payload: Buffer, progress: Progress): Promise<unknown> | undefined {
-    const { waitingLimits, outcomes } = this.deps;
-    return waitingLimits.within(delivery.message.tenant, () => outcomes.park(delivery, payload, progress));
-  }
-
-  /** A slow transform comes before the deadline starts, so a run can outlast it. */
-  private renewBefore(overAt: number, attempt: FirstAttempt): void {
-    const { runner, outcomes, tasks, clock } = this.deps;
-    attempt.cancelRenewal = clock.after(overAt - OUTCOME_GRACE_MS / 2 - clock.now(), () => {
-      const next = runner.overAt(attempt.delivery);
-      tasks.run(outcomes.writeNote(attempt.delivery, { attempts: 0, dueAt: runner.lostAt(next) }));
-      this.renewBefore(next, attempt);
-    });
-  }
+interface WayToWait {
+  progress?: Progress;
+  giveBack?: () => void;
+  result?: DeliveryResult;
 }

@@ -1,15 +1,14 @@
-import { every, MIB, SECOND_MS, sleep, type Clock } from '@hookstream/model';
-import { admits, admitsTenant, admitsTrial, shareOf, type InFlight } from './admission.js';
-import { Lane, QUICK_MS, type Flow, type Job, type JobSource, type QueuedJob } from './lane.js';
-import { isTenantUrls } from './targets.js';
-import { TenantShares } from './tenant-shares.js';
+import { every, MIB, SECOND_MS, sleep, Turns, type Clock } from '@hookstream/model';
+import type { QueueKey } from '../queue-key.js';
+import { Admission, MAX_TRIAL_BYTES, type Load } from './admission.js';
+import { Lane, type HasPlace, type Job, type JobSource, type QueuedJob } from './lane.js';
 
-export type { Job, JobSource, QueuedJob };
-
-export const MAX_QUEUED: InFlight = { count: 2048, bytes: 16 * MIB };
+export const MAX_QUEUED: Load = { count: 2048, bytes: 16 * MIB };
 const STALLED_MS = 100;
 const WATCH_MS = 20;
 const FORGET_IDLE_MS = 30 * SECOND_MS;
+/** Of starved lanes, at each free place. Those that are passed over have their turn at the next. */
+const MAX_REFUSALS = 8;
 
 export interface LanesOptions {
   clock: Clock;
@@ -18,67 +17,62 @@ export interface LanesOptions {
   watchLoad(): () => boolean;
 }
 
+const shareOf = ({ count, bytes }: Load) => Math.max(count / MAX_QUEUED.count, bytes / MAX_QUEUED.bytes);
+
 /**
- * Shares the worker's capacity among tenants, endpoints and URLs. Each endpoint has a lane with a cap on its attempts in
- * flight. In it, each target has a flow: a short queue of first attempts from the dispatchers, and perhaps a source of
- * due deliveries from the scheduler. Flows take turns, and so do the queue and the source of each.
+ * Decides whose attempt starts next. Each queue has a lane, with a cap on its attempts in flight. A lane takes jobs in
+ * turn from a short queue in memory, where the dispatchers offer first attempts, and from the scheduler's backlog.
  *
- * A lane is idle (and in time forgotten), sending, at its cap, or starved: refused for the worker's or its tenant's sake.
- * A new job or the end of one of its attempts moves it, and the end of any attempt moves the starved lanes, a tenant at
- * a time. When the queues together are full, dispatchers wait in `room`, and slow queues overflow to `pending`.
- *
- * No attempt starts in a worker that is at `MAX_IN_FLIGHT`, or in a lane that is at its cap, except for the neighbours of
- * URLs that hold most of it. Endpoints and tenants that hang cannot take the share that `admission.ts` keeps for the
- * others. A queued job is never dropped: it starts, overflows, or is withdrawn by its dispatcher.
+ * A lane is idle (and in time forgotten), sending, at its cap, or starved: refused by the worker's `Admission`. A new
+ * job or the end of one of its attempts moves it, and the end of any attempt moves the starved lanes, a tenant at a time.
+ * When the queues together are full, dispatchers wait in `room`, and slow queues overflow to `pending`. A queued job is
+ * never dropped: it starts, overflows, or is withdrawn by its dispatcher.
  */
 export class Lanes {
-  readonly inFlight: InFlight = { count: 0, bytes: 0 };
-  readonly queued: InFlight = { count: 0, bytes: 0 };
+  readonly admission = new Admission();
+  readonly queued: Load = { count: 0, bytes: 0 };
   readonly stop: () => void;
   private readonly lanes = new Map<string, Lane>();
-  private readonly tenants = new TenantShares();
+  private readonly starved = new Turns<{ tenant: string; line: string; lane: Lane }>();
   private makingRoom: Promise<void> | undefined;
 
   constructor(private readonly options: LanesOptions) {
     this.stop = every(options.clock, FORGET_IDLE_MS, () => this.forgetIdle());
   }
 
-  offer(endpoint: string, job: QueuedJob): void {
-    const lane = this.laneOf(endpoint);
-    const flow = lane.flowFor(job.target, job.tenant, this.options.capOf(endpoint));
-    job.target = flow.target;
-    job.queueNode = flow.queue.add(job);
+  /** A job that is not ready only takes up room, until it is offered again. */
+  offer(job: QueuedJob, isReady = true): void {
+    this.withdraw(job);
+    const lane = this.laneOf(job.target.queue);
+    const line = lane.lineOf(job.target.url);
+    const list = isReady ? line.ready : line.blocked;
+    job.place = { list, node: list.add(job) };
     this.countQueued(1, job, lane);
-    lane.review(flow);
-    this.pump(lane);
+    lane.review(line);
+    if (isReady) this.pump(lane);
   }
 
-  withdraw(endpoint: string, job: QueuedJob): void {
-    const lane = this.lanes.get(endpoint);
-    const flow = lane?.flows.get(job.target ?? endpoint);
-    if (!lane || !flow?.queue.remove(job.queueNode)) return;
+  withdraw(job: QueuedJob): void {
+    if (!job.place?.list.remove(job.place.node)) return;
+    const lane = this.laneOf(job.target.queue);
     this.countQueued(-1, job, lane);
-    lane.review(flow);
+    lane.review(lane.lineOf(job.target.url));
   }
 
-  /** Asks the source for jobs whenever a slot is free, until it has none. */
-  serve(endpoint: string, source: JobSource): void {
-    const lane = this.laneOf(endpoint);
-    const flow = lane.flowOf(source.target);
-    flow.source = source;
-    lane.review(flow);
+  /** Asks the source for a job now, and whenever a place comes free. */
+  serve(key: QueueKey, source: JobSource): void {
+    const lane = this.laneOf(key);
+    lane.source = source;
     this.pump(lane);
   }
 
-  /** Whether a target with this many more attempts would need more places than it can count on. */
-  wouldOverfill(endpoint: string, target: string, more: number): boolean {
-    const count = this.lanes.get(endpoint)?.flows.get(target)?.count ?? 0;
-    // A tenant's URLs share a flow only once they are past their share.
-    return isTenantUrls(target) ? count > 0 : count + more > this.options.capOf(endpoint);
+  stopServing(key: QueueKey, source: JobSource): void {
+    const lane = this.lanes.get(key.id);
+    if (lane?.source === source) lane.source = undefined;
   }
 
   isFull(): boolean {
-    return shareOf(this.queued, MAX_QUEUED) >= 1;
+    return shareOf(this.queued) >= 1;
   }
 
   room(): Promise<void> {
@@ -95,14 +89,14 @@ export class Lanes {
       const wasBusy = this.options.watchLoad();
       await sleep(clock, WATCH_MS);
       const waiting = [...this.lanes.values()].filter((lane) => lane.queued.count > 0);
-      const longest = waiting.reduce((most, lane) => Math.max(most, shareOf(lane.queued, MAX_QUEUED)), 0);
+      const longest = waiting.reduce((most, lane) => Math.max(most, shareOf(lane.queued)), 0);
       const tooLong = wasBusy() ? Infinity : longest / 2;
       for (const lane of waiting) {
-        const isTooLong = shareOf(lane.queued, MAX_QUEUED) >= tooLong;
-        for (const flow of lane.turns.toArray()) {
-          if (!isTooLong && clock.elapsed() - (flow.count > 0 ? flow : lane).movedAt < STALLED_MS) continue;
-          for (const job of flow.queue.toArray()) {
-            this.withdraw(lane.endpoint, job);
+        const isTooLong = shareOf(lane.queued) >= tooLong;
+        for (const line of [...lane.lines.values()]) {
+          if (!isTooLong && clock.elapsed() - (line.inFlight > 0 ? line : lane).movedAt < STALLED_MS) continue;
+          for (const job of [...line.ready.toArray(), ...line.blocked.toArray()]) {
+            this.withdraw(job);
             job.overflow();
           }
         }
@@ -110,57 +104,67 @@ export class Lanes {
     }
   }
 
-  private readonly pump = (lane: Lane): void => {
-    const cap = this.options.capOf(lane.endpoint);
-    for (let refused = 0, flow; refused < lane.turns.size && (flow = lane.turns.first);) {
-      if (lane.count >= cap && !lane.isHoarded(cap)) return;
-      const now = this.options.clock.elapsed();
-      const isAdmitted = this.admits(lane, flow, cap, now);
-      lane.endTurn(flow);
-      refused = isAdmitted ? 0 : refused + 1;
-      if (isAdmitted) this.start(lane, flow, cap, now);
-      lane.review(flow);
-    }
-  };
-
-  private admits(lane: Lane, flow: Flow, cap: number, now: number): boolean {
-    const worker = this.inFlight;
-    const tenant = flow.nextTenant();
-    const share = this.tenants.of(tenant);
-    const own = lane.chargedFor(flow, cap);
-    const [isQuick, isOwnQuick] = [lane.answersQuickly(now), own.answersQuickly(now)];
-    if (tenant === undefined || admitsTenant(worker, share, isQuick)) {
-      if (admits(worker, share, lane, cap, isQuick) || admitsTrial(worker, lane, flow.nextBytes)) return true;
-      if (lane.isHoarded(cap, own) && admits(worker, share, own, lane.sparePlaces(cap, isOwnQuick), isOwnQuick))
-        return true;
-    }
-    if (lane.count === 0) this.tenants.starve(tenant, lane);
-    return false;
+  private pump(lane: Lane): void {
+    const { capOf, clock } = this.options;
+    const cap = capOf(lane.key.endpoint);
+    let isRefused = false;
+    const hasPlace: HasPlace = (url, bytes) => {
+      if (!lane.hasPlaceFor(url, cap)) return false;
+      const { admission } = this;
+      if (admission.admits(lane.holder, lane.isQuick(clock.elapsed()) ? 'quick' : 'other')) return true;
+      const isIdle = (lane.lines.get(url)?.inFlight ?? 0) === 0;
+      if (isIdle && admission.admits(lane.holder, 'trial') && bytes() <= MAX_TRIAL_BYTES) return true;
+      isRefused = true;
+      return false;
+    };
+    for (let job; !lane.isFull(cap) && (job = this.next(lane, hasPlace));) this.start(lane, job);
+    if (!isRefused || lane.inFlight > 0 || lane.isStarved) return;
+    lane.isStarved = true;
+    this.starved.add({ tenant: lane.key.tenant ?? '', line: '', lane });
   }
 
-  private start(lane: Lane, from: Flow, cap: number, now: number): void {
-    const job = this.take(lane, from);
-    const request = job?.start();
-    if (!job || !request) return;
-    const flow = lane.flowFor(job.target ?? from.target, job.tenant, cap);
-    this.countInFlight(1, job, lane, flow);
+  private next(lane: Lane, hasPlace: HasPlace): Job | undefined {
+    const isSourceNext = lane.isSourceNext;
+    lane.isSourceNext = !isSourceNext;
+    return isSourceNext
+      ? (lane.source?.(hasPlace) ?? this.nextQueued(lane, hasPlace))
+      : (this.nextQueued(lane, hasPlace) ?? lane.source?.(hasPlace));
+  }
+
+  private nextQueued(lane: Lane, hasPlace: HasPlace): Job | undefined {
+    for (let left = lane.turns.size, line; left > 0 && (line = lane.turns.first); left--) {
+      const job = line.ready.first;
+      lane.endTurn(line);
+      if (job && hasPlace(line.url, () => job.bytes)) return (this.withdraw(job), job);
+      lane.review(line);
+    }
+    return undefined;
+  }
+
+  private start(lane: Lane, job: Job): void {
+    const { clock } = this.options;
+    const { bytes, target } = job;
+    const request = job.start();
+    if (!request) return;
+    const [line, startedAt] = [lane.lineOf(target.url), clock.elapsed()];
+    lane.started(line, startedAt);
+    this.admission.take(lane.holder, bytes);
     void request.then(() => {
-      this.countInFlight(-1, job, lane, flow);
-      lane.movedAt = flow.movedAt = this.options.clock.elapsed();
-      lane.lastWasQuick = flow.lastWasQuick = lane.movedAt - now < QUICK_MS;
-      lane.review(flow);
-      this.tenants.wake(this.pump);
+      lane.ended(line, startedAt, clock.elapsed());
+      this.admission.giveBack(lane.holder, bytes);
+      this.feedStarved();
       this.pump(lane);
     });
   }
 
-  private take(lane: Lane, flow: Flow): Job | undefined {
-    const source = flow.nextSource();
-    flow.sourceIsNext = !source;
-    if (source) return source.next() ?? (flow.source = undefined);
-    const job = flow.queue.first;
-    if (job && flow.queue.remove(job.queueNode)) this.countQueued(-1, job, lane);
-    return job;
+  private feedStarved(): void {
+    for (let refusals = 0; refusals < Math.min(MAX_REFUSALS, this.starved.tenants);) {
+      for (const { lane } of this.starved.take()) {
+        lane.isStarved = false;
+        this.pump(lane);
+        if (lane.isStarved) refusals++;
+      }
+    }
   }
 
   private countQueued(sign: 1 | -1, { bytes }: Job, { queued }: Lane): void {
@@ -170,22 +174,15 @@ export class Lanes {
     this.queued.bytes += sign * bytes;
   }
 
-  private countInFlight(sign: 1 | -1, { bytes, tenant }: Job, lane: Lane, flow: Flow): void {
-    lane.add(sign, flow, bytes);
-    this.tenants.add(sign, tenant, bytes);
-    this.inFlight.count += sign;
-    this.inFlight.bytes += sign * bytes;
-  }
-
-  private laneOf(endpoint: string): Lane {
-    let lane = this.lanes.get(endpoint);
-    if (!lane) this.lanes.set(endpoint, (lane = new Lane(endpoint)));
+  private laneOf(key: QueueKey): Lane {
+    let lane = this.lanes.get(key.id);
+    if (!lane) this.lanes.set(key.id, (lane = new Lane(key)));
     return lane;
   }
 
   private forgetIdle(): void {
     const before = this.options.clock.elapsed() - FORGET_IDLE_MS;
-    for (const { endpoint, flows, movedAt } of this.lanes.values())
-      if (flows.size === 0 && movedAt < before) this.lanes.delete(endpoint);
+    for (const { key, lines, source, movedAt } of this.lanes.values())
+      if (lines.size === 0 && !source && movedAt < before) this.lanes.delete(key.id);
   }
 }

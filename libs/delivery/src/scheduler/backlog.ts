@@ -1,264 +1,271 @@
-import { MINUTE_MS, SECOND_MS, type Progress, type Standstill } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
-import type { Job, Lanes, JobSource } from '../lanes/lanes.js';
-import { tenantOf } from '../lanes/targets.js';
-import { BreakerProbes } from './breaker-probes.js';
-import { bringForward } from './bring-forward.js';
-import type { BacklogKey, Candidate, WaitingDelivery } from './mirror-queries.js';
-import type { PendingMirror } from './pending-mirror.js';
-import type { ScheduledAttempts } from './scheduled-attempts.js';
-import {
-  endpointStateOf,
-  resultOfClosing,
-  selectDue,
-  type EndpointState,
-  type Closing,
-  type SelectDeps,
-} from './select-due.js';
-import { SendGate } from './send-gate.js';
+import type { Progress } from '@hookstream/model';
+import type { Judge } from '../attempt/judge.js';
+import { deadResult, type Report } from '../attempt/lease.js';
+import type { Gates } from '../gate/gates.js';
+import type { HasPlace } from '../lanes/lane.js';
+import type { Mirror } from '../mirror/mirror.js';
+import { State, type Row } from '../mirror/schema.js';
+import { parseProgress, standingOf } from '../mirror/standing.js';
+import { urlIn, type QueueKey, type Target } from '../queue-key.js';
+import type { WorkerDeps } from '../deps.js';
+import { Alarm } from './alarm.js';
+import type { Leases, LeasesDeps, RowLease } from './leases.js';
+import { Rescan } from './rescan.js';
 
-/** How many ids are taken ahead of their turn. Bodies stay on disk until then. */
-const TAKE_AHEAD = 128;
-const LAST_CHANCES_AT_ONCE = 16;
+const MAX_URLS = 256;
+const PAGE = 64;
+/** A probe is chosen among this many of the oldest due deliveries and as many of the newest. */
+const SAMPLE = { probe: 256, paced: 16 };
 const BLOCKED_RECHECK_MS = 50;
-/** Due times are on the wall clock, which may step while a timer runs. */
-const MAX_SLEEP_MS = MINUTE_MS;
+const EXPIRED = 'The endpoint took nothing for the whole retry span';
 
-export type BacklogDeps = SelectDeps & { mirror: PendingMirror; lanes: Lanes; tasks: BackgroundTasks };
+export type BacklogDeps = LeasesDeps & Pick<WorkerDeps, 'registry'> & { mirror: Mirror; gates: Gates; judge: Judge };
+
+/** Takes a backlog's deliveries. HTTP push is one. */
+export interface Consumer {
+  /** The backlog may have something to lease. */
+  offer(backlog: Backlog): void;
+  /** It has nothing more, and is not to be asked again. */
+  forget(backlog: Backlog): void;
+}
 
 export interface BacklogOwner {
-  attempts: ScheduledAttempts;
-  canFire(): boolean;
-  wake(queue: string): void;
-  hasOwnQueue(target: string, needsOne: boolean): boolean;
-  drop(queue: string): void;
+  readonly partition: number;
+  readonly leases: Leases;
+  readonly consumer: Consumer;
+  canLease(): boolean;
+  /** For a row that has proved to be out of date. */
+  review(row: Row): void;
+  drop(backlog: Backlog): void;
 }
 
 /**
- * One queue's waiting deliveries: a subscription's, an origin's, or those of a URL or a tenant that has left its origin's
- * queue. They stay in the mirror, and the backlog feeds those that are due to the endpoint's lane as its slots come free.
+ * The due deliveries of one queue. They stay in the mirror, and a consumer takes them with `lease` and gives them back
+ * with `settle`. A delivery is leased once at a time, and only through its gates. URLs take turns, each with its oldest
+ * delivery, and one whose gate is shut rests until that may open. After each failure at a gate whose target takes
+ * nothing, whatever is past its deadline expires.
  *
- * What it does follows the `EndpointState`. When `active`, it sends what is due, oldest first. When `paused`, or `held` by
- * a `Retry-After`, it sends nothing. When `breaker-open`, it sends one probe at a time, and expires what has been due for
- * a whole retry span of downtime. When `disabled` it dead-letters what is due or was tried, and when `deleted` it cancels
- * all. Everything that can change the answer calls `wake`: a record, a result, the registry, or its one timer. Each
- * `refill` then returns `toPutBack` to the mirror, and takes ids into `toSend`, or into `toClose` to end with no attempt.
- *
- * A delivery is taken once at a time, and is never sent before it is due. The state and the `SendGate` are checked again
- * just before each attempt. Memory holds a bounded number of ids, and a payload only from its turn until its result is
- * written, however long the backlog is.
+ * It exists only while the queue has something due, and holds a bounded number of ids however long the backlog is.
  */
-export class Backlog implements JobSource {
-  readonly target: string;
-  readonly probes: BreakerProbes;
-  private readonly gate: SendGate;
-  private readonly lastChances = new Set<number>();
-  private toSend: Candidate[] = [];
-  private toClose: Closing[] = [];
-  private toPutBack: { id: number; progress?: Progress }[] = [];
-  private timer: { at: number; cancel: () => void } | undefined;
-  private sent = 0;
-  private stopped = false;
+export class Backlog {
+  readonly key: QueueKey;
+  /** How many leases it has given, and how many of those are out. */
+  leased = 0;
+  private out = 0;
+  private readonly alarm: Alarm;
+  /** The URLs in the order of their turns, each with its next ids, the first last. */
+  private readonly urls = new Map<string, number[]>();
+  private readonly resting = new Map<string, () => void>();
+  private readonly rescan: Rescan;
+  /** Deliveries that are past their deadline untried, and are owed one attempt because the host answers. */
+  private lastTries: Row[] = [];
+  private lastOutageAt: number | undefined;
+  /** The delivery that an operator asked to have retried, which is the next probe. */
+  private preferred: Row | undefined;
+  private waitsForPlace = false;
 
   constructor(
     private readonly deps: BacklogDeps,
     private readonly owner: BacklogOwner,
-    private readonly at: BacklogKey,
+    private readonly whole: Target,
   ) {
-    this.target = at.queue;
-    this.probes = new BreakerProbes(deps.clock);
-    this.gate = new SendGate(deps, at.queue);
+    this.key = whole.queue;
+    this.alarm = new Alarm(deps, () => this.look());
+    this.rescan = new Rescan((after) => deps.queries.dueUrlFrom(owner.partition, this.key, `${after}\u0001`));
   }
 
-  wake(afterMs = 0): void {
-    const { clock } = this.deps;
-    const delayMs = Math.min(Math.max(0, afterMs), MAX_SLEEP_MS);
-    const at = clock.elapsed() + delayMs;
-    if (this.stopped || (this.timer && this.timer.at <= at)) return;
-    this.timer?.cancel();
-    this.timer = { at, cancel: clock.after(delayMs, () => this.guarded(() => this.refill())) };
+  /** Something may be due at a URL, or at any if none is named. */
+  wake(url = this.key.kind === 'subscription' ? '' : undefined): void {
+    if (url === undefined || (!this.urls.has(url) && this.urls.size >= MAX_URLS)) this.rescan.ask();
+    else if (!this.urls.has(url) && !this.resting.has(url)) this.urls.set(url, []);
+    this.alarm.set();
   }
 
-  /** Looks again at what it has taken ahead, since some of it may have been cancelled. */
-  reconsider(): void {
-    for (const { id } of this.toSend.splice(0)) this.putBack(id);
-    this.wake();
+  /** A gate's conditions have changed. */
+  reconsider(url = '', preferred = this.preferred): void {
+    const cancel = this.resting.get(url);
+    this.preferred = preferred;
+    if (!cancel) return this.alarm.set();
+    cancel();
+    this.resting.delete(url);
+    this.wake(url);
   }
 
-  /** Present when it should be sending, and is not even waiting for its rate or for a slot. */
-  standstill(): Standstill | undefined {
-    const { queries, clock } = this.deps;
-    const now = clock.now();
-    const isAsleep = this.timer !== undefined && this.timer.at > clock.elapsed() + SECOND_MS;
-    const isTaken = this.toSend.length > 0;
-    if (this.gate.sending > 0 || (isTaken ? this.owner.canFire() : isAsleep)) return undefined;
-    if (endpointStateOf(this.deps, this.at, now).kind !== 'active') return undefined;
-    if (!isTaken && (this.guarded(() => queries.nextDueAt(this.at)) ?? Infinity) > now) return undefined;
-    return { subject: this.at.endpoint, mark: this.sent, cause: 'its deliveries are due, and none is attempted' };
+  /** Up to `count` deliveries, whose holder has `ttlMs` to settle them. */
+  lease(count: number, ttlMs: number, hasPlace: HasPlace = () => true): RowLease[] {
+    const leases: RowLease[] = [];
+    this.waitsForPlace = false;
+    const asked: HasPlace = (url, bytes) => hasPlace(url, bytes) || !(this.waitsForPlace = true);
+    this.alarm.guarded(() => {
+      for (let lease; leases.length < count && (lease = this.next(ttlMs, asked));) leases.push(lease);
+    });
+    return leases;
+  }
+
+  settle(reports: readonly { lease: RowLease; report: Report }[]): void {
+    const { judge, gates } = this.deps;
+    for (const { lease, report } of reports) {
+      const result = judge.resultOf(lease, report);
+      this.out--;
+      lease.leave?.(result.attempt !== undefined);
+      if (result.attempt?.error !== undefined && gates.outageOf(lease.target)) this.lastOutageAt = result.attempt.at;
+      this.owner.leases.settle(lease, result);
+      this.reconsider(lease.target.url);
+    }
+  }
+
+  /** Whether something is due that neither a gate nor its consumer keeps waiting, and yet nothing is out. */
+  isIdleInVain(): boolean {
+    const isFree = this.out === 0 && (this.urls.size > 0 || this.resting.size === 0) && !this.waitsForPlace;
+    return isFree && !this.deps.gates.mayStart(this.whole);
   }
 
   stop(): void {
-    this.stopped = true;
-    this.timer?.cancel();
+    this.alarm.stop();
+    for (const cancel of this.resting.values()) cancel();
+    this.owner.consumer.forget(this);
   }
 
-  next(): Job | undefined {
-    return this.guarded(() => {
-      for (let id; (id = this.toSend[0]?.id) !== undefined && this.maySend(id);) {
-        const waiting = this.deps.queries.load(id);
-        const [tenant, target] = [this.nextTenant(), this.nextTarget()];
-        this.toSend.shift();
-        if (this.toSend.length <= this.gate.takeAhead(TAKE_AHEAD) / 2) this.wake();
-        if (waiting && this.isStillDue(waiting))
-          return { bytes: waiting.payload.length, tenant, target, start: () => this.send(waiting) };
-        this.putBack(id);
+  private look(): void {
+    const { owner } = this;
+    if (!owner.canLease()) return this.alarm.set(BLOCKED_RECHECK_MS);
+    if (this.out === 0 && !this.deps.queries.hasDue(owner.partition, this.whole)) return owner.drop(this);
+    this.expire();
+    for (let url; this.urls.size < MAX_URLS && (url = this.rescan.next()) !== undefined;) {
+      if (!this.urls.has(url) && !this.resting.has(url)) this.urls.set(url, []);
+    }
+    // A consumer that is full does not even ask.
+    this.waitsForPlace = true;
+    owner.consumer.offer(this);
+  }
+
+  private next(ttlMs: number, hasPlace: HasPlace): RowLease | undefined {
+    const { gates, queries, clock } = this.deps;
+    if (!this.owner.canLease()) return void this.alarm.set(BLOCKED_RECHECK_MS);
+    const mayTake = (id: number, target: Target, isLastTry = false) =>
+      !gates.mayStart(target, isLastTry) && hasPlace(target.url, () => queries.sizeOf(id));
+    const take: Take = (id, oldestDueAt, isLastTry = false) => this.take(id, ttlMs, oldestDueAt, isLastTry);
+
+    for (let row; (row = this.lastTries[0]) && !gates.mayStart(this.whole, true);) {
+      if (!mayTake(row.id, urlIn(this.whole, row.url), true)) break;
+      if (this.lastTries.shift() && this.lastTries.length === 0) this.alarm.set();
+      const lease = take(row.id, undefined, true);
+      if (lease) return lease;
+    }
+    const shut = gates.mayStart(this.whole);
+    if (shut) return void this.alarm.set(shut.until - clock.elapsed());
+    const chosen = this.choose(this.whole, mayTake, take);
+    if (chosen) return chosen;
+
+    for (const [url, ids] of [...this.urls]) {
+      const target = urlIn(this.whole, url);
+      const until = target.parent && gates.mayStart(target)?.until;
+      this.urls.delete(url);
+      if (until !== undefined) this.rest(url, until);
+      else if (ids.length > 0 || this.turnPage(target, ids)) {
+        this.urls.set(url, ids);
+        const lease = (target.parent && this.choose(target, mayTake, take)) ?? this.oldest(url, ids, hasPlace, take);
+        // With more URLs than fit, each gives up its place after a page.
+        if (ids.length === 0 && this.rescan.isPending && this.urls.delete(url)) this.wake();
+        if (lease) return lease;
       }
-      return undefined;
-    });
-  }
-
-  nextBytes(): number {
-    const id = this.toSend[0]?.id;
-    return id === undefined || this.stopped ? 0 : (this.guarded(() => this.deps.queries.bytesOf(id)) ?? 0);
-  }
-
-  nextTenant(): string | undefined {
-    return tenantOf(this.deps.registry.subscriptions.get(this.at.endpoint), this.toSend[0]?.tenant ?? undefined);
-  }
-
-  nextTarget(): string | undefined {
-    return this.toSend[0]?.target;
-  }
-
-  private refill(): void {
-    const { queries, mirror, lanes, clock } = this.deps;
-    const { owner, probes, at } = this;
-    this.timer = undefined;
-    if (!owner.canFire()) return this.wake(BLOCKED_RECHECK_MS);
-    const now = clock.now();
-    const state = endpointStateOf(this.deps, at, now);
-    if (state.kind === 'active') this.lastChances.clear();
-    else if (!this.toSend.every(({ id }) => this.lets(state, id))) this.reconsider();
-    const room = {
-      toSend: this.roomToSend(state),
-      toClose: TAKE_AHEAD - this.toClose.length,
-      lastChances: LAST_CHANCES_AT_ONCE - this.lastChances.size,
-    };
-    const taken = queries.atomically(() => {
-      // The next of an ordering key starts in its origin's queue.
-      for (const { id, progress } of this.toPutBack)
-        if (mirror.putBack(id, progress) && at.queue !== at.endpoint) owner.wake(at.endpoint);
-      if (bringForward(this.deps, at, now)) this.wake();
-      const hasOwnQueue = (target: string, needsOne: boolean) => owner.hasOwnQueue(target, needsOne);
-      const wouldWait = (target: string, due: number) => lanes.wouldOverfill(at.endpoint, target, due);
-      const turn = this.sent + this.toSend.length;
-      return selectDue(this.deps, at, { state, now, probes, room, turn, hasOwnQueue, wouldWait });
-    });
-    this.toPutBack = [];
-    this.toSend.push(...taken.toSend, ...taken.lastChances);
-    this.toClose.push(...taken.toClose);
-    for (const { id } of taken.lastChances) this.lastChances.add(id);
-    if (state.kind === 'breaker-open' && taken.toSend[0]) probes.begin(taken.toSend[0].id);
-    if (taken.toClose.length > 0) probes.keepExpiring();
-    if (this.toSend.length === 0) this.gate.rest();
-    else lanes.serve(at.endpoint, this);
-    this.close();
-    this.sleep(state, now);
-  }
-
-  private lets({ kind }: EndpointState, id: number): boolean {
-    return kind === 'active' || (kind === 'breaker-open' && (id === this.probes.current || this.lastChances.has(id)));
-  }
-
-  private roomToSend(state: EndpointState): number {
-    if (state.kind !== 'breaker-open') return this.gate.takeAhead(TAKE_AHEAD) - this.toSend.length;
-    return this.probes.waitMs(state.openedAt) <= 0 && this.probes.current === undefined ? 1 : 0;
-  }
-
-  private close(): void {
-    if (this.toClose.length > 0) this.wake();
-    for (let closing; (closing = this.toClose[0]) && this.owner.canFire(); this.toClose.shift()) {
-      const waiting = this.deps.queries.load(closing.id);
-      if (waiting)
-        this.owner.attempts.conclude(waiting, resultOfClosing(closing.why, waiting.progress), this.onWritten(waiting));
     }
+    if (this.rescan.isPending && this.urls.size < MAX_URLS && !this.waitsForPlace) this.alarm.set();
+    return undefined;
   }
 
-  /** Whatever else can bring work (a record, a result, a change in the registry) wakes it too. */
-  private sleep(state: EndpointState, now: number): void {
-    const { queries } = this.deps;
-    const dueAt = queries.nextDueAt(this.at);
-    if (dueAt === undefined) {
-      // The rate and the probes must be remembered for as long as they would hold a new delivery back.
-      if (state.kind === 'breaker-open' || this.gate.sending > 0 || queries.hasAny(this.at)) return;
-      const restMs = this.gate.rest();
-      return restMs > 0 ? this.wake(restMs) : this.owner.drop(this.at.queue);
+  private turnPage(target: Target, ids: number[]): boolean {
+    const { leases, partition } = this.owner;
+    const due = this.deps.queries.due(partition, target, leases.size + PAGE);
+    const free = due.filter((id) => !leases.has(id));
+    return ids.push(...free.slice(0, Math.max(PAGE, due.length - free.length)).reverse()) > 0;
+  }
+
+  private oldest(url: string, ids: number[], hasPlace: HasPlace, take: Take): RowLease | undefined {
+    for (let id; (id = ids.at(-1)) !== undefined;) {
+      if (!hasPlace(url, this.deps.queries.sizeOf.bind(this.deps.queries, id))) return undefined;
+      const lease = take(ids.pop() ?? id);
+      if (lease) return lease;
     }
-    if (state.kind === 'held') this.wake(state.until - now);
-    else if (state.kind === 'breaker-open') {
-      if (this.probes.current === undefined) this.wake(Math.max(dueAt - now, this.probes.waitMs(state.openedAt)));
-    } else if (state.kind !== 'paused' && this.toSend.length <= this.gate.takeAhead(TAKE_AHEAD) / 2)
-      this.wake(dueAt - now);
+    return void this.alarm.set();
   }
 
-  private maySend(id: number): boolean {
-    const now = this.deps.clock.now();
-    if (this.stopped || !this.owner.canFire() || !this.lets(endpointStateOf(this.deps, this.at, now), id)) {
-      this.wake();
-      return false;
+  /**
+   * When few attempts may pass a gate, the oldest deliveries must not get them all, since they may be the very cause.
+   * Every second one goes to the newest of those tried least. The other probes are drawn by lot among those.
+   */
+  private choose(target: Target, mayTake: (id: number, target: Target) => boolean, take: Take): RowLease | undefined {
+    const { gates, queries, clock } = this.deps;
+    const { openedAt, isThrottled } = gates.conditionsOf(target);
+    const isPacedHost = isThrottled === true && !target.parent && this.key.kind === 'origin';
+    if (openedAt === undefined && !isPacedHost) return undefined;
+    const isNewest = gates.of(target).starts % 2 === 0;
+    if (openedAt === undefined && !isNewest) return undefined;
+    const sample = queries
+      .sample(this.owner.partition, target, openedAt === undefined ? SAMPLE.paced : SAMPLE.probe)
+      .filter(({ id }) => !this.owner.leases.has(id))
+      .sort((one, other) => one.attempts - other.attempts || other.id - one.id);
+    const oldestDueAt = Math.min(...sample.map(({ dueAt }) => dueAt));
+    const least = sample.filter(({ attempts }) => attempts === sample[0]?.attempts).length;
+    const preferred = this.preferred && (!target.parent || this.preferred.url === target.url) ? [this.preferred] : [];
+    if (preferred.length > 0) this.preferred = undefined;
+    const found = [...preferred, ...sample.slice(isNewest ? 0 : Math.floor(clock.random() * least))].find(
+      ({ id, url }) => mayTake(id, urlIn(this.whole, url)),
+    );
+    return found && take(found.id, oldestDueAt);
+  }
+
+  private take(id: number, ttlMs: number, oldestDueAt: number | undefined, isLastTry: boolean): RowLease | undefined {
+    const due = this.ifDue(id);
+    const lease = due && this.owner.leases.take(due.row, due.progress, ttlMs, oldestDueAt);
+    if (!lease) return undefined;
+    this.leased++;
+    this.out++;
+    lease.leave = this.deps.gates.start(lease.target, lease.oldestDueAt, isLastTry);
+    return lease;
+  }
+
+  /** A note, a pause or the clock may have changed it since its id was read. */
+  private ifDue(id: number): { row: Row; progress: Progress } | undefined {
+    const { queries, registry, clock } = this.deps;
+    const row = this.owner.leases.has(id) ? undefined : queries.row(id);
+    if (row?.state !== State.Due) return undefined;
+    const { state, progress } = standingOf(registry, row, parseProgress(row.progress), clock.now());
+    return state === State.Due ? { row, progress } : void this.owner.review(row);
+  }
+
+  private rest(url: string, until: number): void {
+    const { clock } = this.deps;
+    const cancel =
+      until === Infinity ? () => undefined : clock.after(until - clock.elapsed(), () => this.reconsider(url));
+    this.resting.set(url, cancel);
+  }
+
+  private expire(): void {
+    const { queries, deadlines, gates, mirror } = this.deps;
+    const { leases, partition } = this.owner;
+    const at = this.lastOutageAt;
+    if (at === undefined || this.lastTries.length > 0) return;
+    const rows = queries.overdue(partition, this.key, at, leases.size + PAGE).filter(({ id }) => !leases.has(id));
+    const moves = [];
+    for (const { id, url, eventType } of rows.slice(0, 4 * PAGE)) {
+      const due = leases.hasRoomForEnding() ? this.ifDue(id) : undefined;
+      if (!due) continue;
+      const { row, progress } = due;
+      const waiting = { target: urlIn(this.whole, url), eventType, progress };
+      const deadline = deadlines.of(waiting);
+      const isOwed = progress.attempts === 0 && deadline.hostAnswers;
+      if (deadline.isPast && !isOwed) {
+        const lease = leases.take(row, progress, 0);
+        const spent = { ...progress, spentMs: deadlines.spentMs(waiting, at) };
+        if (lease) leases.settle(lease, deadResult('expired', spent, progress.lastError ?? EXPIRED));
+      } else if (deadline.isPast && gates.isBroken(waiting.target)) this.lastTries.push(row);
+      else moves.push({ id, deadline: deadline.isPast ? Number.MAX_SAFE_INTEGER : Math.max(deadline.at, at + 1) });
     }
-    const waitMs = this.gate.waitMs(now);
-    if (waitMs > 0 && waitMs < Infinity) this.wake(waitMs);
-    return waitMs <= 0;
-  }
-
-  /** A note or a pause may have come since it was taken. */
-  private isStillDue({ delivery, progress }: WaitingDelivery): boolean {
-    const { registry, clock } = this.deps;
-    return !progress.end && progress.dueAt <= clock.now() && !registry.isPaused(delivery.message);
-  }
-
-  private async send(waiting: WaitingDelivery): Promise<void> {
-    const { id } = waiting;
-    this.sent++;
-    const leave = this.gate.enter();
-    const { attempt } = await this.owner.attempts.run(waiting, this.onWritten(waiting), this.lastChances.has(id));
-    leave(attempt !== undefined);
-    if (id === this.probes.current) {
-      this.probes.current = undefined;
-      if (attempt) this.probes.made(attempt.at, attempt.durationMs, attempt.statusCode !== undefined);
-      this.wake();
-    } else if (this.lastChances.delete(id)) {
-      if (attempt && attempt.statusCode === undefined) this.probes.wasAnswered = false;
-      this.probes.keepExpiring();
-      this.wake();
-    }
-    if (this.toSend.length > 0) this.deps.lanes.serve(this.at.endpoint, this);
-  }
-
-  /** A removal needs nothing here: it wakes the backlog when it comes back through the log. */
-  private onWritten({ id }: WaitingDelivery) {
-    return (progress: Progress | undefined) => progress && this.putBack(id, progress);
-  }
-
-  private putBack(id: number, progress?: Progress): void {
-    if (id === this.probes.current) this.probes.current = undefined;
-    this.lastChances.delete(id);
-    this.toPutBack.push({ id, progress });
-    this.wake();
-  }
-
-  /** The mirror fails when its disk is full. Memory changes only after it has succeeded, so trying again is safe. */
-  private guarded<T>(work: () => T): T | undefined {
-    try {
-      return work();
-    } catch (error) {
-      this.deps.tasks.warn('use the index of waiting deliveries', error);
-      // The work may have asked to go on at once, and would then fail in a tight loop.
-      this.timer?.cancel();
-      this.timer = undefined;
-      this.wake(SECOND_MS);
-      return undefined;
-    }
+    mirror.moveDeadlines(moves);
+    if (rows.length > 0 && this.lastTries.length === 0)
+      this.alarm.set(leases.hasRoomForEnding() ? 0 : BLOCKED_RECHECK_MS);
   }
 }
+
+type Take = (id: number, oldestDueAt?: number, isLastTry?: boolean) => RowLease | undefined;

@@ -1,116 +1,224 @@
 import { isFirstRun, isSubscriptionId, type PendingRecord, type Standstill } from '@hookstream/model';
-import { endpointOf, isTenantUrls, isUrlTarget, tenantUrlsOf } from '../lanes/targets.js';
-import { Backlog, type BacklogDeps, type BacklogOwner } from './backlog.js';
-import type { ScheduledAttempts } from './scheduled-attempts.js';
+import { disabledResult } from '../attempt/may-send.js';
+import type { DuePlace } from '../mirror/mirror.js';
+import type { Walk } from '../mirror/queries.js';
+import type { Row } from '../mirror/schema.js';
+import { parseProgress, standingOf } from '../mirror/standing.js';
+import { targetAt, targetOf, type Target } from '../queue-key.js';
+import { Alarm } from './alarm.js';
+import { Backlog, type BacklogDeps, type BacklogOwner, type Consumer } from './backlog.js';
+import type { Leases } from './leases.js';
+import { Rescan } from './rescan.js';
 
-/** Past this many for one origin, a URL stays in a shared queue however busy it is. Past twice as many, a tenant does. */
-const MAX_URL_QUEUES = 1000;
+/** A step holds the thread, so it is kept to a few milliseconds. */
+const ROWS_AT_ONCE = 500;
+/** Of one tenant, in memory at a time, besides those that wait at a gate. That is more than it can have attempts for. */
+const MAX_ORIGINS = 512;
+const BLOCKED_RECHECK_MS = 50;
 
-/** The backlogs of one partition: one for each endpoint that has something waiting, and for each URL with a queue. */
+interface TenantBacklogs {
+  byEndpoint: Map<string, Backlog>;
+  origins: number;
+  rescan: Rescan;
+}
+
+/**
+ * Keeps one partition's waiting deliveries moving. One alarm marks them as due when their time comes, ends those that
+ * are `Ending`, and goes through those whose standing a change in the registry may have altered. A queue has a `Backlog`
+ * only while something of it is due, so what merely waits costs no memory.
+ */
 export class Backlogs implements BacklogOwner {
-  private readonly byQueue = new Map<string, Backlog>();
-  private readonly urlQueues = new Map<string, Set<string>>();
+  private readonly tenants = new Map<string, TenantBacklogs>();
+  private readonly alarm: Alarm;
+  private readonly walks = new Map<string, Walk>();
+  private toScan: Iterator<string> | undefined;
 
   constructor(
     private readonly deps: BacklogDeps,
-    private readonly partition: number,
-    readonly attempts: ScheduledAttempts,
-    readonly canFire: () => boolean,
-  ) {}
-
-  get(queue: string): Backlog | undefined {
-    return this.byQueue.get(queue);
+    readonly partition: number,
+    readonly leases: Leases,
+    readonly consumer: Consumer,
+    readonly canLease: () => boolean,
+  ) {
+    this.alarm = new Alarm(deps, () => this.step());
   }
 
-  /** One for each endpoint, since the name of a URL's queue may hold a secret. */
+  /** Anything may have changed while the partition had another owner, or none. */
+  start(): void {
+    this.toScan = this.deps.queries.dueTenants(this.partition);
+    this.reviewAll();
+  }
+
+  /** Has the deliveries of one endpoint or tenant, or all, looked at again. */
+  reviewAll(by: Walk['by'] = 'endpoint', only?: string): void {
+    this.walks.set(`${by} ${only}`, { by, only, after: [only ?? '', 0] });
+    this.alarm.set();
+  }
+
+  review(row: Row): void {
+    this.onDue(this.deps.mirror.review([row]));
+  }
+
+  onDue(places: readonly DuePlace[]): void {
+    for (const { endpoint, tenant, url } of places) this.ensure(tenant, endpoint)?.wake(url);
+    this.alarm.set();
+  }
+
+  /** The row may be due again, and others may have waited for its room. */
+  onFree({ endpoint, tenant, url }: Row): void {
+    this.ensure(tenant, endpoint)?.wake(url);
+    this.alarm.set();
+  }
+
+  /** Brings the next probe forward when a record shows that its target may have been mended. */
+  onRecord(record: PendingRecord): void {
+    const { gates, queries } = this.deps;
+    if (record.kind === 'mark' && record.progress.hurriedAt !== undefined && record.progress.lastError === undefined) {
+      const row = queries.row(record.deliveryKey);
+      const target = row && targetAt(row.endpoint, row.tenant || undefined, row.url);
+      if (target) gates.lift(target);
+      if (target) this.hurry(target, row);
+    } else if (record.kind === 'body') {
+      const target = targetOf(record.delivery);
+      if (!gates.isBroken(target)) return;
+      if (!isFirstRun(record.deliveryKey)) this.hurry(target);
+      // A host that answers may be failing only the URLs that it has been asked for so far.
+      else if (target.parent && record.progress.attempts === 0 && gates.of(target.parent).isAnswering)
+        this.hurry(target.parent);
+    }
+  }
+
+  hurry(target: Target, preferred?: Row): void {
+    for (const one of target.parent ? [target, target.parent] : [target]) this.deps.gates.of(one).hurry();
+    this.reconsider(target, preferred);
+  }
+
+  reconsider({ queue, url }: Target, preferred?: Row): void {
+    this.tenants
+      .get(queue.tenant ?? '')
+      ?.byEndpoint.get(queue.endpoint)
+      ?.reconsider(url, preferred);
+  }
+
+  drop(backlog: Backlog): void {
+    const { tenant = '', endpoint, kind } = backlog.key;
+    const own = this.tenants.get(tenant);
+    backlog.stop();
+    if (!own?.byEndpoint.delete(endpoint)) return;
+    if (kind === 'origin') own.origins--;
+    this.refill(tenant, own);
+  }
+
+  /** One for each endpoint, since a URL may hold a secret. */
   standstills(): Standstill[] {
-    const all = [...this.byQueue.values()].flatMap((backlog) => backlog.standstill() ?? []);
-    return [...new Map(all.map((one) => [one.subject, one])).values()];
-  }
-
-  wake(queue: string): void {
-    this.ensure(queue).wake();
-  }
-
-  /** After a change in the health of a target, or of an origin and so of all its URLs. */
-  onHealth(name: string): void {
-    for (const queue of [name, ...(this.urlQueues.get(name) ?? [])]) this.get(queue)?.wake();
-  }
-
-  /** After the mirror has taken records in, which changed these queues. */
-  onRecords(records: readonly PendingRecord[], queues: Iterable<string>): void {
-    const cancels = records.some((record) => record.kind === 'mark' && record.progress.end === 'cancelled');
-    for (const queue of queues) {
-      if (cancels) this.ensure(queue).reconsider();
-      else this.wake(queue);
+    const { queries, clock } = this.deps;
+    const cause = 'its deliveries are due, and none is attempted';
+    const found = new Map<string, Standstill>();
+    const later = this.alarm.guarded(() => queries.nextLater(this.partition));
+    if (later && later.dueAt <= clock.now())
+      found.set(later.endpoint, { subject: later.endpoint, mark: later.dueAt, cause });
+    for (const { byEndpoint } of this.tenants.values()) {
+      for (const [subject, backlog] of byEndpoint)
+        if (backlog.isIdleInVain()) found.set(subject, { subject, mark: backlog.leased, cause });
     }
-    for (const record of records) {
-      if (record.kind === 'body') this.onParked(record);
-      else if (record.kind === 'mark' && record.progress.hurriedAt !== undefined) this.retryNow(record.deliveryKey);
-    }
-  }
-
-  /** Whether anything waits for a target, or for any URL of an origin. */
-  hasWaiting(name: string): boolean {
-    const at = { partition: this.partition, endpoint: endpointOf(name) };
-    return [name, ...(this.urlQueues.get(name) ?? [])].some((queue) => this.deps.queries.hasAny({ ...at, queue }));
-  }
-
-  hasOwnQueue(target: string, needsOne: boolean): boolean {
-    const hasRoom =
-      (this.urlQueues.get(endpointOf(target))?.size ?? 0) < (isTenantUrls(target) ? 2 : 1) * MAX_URL_QUEUES;
-    if (!this.byQueue.has(target) && !(needsOne && hasRoom)) return false;
-    this.wake(target);
-    return true;
-  }
-
-  /** While an origin holds anything back, all its deliveries go through its shared queue. */
-  readonly takesDirectly = (target: string): boolean =>
-    this.byQueue.has(target) && !this.deps.breakers.restrains(endpointOf(target), this.deps.clock.now());
-
-  drop(queue: string): void {
-    const endpoint = endpointOf(queue);
-    this.get(queue)?.stop();
-    this.byQueue.delete(queue);
-    const queues = this.urlQueues.get(endpoint);
-    if (queues?.delete(queue) && queues.size === 0) this.urlQueues.delete(endpoint);
+    return [...found.values()];
   }
 
   stop(): void {
-    for (const queue of this.byQueue.keys()) this.drop(queue);
+    this.alarm.stop();
+    for (const { byEndpoint } of this.tenants.values()) for (const backlog of byEndpoint.values()) backlog.stop();
+    this.tenants.clear();
   }
 
-  private onParked({ delivery, progress }: PendingRecord & { kind: 'body' }): void {
-    const { breakers } = this.deps;
-    const { key, endpoint, message } = delivery;
-    const shared = [endpoint, tenantUrlsOf(endpoint, message.tenant) ?? endpoint];
-    if (!isFirstRun(key)) for (const queue of [...shared, breakers.targetOf(delivery)]) this.get(queue)?.probes.hurry();
-    if (isSubscriptionId(endpoint) || progress.attempts > 0) return;
-    // A host that answers may be failing only the URLs that it has been asked for so far.
-    for (const queue of shared) {
-      const probes = this.get(queue)?.probes;
-      if (probes?.wasAnswered) probes.hurry();
+  private step(): void {
+    const { queries, mirror, clock } = this.deps;
+    const { partition } = this;
+    if (!this.canLease()) return this.alarm.set(BLOCKED_RECHECK_MS);
+    const comeDue = queries.comeDue(partition, clock.now(), ROWS_AT_ONCE);
+    if (comeDue.length > 0) this.onDue(mirror.review(comeDue));
+    this.scanSome();
+    this.walkSome();
+    this.endSome();
+    const next = queries.nextLater(partition);
+    if (next) this.alarm.set(next.dueAt - clock.now());
+  }
+
+  /** Finds what was due already when the partition was gained. */
+  private scanSome(): void {
+    const scan = this.toScan;
+    // A generator that has thrown is over, so a failure starts the scan again.
+    this.toScan = scan && this.deps.queries.dueTenants(this.partition);
+    for (let count = 0; scan && count < ROWS_AT_ONCE; count++) {
+      const next = scan.next();
+      if (next.done) return void (this.toScan = undefined);
+      const own = this.tenantOf(next.value);
+      own.rescan.ask();
+      this.refill(next.value, own);
+    }
+    this.toScan = scan;
+    if (scan) this.alarm.set();
+  }
+
+  /** The walks take turns, so that a long one delays no resume. */
+  private walkSome(): void {
+    const { queries, mirror } = this.deps;
+    const [[name, walk] = []] = this.walks;
+    if (name === undefined || !walk) return;
+    const moved = { ...walk };
+    const rows = queries.walk(this.partition, moved, ROWS_AT_ONCE);
+    this.onDue(mirror.review(rows));
+    this.walks.delete(name);
+    if (rows.length === ROWS_AT_ONCE) this.walks.set(name, moved);
+  }
+
+  private endSome(): void {
+    const { queries, registry, clock } = this.deps;
+    const { leases } = this;
+    if (!leases.hasRoomForEnding()) return;
+    for (const id of queries.ending(this.partition, leases.size + ROWS_AT_ONCE)) {
+      const row = leases.has(id) || !leases.hasRoomForEnding() ? undefined : queries.row(id);
+      if (!row) continue;
+      const { end, progress } = standingOf(registry, row, parseProgress(row.progress), clock.now());
+      const lease = end && leases.take(row, progress, 0);
+      if (!end) this.review(row);
+      else if (lease && end === 'disabled') leases.settle(lease, disabledResult(progress));
+      else if (lease) leases.settle(lease, end === 'settled' ? undefined : { status: 'cancelled', progress });
     }
   }
 
-  private retryNow(deliveryKey: string): void {
-    const found = this.deps.queries.locate(deliveryKey);
-    if (!found) return;
-    this.deps.breakers.throttles.lift(found.target);
-    const { probes } = this.ensure(found.queue);
-    probes.preferred = found.id;
-    probes.hurry();
+  private tenantOf(tenant: string): TenantBacklogs {
+    let own = this.tenants.get(tenant);
+    if (!own) {
+      const rescan = new Rescan((after) => this.deps.queries.dueEndpointAfter(this.partition, tenant, after));
+      this.tenants.set(tenant, (own = { byEndpoint: new Map(), origins: 0, rescan }));
+    }
+    return own;
   }
 
-  private ensure(queue: string): Backlog {
-    let backlog = this.byQueue.get(queue);
-    if (!backlog) {
-      const endpoint = endpointOf(queue);
-      backlog = new Backlog(this.deps, this, { partition: this.partition, endpoint, queue });
-      this.byQueue.set(queue, backlog);
-      if (isUrlTarget(queue))
-        this.urlQueues.set(endpoint, (this.urlQueues.get(endpoint) ?? new Set<string>()).add(queue));
-    }
+  private hasRoom({ origins }: TenantBacklogs): boolean {
+    return origins < MAX_ORIGINS + this.deps.registry.urls.size;
+  }
+
+  /** Nothing, when the tenant has too many. Subscriptions are in memory anyway, and do not count. */
+  private ensure(tenant: string, endpoint: string): Backlog | undefined {
+    const own = this.tenantOf(tenant);
+    const known = own.byEndpoint.get(endpoint);
+    if (known) return known;
+    const isOrigin = !isSubscriptionId(endpoint);
+    if (isOrigin && !this.hasRoom(own)) return void own.rescan.ask();
+    const backlog = new Backlog(this.deps, this, targetAt(endpoint, tenant || undefined));
+    own.byEndpoint.set(endpoint, backlog);
+    if (isOrigin) own.origins++;
+    // Some of its URLs may have been passed over for lack of room.
+    if (own.rescan.isPending) backlog.wake();
     return backlog;
+  }
+
+  private refill(tenant: string, own: TenantBacklogs): void {
+    while (own.rescan.isPending && this.hasRoom(own)) {
+      const endpoint = own.rescan.next();
+      if (endpoint !== undefined) this.ensure(tenant, endpoint)?.wake();
+    }
+    if (own.byEndpoint.size === 0) this.tenants.delete(tenant);
   }
 }

@@ -1,138 +1,135 @@
-import type { Batch, Claim, ClaimHandler, Follower } from '@hookstream/log';
-import {
-  decodePending,
-  isWaitingLetter,
-  MINUTE_MS,
-  RETENTION_MS,
-  sleep,
-  type Logger,
-  type PendingRecord,
-} from '@hookstream/model';
-import type { BacklogDeps } from './backlog.js';
+import type { Batch, Claim, Follower } from '@hookstream/log';
+import { decodePending, isWaitingLetter, partsOf, RETENTION_MS, sleep } from '@hookstream/model';
+import type { Logger, PendingRecord, SharedRecord } from '@hookstream/model';
+import type { MirrorCheckpoint } from '../mirror/mirror.js';
+import type { MirrorUpkeep } from '../mirror/upkeep.js';
+import type { BacklogDeps, Consumer } from './backlog.js';
 import { Backlogs } from './backlogs.js';
-import type { MirrorCheckpoint } from './pending-mirror.js';
-import { ScheduledAttempts, type ScheduledAttemptsDeps } from './scheduled-attempts.js';
+import { Leases } from './leases.js';
 import { WaitingLetters, type WaitingLettersDeps } from './waiting-letters.js';
 
-/** A cancel can come before the body that it is meant for. */
-const KEEP_ORPHANS_MS = MINUTE_MS;
-const ORPHANS_AT_ONCE = 20_000;
 const LOST_ENDPOINTS_NAMED = 100;
 
 export type OwnedPartitionDeps = BacklogDeps &
-  ScheduledAttemptsDeps &
-  WaitingLettersDeps & { follower: Follower; logger: Logger };
+  WaitingLettersDeps & { upkeep: MirrorUpkeep; consumer: Consumer; follower: Follower; logger: Logger };
 
-/** One partition of `pending` that this node owns: it keeps the mirror up, and a backlog for each endpoint in it. */
-export class OwnedPartition implements ClaimHandler {
+/** One partition of `pending` that this node owns. It keeps the mirror up, and lets nothing be leased until that is whole. */
+export class OwnedPartition {
   readonly backlogs: Backlogs;
-  private readonly attempts: ScheduledAttempts;
+  private readonly leases: Leases;
   private readonly letters: WaitingLetters;
-  private state: 'mirroring' | 'firing' | 'releasing' | 'gone' = 'mirroring';
-  private checkpoint: MirrorCheckpoint = { nextOffset: 0, currentAt: 0, topicId: null };
+  private state: 'mirroring' | 'sending' | 'releasing' | 'gone' = 'mirroring';
+  private checkpoint: MirrorCheckpoint = { nextOffset: 0, epoch: null, currentAt: 0, topicId: null };
   /** The end seen on gaining the partition. Before it, the mirror may hold deliveries that are long finished. */
   private endAtClaim = Infinity;
   private isAtEnd = false;
 
   constructor(
     private readonly deps: OwnedPartitionDeps,
-    private readonly claim: Claim,
+    readonly claim: Claim,
+    /** Its mirror has been found to hold what the log has lost. */
+    private readonly isCut = false,
   ) {
-    this.attempts = new ScheduledAttempts(deps, claim);
-    this.backlogs = new Backlogs(deps, claim.partition, this.attempts, () => this.canFire());
-    this.letters = new WaitingLetters(deps, claim, () => this.canFire());
+    const canLease = () => this.canLease();
+    this.leases = new Leases(deps, claim, (row) => this.state === 'sending' && this.backlogs.onFree(row));
+    this.backlogs = new Backlogs(deps, claim.partition, this.leases, deps.consumer, canLease);
+    this.letters = new WaitingLetters(deps, claim, canLease);
     deps.tasks.run(deps.tasks.keepTrying('open a partition of waiting deliveries', () => this.open(), this.isActive));
   }
 
-  readonly isActive = () => this.state === 'mirroring' || this.state === 'firing';
+  readonly isActive = () => this.state === 'mirroring' || this.state === 'sending';
 
-  onRecords(): void {
-    // The group only shares the partitions out. Records come from the mirror's checkpoint on, through `onBatch`.
+  get isMirrored(): boolean {
+    return this.state === 'sending';
   }
 
   async release(): Promise<void> {
     if (!this.isActive()) return;
     this.halt('releasing');
-    await this.attempts.handOver();
+    await this.leases.handOver();
   }
 
   abandon(): void {
     this.halt('gone');
-    this.attempts.abandon();
+    this.leases.abandon();
   }
 
-  canFire(): boolean {
-    return this.state === 'firing' && this.claim.isHeld() && !this.deps.outcomes.isBehind() && !this.attempts.isFull();
+  canLease(): boolean {
+    return this.isMirrored && this.claim.isHeld() && !this.deps.outcomes.isBehind() && !this.leases.isFull();
   }
 
-  /** What keeps it from firing, if anything does. The text changes whenever the mirror moves on. */
+  /** What keeps it from sending, if anything does. The text changes whenever the mirror moves on. */
   obstacle(): string | undefined {
     if (this.state === 'mirroring') return `its mirror stays at offset ${this.checkpoint.nextOffset}`;
-    if (this.state !== 'firing') return undefined;
-    return this.attempts.isStalled() ? 'the log does not take its outcomes' : undefined;
+    return this.isMirrored && this.leases.isStalled() ? 'its outcomes are not written and read back' : undefined;
   }
 
   /** When it throws, the batch comes again. */
   async onBatch(batch: Batch): Promise<void> {
     const { mirror, clock } = this.deps;
-    const records = await this.decode({ ...batch, records: batch.records.filter((one) => !isWaitingLetter(one)) });
-    await this.learnSubscriptions(records);
+    const records = await this.decode(batch);
+    const parts = records.flatMap(partsOf);
+    await this.learnSubscriptions(parts);
     if (!this.isActive()) return;
     this.isAtEnd = batch.nextOffset >= batch.endOffset;
-    const checkpoint = {
-      ...this.checkpoint,
-      nextOffset: batch.nextOffset,
-      currentAt: this.isAtEnd ? clock.now() : this.checkpoint.currentAt,
-    };
+    const currentAt = this.isAtEnd ? clock.now() : this.checkpoint.currentAt;
+    const checkpoint = { ...this.checkpoint, nextOffset: batch.nextOffset, epoch: batch.nextEpoch ?? null, currentAt };
     this.letters.apply(batch.records.filter(isWaitingLetter));
-    const queues = mirror.apply(this.claim.partition, records, checkpoint, clock.now(), this.backlogs.takesDirectly);
+    const due = mirror.apply(this.claim.partition, records, checkpoint);
     this.checkpoint = checkpoint;
     // Only so that the broker's own tools show no lag.
     this.claim.commit(checkpoint.nextOffset);
-    if (this.state === 'mirroring') return this.fireOnceMirrored();
-    this.backlogs.onRecords(records, queues);
+    if (this.state === 'mirroring') return this.sendOnceMirrored();
+    this.backlogs.onDue(due);
+    this.leases.onMirrored(checkpoint.nextOffset);
+    for (const part of parts) this.backlogs.onRecord(part);
   }
 
-  /** Removes marks that have no body, and notes that a quiet mirror is still current. */
+  /** Removes the records that no delivery needs, and notes that a quiet mirror is still current. */
   tidy(): void {
-    const { mirror, outcomes, tasks, clock } = this.deps;
+    const { mirror, upkeep, outcomes, tasks, clock } = this.deps;
     const { partition } = this.claim;
-    if (!this.canFire() || !this.isAtEnd) return;
+    if (!this.canLease() || !this.isAtEnd) return;
     this.checkpoint = { ...this.checkpoint, currentAt: clock.now() };
-    mirror.apply(partition, [], this.checkpoint, clock.now());
-    const orphans = mirror.orphans(partition, clock.now(), KEEP_ORPHANS_MS, ORPHANS_AT_ONCE);
-    tasks.run(outcomes.removeKeys(partition, orphans));
+    mirror.apply(partition, [], this.checkpoint);
+    tasks.run(outcomes.removeKeys(partition, upkeep.leftovers(partition, clock.now())));
   }
 
   private async open(): Promise<void> {
-    const { log, registry, mirror, follower, clock } = this.deps;
+    const { log, registry, mirror, upkeep, follower, clock } = this.deps;
     const { topic, partition, topicId = null } = this.claim;
     const at = { topic, partition };
+    const saved = mirror.checkpoint(partition);
+    const position = saved &&
+      saved.nextOffset > 0 && { ...at, offset: saved.nextOffset, epoch: saved.epoch ?? undefined };
+    const cutAt = position ? await log.findCut(position) : undefined;
     const [start, end] = await Promise.all([log.startOffset(at), log.endOffset(at), registry.catchUp()]);
     if (!this.isActive()) return;
-    const isLost = this.claim.isOfNewTopic === true || isOfOtherTopic(mirror.checkpoint(partition), topicId, end);
-    if (isLost) this.logLoss();
-    const saved = mirror.checkpoint(partition);
+    // A topic that was made again while this node was away may already have grown past the checkpoint.
+    const isOtherTopic =
+      this.claim.isOfNewTopic === true || (saved?.topicId ?? topicId) !== (topicId ?? saved?.topicId ?? null);
+    if (isOtherTopic || cutAt === 0) this.logLoss();
+    const isWhole = !isOtherTopic && !this.isCut && cutAt === undefined;
     // A mirror that may have missed a tombstone would revive a finished delivery.
     const isRecent = saved && clock.now() - saved.currentAt < RETENTION_MS.tombstones / 2;
-    if (isRecent && saved.nextOffset >= start && !isLost) this.checkpoint = { ...saved, topicId };
+    if (isRecent && saved.nextOffset >= start && isWhole) this.checkpoint = { ...saved, topicId };
     else {
-      while (mirror.wipeSome(partition)) {
+      while (upkeep.wipeSome(partition)) {
         await sleep(clock, 0);
         if (!this.isActive()) return;
       }
-      this.checkpoint = { nextOffset: start, currentAt: clock.now(), topicId };
+      if (!isWhole) mirror.forgetEnded();
+      this.checkpoint = { nextOffset: start, epoch: null, currentAt: clock.now(), topicId };
     }
-    mirror.putAllBack(partition);
     this.endAtClaim = end;
-    this.fireOnceMirrored();
-    follower.add({ ...at, offset: this.checkpoint.nextOffset });
+    this.sendOnceMirrored();
+    follower.add({ ...at, offset: this.checkpoint.nextOffset, epoch: this.checkpoint.epoch ?? undefined });
   }
 
   /** The mirror is the last to know what the topic held. */
   private logLoss(): void {
     const { topic, partition } = this.claim;
-    const lost = this.deps.mirror.waitingByEndpoint(partition);
+    const lost = this.deps.upkeep.waitingByEndpoint(partition);
     if (lost.length === 0) return;
     const deliveries = lost.reduce((sum, { count }) => sum + count, 0);
     const endpoints = Object.fromEntries(lost.slice(0, LOST_ENDPOINTS_NAMED).map((one) => [one.endpoint, one.count]));
@@ -142,19 +139,21 @@ export class OwnedPartition implements ClaimHandler {
     );
   }
 
-  private fireOnceMirrored(): void {
+  private sendOnceMirrored(): void {
     if (this.checkpoint.nextOffset < this.endAtClaim) return;
-    for (const queue of this.deps.mirror.queues(this.claim.partition)) this.backlogs.wake(queue);
-    this.state = 'firing';
+    this.state = 'sending';
+    this.backlogs.start();
     this.letters.wake();
   }
 
-  private async decode(batch: Batch): Promise<PendingRecord[]> {
-    const records: PendingRecord[] = [];
+  private async decode(batch: Batch): Promise<(PendingRecord | SharedRecord)[]> {
+    const records = [];
     for (const record of batch.records) {
+      if (isWaitingLetter(record)) continue;
       const decoded = decodePending(record);
-      if (!('unreadable' in decoded)) records.push(decoded);
-      else await this.deps.outcomes.deadLetters.writeUnreadable(record, batch, decoded.unreadable);
+      if ('unreadable' in decoded)
+        await this.deps.outcomes.deadLetters.writeUnreadable(record, batch, decoded.unreadable);
+      else records.push(decoded);
     }
     return records;
   }
@@ -174,10 +173,4 @@ export class OwnedPartition implements ClaimHandler {
     this.letters.stop();
     this.backlogs.stop();
   }
-}
-
-/** A topic that was made again while this node was away may already have grown past the checkpoint. */
-function isOfOtherTopic(saved: MirrorCheckpoint | undefined, topicId: string | null, end: number): boolean {
-  if (!saved) return false;
-  return saved.nextOffset > end || (saved.topicId !== null && topicId !== null && saved.topicId !== topicId);
 }

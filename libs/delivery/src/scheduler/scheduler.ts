@@ -1,65 +1,64 @@
-import type { Batch, Follower, GroupMember } from '@hookstream/log';
-import { every, MINUTE_MS, sleep, type EndpointHealth, type Standstill, type Subscription } from '@hookstream/model';
-import { endpointOf } from '../lanes/targets.js';
-import { HealthKeeper } from './health-keeper.js';
-import { LostMirrors } from './lost-mirrors.js';
+import type { Batch, Claim, Follower, GroupMember } from '@hookstream/log';
+import { every, isSubscriptionId, MINUTE_MS, WRONG_CLOCK_MS } from '@hookstream/model';
+import type { EndpointHealth, EventType, Standstill, Subscription } from '@hookstream/model';
+import { LostMirrors } from '../mirror/lost-mirrors.js';
+import { targetAt, targetNamed } from '../queue-key.js';
+import type { Backlogs } from './backlogs.js';
 import { OwnedPartition, type OwnedPartitionDeps } from './owned-partition.js';
 
 const TIDY_EVERY_MS = MINUTE_MS;
 const LOOK_AT_BACKLOGS_EVERY_MS = 5000;
 const SHRINK_EVERY_MS = 50;
-const UNPAUSE_AT_ONCE = 1000;
 
 export type SchedulerDeps = Omit<OwnedPartitionDeps, 'follower'>;
 
 /**
- * Sends whatever waits in this node's share of `pending`: retries, and deliveries that are scheduled, ordered, paused or
- * limited. The topic is partitioned by endpoint, and its consumer group gives each partition one owner.
+ * Sends whatever waits in this node's share of `pending`: retries, and deliveries that are scheduled, paused, limited or
+ * behind others of their key. The topic is partitioned by endpoint, and its consumer group gives each partition one owner.
  *
- * Each `OwnedPartition` is `mirroring` until SQLite has caught up with the end that it saw on gaining the partition,
- * then `firing`, with a `Backlog` for each endpoint. A rebalance or a stop makes it `releasing`, which lets quick
- * attempts end and postpones slow ones for the next owner. A lost claim makes it `gone`. Records of `pending`, changes in
- * the registry and the backlogs' timers move it.
+ * Each `OwnedPartition` is `mirroring` until SQLite has caught up with the end that it saw on gaining the partition, and
+ * then `sending`. A rebalance or a stop makes it `releasing`, which lets quick attempts end and has the next owner wait
+ * for slow ones. A lost claim makes it `gone`. Records of `pending`, changes in the registry and timers move it.
  *
- * Only the owner starts a waiting delivery, so order, rate and concurrency hold across nodes with no lock. Nothing fires
- * from a mirror that is still catching up, and a delivery leaves `pending` only after the log has its outcome.
+ * Only the owner leases a waiting delivery, so order, rate and concurrency hold across nodes with no lock. A delivery
+ * leaves `pending` only after the log has its outcome.
  */
 export class Scheduler {
   private readonly owned = new Map<number, OwnedPartition>();
   private readonly lostMirrors: LostMirrors;
-  private readonly health: HealthKeeper;
   private readonly follower: Follower;
   private readonly member: GroupMember;
   private readonly stopWatching: (() => void)[];
   private backlogsSeen: { at: number; found: Standstill[] } = { at: -Infinity, found: [] };
+  /** By which the wall clock is seen to step. */
+  private clockOffsetMs: number;
   private stopped = false;
 
   constructor(private readonly deps: SchedulerDeps) {
-    const { log, registry, clock, mirror } = deps;
+    const { log, registry, clock } = deps;
     const topic = registry.topics.pending.name;
-    this.health = new HealthKeeper(deps, (endpoint) => this.ownerOf(endpoint));
-    const isAnyPaused = mirror.pausedGroups().length > 0;
+    this.clockOffsetMs = clock.now() - clock.elapsed();
     this.lostMirrors = new LostMirrors(deps, (partition) => this.stopped || !!this.owned.get(partition)?.isActive());
     this.follower = log.follow((batch) => this.onBatch(batch));
+    const onTenant = (id: string) => this.eachOwned((backlogs) => backlogs.reviewAll('tenant', id));
     this.stopWatching = [
       registry.subscriptions.watch((id, now, before) => before && this.onSubscription(id, now, before)),
       registry.endpoints.watch((name, now) => this.onHealth(name, now)),
       registry.urls.watch((name, now) => this.onHealth(name, now)),
-      registry.eventTypes.watch((_name, now, before) => before?.paused && !now?.paused && this.unpause()),
-      registry.tenants.watch((_id, now, before) => before?.paused && !now?.paused && this.unpause()),
+      registry.eventTypes.watch((_name, now, before) => {
+        if (before && rulesOf(now) !== rulesOf(before)) this.eachOwned((backlogs) => backlogs.reviewAll());
+      }),
+      registry.tenants.watch((id, now, before) => !now?.paused !== !before?.paused && onTenant(id)),
+      registry.tenants.endings.watch((id, now, before) => now?.deletedAt !== before?.deletedAt && onTenant(id)),
       every(clock, TIDY_EVERY_MS, () => this.tidy()),
     ];
-    if (isAnyPaused) this.unpause();
-    this.member = log.consume({
-      group: topic,
-      topic,
-      claimOnly: true,
-      open: (claim) => {
-        const partition = new OwnedPartition({ ...deps, follower: this.follower }, claim);
-        this.owned.set(claim.partition, partition);
-        return partition;
-      },
-    });
+    const open = (claim: Claim) => {
+      this.own(claim);
+      const ifOwn = () => [...this.owned.values()].find((partition) => partition.claim === claim);
+      // The group only shares the partitions out. Records come from each mirror's checkpoint on, through `onBatch`.
+      return { onRecords: () => undefined, release: async () => ifOwn()?.release(), abandon: () => ifOwn()?.abandon() };
+    };
+    this.member = log.consume({ group: topic, topic, claimOnly: true, open });
   }
 
   isJoined(): boolean {
@@ -69,12 +68,8 @@ export class Scheduler {
   standstills(): Standstill[] {
     const { name } = this.deps.registry.topics.pending;
     const now = this.deps.clock.elapsed();
-    if (now - this.backlogsSeen.at >= LOOK_AT_BACKLOGS_EVERY_MS) {
-      this.backlogsSeen = {
-        at: now,
-        found: [...this.owned.values()].flatMap(({ backlogs }) => backlogs.standstills()),
-      };
-    }
+    if (now - this.backlogsSeen.at >= LOOK_AT_BACKLOGS_EVERY_MS)
+      this.backlogsSeen = { at: now, found: this.eachOwned((backlogs) => backlogs.standstills()).flat() };
     const ofPartitions = [...this.owned].flatMap(([number, partition]) => {
       const cause = partition.obstacle();
       return cause === undefined ? [] : { subject: `${name}/${number}`, mark: cause, cause };
@@ -82,8 +77,9 @@ export class Scheduler {
     return [...ofPartitions, ...this.backlogsSeen.found];
   }
 
-  ownedPartitions(): number[] {
-    return [...this.owned].filter(([, partition]) => partition.isActive()).map(([number]) => number);
+  /** Whether this node's mirror of a partition is whole, and is kept up. */
+  isMirrored(partition: number): boolean {
+    return this.owned.get(partition)?.isMirrored === true;
   }
 
   async stop(): Promise<void> {
@@ -102,71 +98,87 @@ export class Scheduler {
     for (const stop of this.stopWatching) stop();
   }
 
+  private own(claim: Claim, isCut = false): void {
+    this.owned.get(claim.partition)?.abandon();
+    this.owned.set(claim.partition, new OwnedPartition({ ...this.deps, follower: this.follower }, claim, isCut));
+  }
+
   private async onBatch(batch: Batch): Promise<void> {
+    const partition = this.owned.get(batch.partition);
     try {
-      await this.owned.get(batch.partition)?.onBatch(batch);
+      // The mirror holds what the log has lost, so it is built again.
+      if (batch.cutAt !== undefined && partition?.isActive()) this.own(partition.claim, true);
+      else await partition?.onBatch(batch);
     } catch (error) {
       this.deps.tasks.note('mirror the waiting deliveries', error);
       throw error;
     }
   }
 
-  private ownerOf(endpoint: string): OwnedPartition | undefined {
+  private eachOwned<T>(work: (backlogs: Backlogs) => T): T[] {
+    return [...this.owned.values()].filter(({ isMirrored }) => isMirrored).map(({ backlogs }) => work(backlogs));
+  }
+
+  private backlogsOf(endpoint: string): Backlogs | undefined {
     const partition = this.owned.get(this.deps.outcomes.partitionOf(endpoint));
-    return partition?.isActive() ? partition : undefined;
+    return partition?.isMirrored ? partition.backlogs : undefined;
   }
 
   private onSubscription(id: string, now: Subscription | undefined, before: Subscription): void {
-    const owner = this.ownerOf(id);
+    const backlogs = this.backlogsOf(id);
+    if (!backlogs) return;
+    if (rulesOf(now) !== rulesOf(before)) backlogs.reviewAll('endpoint', id);
+    if (!now) return;
+    const target = targetAt(id, now.tenant);
     // The wait was asked for by a server that no longer matters, or an operator has overruled it.
-    const isResumed = now?.status === 'active' && before.status !== 'active';
-    const isFresh = now && (now.url !== before.url || now.retryRound !== before.retryRound || isResumed);
-    if (owner && isFresh) this.deps.breakers.throttles.lift(id, now.url !== before.url);
-    owner?.backlogs.get(id)?.probes.hurry();
-    owner?.backlogs.get(id)?.wake();
+    const isResumed = now.status === 'active' && before.status !== 'active';
+    if (now.url !== before.url || now.retryRound !== before.retryRound || isResumed)
+      this.deps.gates.lift(target, now.url !== before.url);
+    backlogs.hurry(target);
   }
 
   private onHealth(name: string, health: EndpointHealth | undefined): void {
-    const owner = this.ownerOf(endpointOf(name));
-    owner?.backlogs.onHealth(name);
-    if (owner && health?.closedByTest) this.health.announceTest(name);
-  }
-
-  /** In steps, so that a large backlog does not stop the process. */
-  private unpause(): void {
-    const { mirror, registry, tasks, clock } = this.deps;
-    const isWanted = () => !this.stopped;
-    const work = async () => {
-      for (const group of mirror.pausedGroups()) {
-        const isFree = () => isWanted() && !registry.isPaused(group);
-        for (let freed; isFree() && (freed = mirror.unpause(group, UNPAUSE_AT_ONCE)).length > 0;) {
-          for (const { partition, queue } of freed) this.owned.get(partition)?.backlogs.get(queue)?.wake();
-          await sleep(clock, 0);
-        }
-      }
-    };
-    tasks.run(tasks.keepTrying('resume paused deliveries', work, isWanted));
+    const { registry, gates } = this.deps;
+    const target = isSubscriptionId(name)
+      ? targetAt(name, registry.subscriptions.get(name)?.tenant)
+      : targetNamed(name);
+    const backlogs = this.backlogsOf(target.queue.endpoint);
+    backlogs?.reconsider(target);
+    if (backlogs && health?.closedByTest) gates.announceTest(name);
   }
 
   private tidy(): void {
-    const { tasks, clock } = this.deps;
+    const { tasks, clock, gates, queries } = this.deps;
+    const offsetMs = clock.now() - clock.elapsed();
+    if (this.clockOffsetMs - offsetMs > WRONG_CLOCK_MS) this.eachOwned((backlogs) => backlogs.reviewAll());
+    this.clockOffsetMs = offsetMs;
     this.shrink(clock.elapsed() + TIDY_EVERY_MS);
     try {
       this.lostMirrors.sweep();
       for (const partition of this.owned.values()) partition.tidy();
-      this.health.tidy();
+      gates.tidy((endpoint, target) => {
+        const backlogs = this.backlogsOf(endpoint);
+        if (!backlogs?.canLease()) return undefined;
+        return target ? queries.hasDue(backlogs.partition, target) : queries.hasAny(backlogs.partition, endpoint);
+      });
     } catch (error) {
       tasks.warn('tidy the waiting deliveries', error);
     }
   }
 
   private shrink(until: number): void {
-    const { mirror, tasks, clock } = this.deps;
+    const { upkeep, tasks, clock } = this.deps;
     try {
-      if (!this.stopped && clock.elapsed() < until && mirror.shrink())
+      if (!this.stopped && clock.elapsed() < until && upkeep.shrink())
         clock.after(SHRINK_EVERY_MS, () => this.shrink(until));
     } catch (error) {
       tasks.warn('shrink the index of waiting deliveries', error);
     }
   }
+}
+
+/** Changes when the standing of a subscription's or a type's deliveries may have. */
+function rulesOf(resource: Partial<Subscription & EventType> | undefined): string {
+  const { status, paused, tenant, internal, retry, retryRound } = resource ?? {};
+  return JSON.stringify([resource !== undefined, status, !paused, tenant, !internal, retry, retryRound]);
 }

@@ -3,7 +3,7 @@ import { decodeDeadLetter, messageOf, SECOND_MS, sleep } from '@hookstream/model
 import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import type { OutcomeWriter } from '../writers/outcome-writer.js';
-import type { LetterIndex, LetterPlace } from './letter-index.js';
+import type { LetterIndex, LetterPlace } from '../mirror/letter-index.js';
 
 const RETRY_MS = 2 * SECOND_MS;
 /** Each may hold megabytes. */

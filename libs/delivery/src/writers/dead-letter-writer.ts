@@ -45,7 +45,12 @@ export class DeadLetterWriter {
   /** Rejects when the letter's topic does not take it soon. */
   async tryTopic(letter: DeadLetter, payload: Buffer): Promise<void> {
     const topic = this.deps.registry.topics.deadLetters(letter.eventType);
-    await this.impatient.write(topic, [{ partition: 0, ...encodeDeadLetter(letter, payload) }]);
+    await this.impatient.write(
+      topic,
+      [{ partition: 0, ...encodeDeadLetter(letter, payload) }],
+      undefined,
+      letter.delivery?.message.tenant,
+    );
   }
 
   writeDelivery(delivery: Delivery, payload: Buffer, reason: DeadReason, progress: Progress): Promise<void> {
@@ -80,7 +85,12 @@ export class DeadLetterWriter {
     const { pending } = registry.topics;
     if (!(await this.isTaken(letter, payload))) {
       const waiting = encodeWaitingLetter(encodeDeadLetter(letter, payload));
-      await writer.write(pending, [{ partition: partitionOf(eventType, pending.partitions), ...waiting }]);
+      await writer.write(
+        pending,
+        [{ partition: partitionOf(eventType, pending.partitions), ...waiting }],
+        undefined,
+        letter.delivery?.message.tenant,
+      );
     }
     observer.deadLettered?.(letter);
     this.log(letter);

@@ -1,9 +1,7 @@
 import { Writer, type Position } from '@hookstream/log';
 import {
-  bodyKeyOf,
-  encodeBody,
+  encodeBodies,
   encodeNote,
-  encodeState,
   idSource,
   isFromWrongClock,
   orderScopeOf,
@@ -13,9 +11,10 @@ import {
   type Delivery,
   type Message,
   type OutgoingRecord,
+  type Parked,
   type Progress,
 } from '@hookstream/model';
-import type { DeliveryResult } from '../attempt/attempt-runner.js';
+import { LEASE_GRACE_MS, type DeliveryResult, type Lease } from '../attempt/lease.js';
 import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import { DeadLetterWriter } from './dead-letter-writer.js';
@@ -24,6 +23,8 @@ import { LatePayloads } from './late-payloads.js';
 
 /** What is sent but not recorded would be sent again after a crash, so sending stops when the log lags this much. */
 const MAX_LAG_MS = SECOND_MS;
+/** Time for a result to reach the delivery's owner. That takes two writes and a read, and a slow log is no dead node. */
+const REPORT_MS = 30 * SECOND_MS;
 const DELIVERIES_PER_ENTRY = 50;
 
 /** Everything that a worker writes. Each write is tried until the log has it, and only then resolves. */
@@ -67,16 +68,19 @@ export class OutcomeWriter {
     return all(written, this.recordRouted(message, stored, deliveries.slice(DELIVERIES_PER_ENTRY)));
   }
 
-  /** Journals a result, and dead-letters what is given up. A delivery that is still pending must be kept as well. */
-  record(delivery: Delivery, payload: Buffer, result: DeliveryResult): Promise<void> {
-    const { key, endpoint, message, sequence, subscriptionId } = delivery;
+  /**
+   * Journals a result, and dead-letters what is given up. A delivery that is still pending must be kept as well.
+   * `isUrgent`: the next of its ordering key waits for this.
+   */
+  record(delivery: Delivery, payload: Buffer, result: DeliveryResult, isUrgent = false): Promise<void> {
+    const { key, endpoint, message, subscriptionId } = delivery;
     const { status, attempt, progress } = result;
     const reason = result.status === 'dead' ? result.reason : undefined;
     const nextAttemptAt = status === 'pending' ? progress.dueAt : undefined;
     const { eventType } = message;
     const at = this.deps.clock.now();
     const entry = { kind: 'outcome' as const, key, endpoint, eventType, at, status, attempt, nextAttemptAt, reason };
-    const journaled = this.journal.add(entry, sequence !== undefined);
+    const journaled = this.journal.add(entry, isUrgent);
     if (status === 'delivered' && this.latePayloads.isLate(delivery)) {
       // The message is described again, so that history too keeps it for the usual time from now.
       const described = this.recordRouted(message, undefined, [delivery]);
@@ -91,55 +95,57 @@ export class OutcomeWriter {
     );
   }
 
-  /** Deliveries reach `pending` in the order in which they are parked. */
-  park(delivery: Delivery, payload: Buffer, progress: Progress): Promise<unknown> {
-    return this.toPending(
-      this.partitionOf(delivery.endpoint),
-      [encodeBody(delivery, payload, progress)],
-      chainOf(delivery),
-    );
+  /** Parks deliveries of one message that wait in one partition. A tenant's reach `pending` in the order of the calls. */
+  park(parked: readonly Parked[], payload: Buffer): Promise<unknown> {
+    const [first] = parked;
+    return first ? this.toPending(first.delivery, encodeBodies(parked, payload)) : Promise.resolve();
   }
 
   /** How anyone but the owner reports on a parked delivery. */
-  writeNote(delivery: Delivery, progress: Progress): Promise<unknown> {
-    const note = encodeNote(delivery.key, this.nextNonce(), progress);
-    return this.toPending(this.partitionOf(delivery.endpoint), [note], chainOf(delivery));
+  writeNote(delivery: Delivery, progress: Progress): Promise<number[]> {
+    return this.toPending(delivery, [encodeNote(delivery.key, this.nextNonce(), progress)]);
   }
 
-  /** Records the result of an attempt that outlasted its sender's hold on the delivery. */
+  /**
+   * For a lease that outlasts its holder's claim on the delivery. Returns the progress to write, by which the delivery
+   * falls due again only if no result comes. A slow transform can outlast a lease, so notes renew it until it is settled.
+   */
+  publish(lease: Lease): Progress {
+    const { log, registry, clock, tasks } = this.deps;
+    const now = clock.now();
+    if (lease.endsAt - now <= LEASE_GRACE_MS / 2) lease.endsAt = now + lease.ttlMs;
+    lease.stopRenewing = clock.after(lease.endsAt - LEASE_GRACE_MS / 4 - now, () =>
+      tasks.run(this.writeNote(lease.delivery, this.publish(lease))),
+    );
+    // The embedded log is in this process, and has no broker to wait for.
+    const dueAt = lease.endsAt + (log.shared ? REPORT_MS : 0) + registry.peers.leadMs();
+    return { ...lease.progress, dueAt, setAt: now };
+  }
+
+  /** Records the result of a lease that was published. */
   async reportLate(delivery: Delivery, payload: Buffer, result: DeliveryResult): Promise<void> {
-    const recorded = this.record(delivery, payload, result);
+    const recorded = this.record(delivery, payload, result, delivery.sequence !== undefined);
     if (result.status === 'pending') return all(recorded, this.writeNote(delivery, result.progress));
     await recorded;
     await this.writeNote(delivery, { ...result.progress, end: 'settled' });
   }
 
-  writeState(partition: number, { key }: Delivery, progress: Progress): Promise<unknown> {
-    return this.toPending(partition, [encodeState(key, progress)]);
-  }
-
-  /** The body goes first: marks without a body are harmless, and a body without its marks would start again. */
-  remove(partition: number, { key }: Delivery, markKeys: readonly string[]): Promise<unknown> {
-    return this.removeKeys(partition, [bodyKeyOf(key), ...markKeys]);
+  /** Resolves with the records' offsets. */
+  toPending({ endpoint, message }: Delivery, records: OutgoingRecord[]): Promise<number[]> {
+    const partition = this.partitionOf(endpoint);
+    // When `pending` refuses a body, its notes wait with it, and so do the later deliveries of its ordering key.
+    const chain = `${partition} ${orderScopeOf(message) ?? message.recordId}`;
+    const placed = records.map((record) => ({ partition, ...record }));
+    return this.writer.write(this.deps.registry.topics.pending, placed, chain, message.tenant);
   }
 
   removeKeys(partition: number, keys: readonly string[]): Promise<unknown> {
-    return this.toPending(
-      partition,
-      keys.map((key) => ({ key, value: null })),
-    );
+    const tombstones = keys.map((key) => ({ partition, key, value: null }));
+    return this.writer.write(this.deps.registry.topics.pending, tombstones);
   }
 
   partitionOf(endpoint: string): number {
     return partitionOf(endpoint, this.deps.registry.topics.pending.partitions);
-  }
-
-  private toPending(partition: number, records: OutgoingRecord[], chain?: string): Promise<unknown> {
-    return this.writer.write(
-      this.deps.registry.topics.pending,
-      records.map((record) => ({ partition, ...record })),
-      chain,
-    );
   }
 
   /** Not one that was edited after the attempt began: the 410 may be from a URL that it no longer has. */
@@ -162,11 +168,6 @@ export class OutcomeWriter {
     logger.warn({ subscriptionId: id }, `A subscriber ${why}; its subscription is disabled until resumed`);
     observer.subscriptionDisabled?.(subscription, cause);
   }
-}
-
-/** When `pending` refuses a body, its notes wait with it, and so do the later deliveries of its ordering key. */
-function chainOf({ key, endpoint, sequence, message }: Delivery): string {
-  return sequence ? `${endpoint}\n${orderScopeOf(message)}` : key;
 }
 
 async function all(...writes: unknown[]): Promise<void> {

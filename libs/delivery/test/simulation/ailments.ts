@@ -76,7 +76,7 @@ export function ailmentsOf(world: World, faults: Fault[]) {
 
     refusedRecord() {
       let body: string | undefined;
-      const isRefused = ({ key, value }: NewRecord) => value && key.endsWith('/body') && (body ??= key) === key;
+      const isRefused = ({ key, value }: NewRecord) => value && /\/(body|shared)$/.test(key) && (body ??= key) === key;
       return refusing(
         'a refused record',
         (topic, records) => topic === 'pending' && records.some(isRefused) && 'too_large',

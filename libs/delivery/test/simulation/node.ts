@@ -64,7 +64,7 @@ export class Node {
       ...parts,
       topic: world.topics.heartbeats,
       node,
-      load: () => ({ buffers: [], pushingBack: [] }),
+      load: () => ({ buffers: [], pushingBack: [], tenants: registry.tenantReports.collect(this.name) }),
     });
   }
 

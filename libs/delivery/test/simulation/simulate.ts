@@ -1,4 +1,4 @@
-import { MINUTE_MS, SECOND_MS } from '@hookstream/model';
+import { MINUTE_MS, SECOND_MS, SHARE_FROM_BYTES } from '@hookstream/model';
 import { ail } from './ailments.js';
 import type { Weather } from './broker.js';
 import { violations } from './checks.js';
@@ -21,6 +21,8 @@ export async function simulate(seed: number, weather?: Weather) {
     nodes: 1 + (seed % 3),
     heartbeats: isAiling,
     retry,
+    // Payloads that are large enough to be shared.
+    padding: seed % 7 < 3 ? SHARE_FROM_BYTES : 0,
     timeoutMs: 3000,
     endpointConcurrency: seed % 5 ? 64 : 2,
   });

@@ -35,7 +35,7 @@ export class Subscribers {
     const { url, messageId: id, webhookId, attempt, body, timeoutMs } = request;
     const at = this.time.now();
     const { host: to, pathname: path } = new URL(url);
-    const arrival: Arrival = { to, path, id, webhookId, attempt, body: body.toString(), at, endsAt: at };
+    const arrival: Arrival = { to, path, id, webhookId, attempt, body: body.toString().trimEnd(), at, endsAt: at };
     const answer = this.behaviours.get(arrival.to)?.(arrival) ?? { status: 200 };
     if (answer === 'refuse') {
       this.arrivals.push(arrival);

@@ -35,6 +35,8 @@ export class World {
   /** Nodes need them only to hand work over, and they make every virtual day slow. */
   hasHeartbeats = false;
   roles = ['worker'];
+  /** Spaces that are added to each payload, and that no record of an arrival or a letter shows. */
+  padding = 0;
   /** The times at which a node started while none was running. */
   readonly revivals: number[] = [];
   private writer: Writer;
@@ -65,11 +67,18 @@ export class World {
     nodes = 2,
     heartbeats = false,
     roles = ['worker'],
+    padding = 0,
     ...settings
-  }: Partial<DeliverySettings> & { seed?: number; nodes?: number; heartbeats?: boolean; roles?: string[] } = {}) {
+  }: Partial<DeliverySettings> & {
+    seed?: number;
+    nodes?: number;
+    heartbeats?: boolean;
+    roles?: string[];
+    padding?: number;
+  } = {}) {
     const world = new World(seed, settings);
     const { time } = world;
-    Object.assign(world, { hasHeartbeats: heartbeats, roles });
+    Object.assign(world, { hasHeartbeats: heartbeats, roles, padding });
     const log = world.connect('caller', new Process(time));
     world.writer = new Writer({ log, clock: time, logger: world.logger, deadlineMs: 5000 });
     world.registry = await time.finish(world.openRegistry(log, time));
@@ -126,7 +135,7 @@ export class World {
         contentType: 'text/plain',
         ...rest,
       };
-      const record = model.encodeEvent(message, Buffer.from(body));
+      const record = model.encodeEvent(message, Buffer.from(body + ' '.repeat(this.padding)));
       const topic = rest.orderingKey === undefined ? this.registry.eventTypes.topicOf(type) : this.topics.ordered;
       await this.writer.write(topic, [{ ...record, partition: model.partitionOf(record.key, topic.partitions) }]);
     });
@@ -146,7 +155,7 @@ export class World {
         const { letter, payload } = model.decodeDeadLetter(record) as { letter: model.DeadLetter; payload: Buffer };
         const waited = waiting.find(({ key }) => String(key) === `${letter.id}/letter`);
         const writtenAt = Math.min(record.timeMs, waited?.timeMs ?? Infinity);
-        return { ...letter, body: payload.toString(), writtenAt };
+        return { ...letter, body: payload.toString().trimEnd(), writtenAt };
       });
   }
 

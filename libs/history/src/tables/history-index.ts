@@ -5,6 +5,7 @@ import {
   decodeDeadLetter,
   decodeJournal,
   decodePending,
+  partsOf,
   decodeResolution,
   isWaitingLetter,
   type Logger,
@@ -154,7 +155,7 @@ function applyRecord(
     if (isWaitingLetter(record)) return undefined;
     const pending = decodePending(record);
     if ('unreadable' in pending) return pending;
-    waiting.add({ pending, partition, record });
+    for (const part of partsOf(pending)) waiting.add({ pending: part, partition, record });
     // A delivery may wait for longer than the journal remembers its message.
     if (pending.kind === 'body') messages.add(routedEntryOf(pending.delivery), record.timeMs);
   } else if (kind === 'late') writeLate(sql, record);

@@ -9,12 +9,15 @@ export class Shares {
 
   constructor(readonly limit: number) {}
 
+  fits(tenant: string | undefined, amount: number, limit = this.limit): boolean {
+    return this.heldBy(tenant) + amount <= limit - this.used;
+  }
+
   /** False, with nothing taken, when the amount does not fit. */
   take(tenant: string | undefined, amount: number, limit = this.limit): boolean {
-    const held = this.heldBy(tenant);
-    if (held + amount > limit - this.used) return false;
+    if (!this.fits(tenant, amount, limit)) return false;
     this.used += amount;
-    if (tenant !== undefined) this.held.set(tenant, held + amount);
+    if (tenant !== undefined) this.held.set(tenant, this.heldBy(tenant) + amount);
     return true;
   }
 

@@ -9,6 +9,7 @@ export type StoredKind =
   | 'message'
   | 'late'
   | 'parked'
+  | 'shared'
   | 'progress'
   | 'journal'
   | 'dead-letter'

@@ -1,8 +1,8 @@
 import { LogError, readUntil, type Log, type LogRecord } from '@hookstream/log';
 import {
+  bodiesIn,
   decodeDeadLetter,
   decodeEvent,
-  decodePending,
   decodeResolution,
   isWaitingLetter,
   sealedOfLetter,
@@ -65,8 +65,7 @@ export async function countSealed(
 
 function sealedInPending(record: LogRecord): string | undefined {
   if (isWaitingLetter(record)) return sealedInLetter(record);
-  const pending = decodePending(record);
-  return 'delivery' in pending ? pending.delivery.message.sealed : undefined;
+  return bodiesIn(record)[0]?.delivery.message.sealed;
 }
 
 function sealedInLetter(record: LogRecord): string | undefined {

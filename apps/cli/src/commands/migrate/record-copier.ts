@@ -3,8 +3,8 @@ import {
   decodeDeadLetter,
   decodeEvent,
   decodeLate,
-  decodePending,
-  encodeBody,
+  bodiesIn,
+  encodeBodies,
   encodeDeadLetter,
   encodeEvent,
   encodeLate,
@@ -43,9 +43,11 @@ export class RecordCopier {
       const late = decodeLate(record);
       if ('message' in late && late.message.sealed) return encodeLate({ ...late, message: this.message(late.message) });
     } else if (kind === 'pending') {
-      const body = decodePending(record);
-      if ('delivery' in body && body.delivery.message.sealed) {
-        return encodeBody(this.delivery(body.delivery), body.payload, body.progress);
+      const bodies = bodiesIn(record);
+      const [first] = bodies;
+      if (first?.delivery.message.sealed) {
+        const parked = bodies.map(({ delivery, progress }) => ({ delivery: this.delivery(delivery), progress }));
+        return encodeBodies(parked, first.payload)[0];
       }
     } else if (kind === 'dead letters') {
       const dead = decodeDeadLetter(record);

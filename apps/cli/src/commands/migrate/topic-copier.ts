@@ -1,6 +1,6 @@
 import { LogError, readUntil } from '@hookstream/log';
 import type { Log, LogRecord, NewRecord, Position, TopicSpec, Writer } from '@hookstream/log';
-import { decodeEvent, decodePending, MINUTE_MS, StartError, systemClock, within } from '@hookstream/model';
+import { bodiesIn, decodeEvent, MINUTE_MS, StartError, systemClock, within } from '@hookstream/model';
 import type { RecordCopier, TopicKind } from './record-copier.js';
 
 const COMMIT_MS = 2 * MINUTE_MS;
@@ -50,7 +50,7 @@ export class TopicCopier {
       const until = commits ? (commits.get(partition) ?? 0) : end;
       for await (const batch of batchesOf(from, { topic: this.source.name, partition, offset: 0 }, until)) {
         const records = live ? batch.filter(({ offset }) => live.has(offset)) : batch;
-        count += live ? records.filter((record) => 'delivery' in decodePending(record)).length : records.length;
+        count += live ? records.flatMap(bodiesIn).length : records.length;
         await this.write(records.map((record) => this.deps.recordCopier.of(this.kind, record, partition)));
       }
       if (commits?.get(partition)) ends.set(partition, await to.endOffset({ topic: this.spec.name, partition }));

@@ -51,7 +51,7 @@ async function noteSuccess({ registry, clock }: SubscriptionStore, id: string): 
       recoveredAt: clock.now(),
       closedByTest: true,
     };
-    return { ...health, ...closed, failingSince: undefined };
+    return { ...health, ...closed, failingSince: undefined, outage: undefined };
   });
 }
 

@@ -1,33 +1,37 @@
 import { within, type NodeLoad } from '@hookstream/model';
-import { AttemptRunner } from './attempt/attempt-runner.js';
+import { Judge } from './attempt/judge.js';
+import { Push } from './attempt/push.js';
 import { BackgroundTasks } from './background-tasks.js';
+import { Deadlines } from './deadline.js';
 import type { DeliveryIndex } from './delivery-index.js';
 import type { WorkerDeps } from './deps.js';
 import { ConsumerGroups } from './dispatcher/consumer-groups.js';
 import { MAX_FETCHED_BYTES } from './dispatcher/fetch-buffer.js';
 import { Router } from './dispatcher/router.js';
+import { WaitingKeys } from './dispatcher/waiting-keys.js';
+import { Gates } from './gate/gates.js';
 import type { Symptoms } from './health/diagnosis.js';
 import { Failures } from './health/failures.js';
 import { MAX_IN_FLIGHT } from './lanes/admission.js';
-import { CircuitBreakers } from './lanes/circuit-breakers.js';
 import { Lanes, MAX_QUEUED } from './lanes/lanes.js';
+import { LetterIndex } from './mirror/letter-index.js';
+import { Mirror } from './mirror/mirror.js';
+import { MirrorQueries } from './mirror/queries.js';
+import { MirrorUpkeep } from './mirror/upkeep.js';
 import { Repeats } from './repeats/repeats.js';
-import { LetterIndex } from './scheduler/letter-index.js';
-import { MirrorQueries } from './scheduler/mirror-queries.js';
-import { PendingMirror } from './scheduler/pending-mirror.js';
+import { PushConsumer } from './scheduler/push-consumer.js';
 import { Scheduler } from './scheduler/scheduler.js';
-import { VoidSweeper } from './tenants/void-sweeper.js';
-import { WaitingLimits } from './tenants/waiting-limits.js';
+import { WaitingLimits } from './scheduler/waiting-limits.js';
 import { OutcomeWriter } from './writers/outcome-writer.js';
 
 const BUSY_FROM = 0.85;
 
-export interface ShiftOptions extends Omit<WorkerDeps, 'observer'>, Partial<Pick<WorkerDeps, 'observer'>> {
+export interface PipelineOptions extends Omit<WorkerDeps, 'observer'>, Partial<Pick<WorkerDeps, 'observer'>> {
   /** Replaces the measurement of the event loop, which a simulation cannot repeat. */
   watchLoad?: () => () => boolean;
 }
 
-export interface Shift {
+export interface Pipeline {
   readonly index: DeliveryIndex;
   isJoined(): boolean;
   load(): NodeLoad;
@@ -38,33 +42,37 @@ export interface Shift {
   stop(drainMs: number): Promise<boolean>;
 }
 
-/** One spell of a worker in its groups: a dispatcher for each event type and the scheduler, sharing one set of lanes. */
-export function startShift(
-  { watchLoad = watchEventLoop, observer = {}, ...rest }: ShiftOptions,
+/** A worker's running parts: a dispatcher for each event type, and the scheduler. They share the lanes and the gates. */
+export function startPipeline(
+  { watchLoad = watchEventLoop, observer = {}, ...rest }: PipelineOptions,
   index: DeliveryIndex,
-): Shift {
+): Pipeline {
   const { registry, clock, logger, settings } = rest;
   const { db } = index;
   const failures = new Failures(clock);
   const tasks = new BackgroundTasks(clock, logger, failures.note);
   const base = { ...rest, observer, tasks };
-  const breakers = new CircuitBreakers(base);
+  const gates = new Gates(base);
+  const deadlines = new Deadlines({ ...base, gates });
   const outcomes = new OutcomeWriter(base);
   const capOf = (endpoint: string) =>
     registry.subscriptions.get(endpoint)?.maxConcurrency ?? settings.endpointConcurrency;
   const lanes = new Lanes({ clock, capOf, watchLoad });
-  const deps = { ...base, breakers, outcomes, lanes, runner: new AttemptRunner({ ...base, breakers }) };
+  const judge = new Judge({ ...base, gates, deadlines });
+  const deps = { ...base, gates, deadlines, outcomes, lanes, judge, push: new Push(base) };
   const fetched = { bytes: 0 };
   const tables = {
-    mirror: new PendingMirror(db, breakers.targetOf),
+    mirror: new Mirror(db, deps),
     queries: new MirrorQueries(db),
+    upkeep: new MirrorUpkeep(db),
     letters: new LetterIndex(db),
   };
-  const scheduler = new Scheduler({ ...deps, ...tables });
-  const owning = { ...deps, ownedPartitions: () => scheduler.ownedPartitions() };
-  const [waitingLimits, voidSweeper] = [new WaitingLimits(owning, db), new VoidSweeper(owning, db)];
+  const waitingKeys = new WaitingKeys(base, db);
+  const waitingLimits = new WaitingLimits({ ...base, isMirrored: (partition) => scheduler.isMirrored(partition) }, db);
+  const scheduler = new Scheduler({ ...deps, ...tables, consumer: new PushConsumer(deps) });
   const groups = new ConsumerGroups({
     ...deps,
+    waitingKeys,
     waitingLimits,
     router: new Router(base),
     repeats: new Repeats(base, db),
@@ -76,7 +84,7 @@ export function startShift(
 
   function letGo(): void {
     waitingLimits.stop();
-    voidSweeper.stop();
+    void waitingKeys.stop();
     groups.abandon();
     scheduler.abandon();
     index.close();
@@ -111,7 +119,7 @@ export function startShift(
       buffers: [
         { name: 'fetched', used: fetched.bytes, limit: MAX_FETCHED_BYTES.worker, unit: 'bytes' },
         { name: 'queued', used: lanes.queued.count, limit: MAX_QUEUED.count, unit: 'count' },
-        { name: 'in flight', used: lanes.inFlight.count, limit: MAX_IN_FLIGHT.count, unit: 'count' },
+        { name: 'in flight', used: lanes.admission.attempts.used, limit: MAX_IN_FLIGHT.count, unit: 'count' },
         { name: 'unwritten', used: outcomes.writer.bytes, limit: outcomes.writer.maxBytes, unit: 'bytes' },
       ],
       pushingBack: [

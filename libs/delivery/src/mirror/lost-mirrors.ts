@@ -1,6 +1,6 @@
 import { MINUTE_MS, sleep, type Clock } from '@hookstream/model';
 import type { BackgroundTasks } from '../background-tasks.js';
-import type { PendingMirror } from './pending-mirror.js';
+import type { MirrorUpkeep } from './upkeep.js';
 
 /** A partition often comes back soon, as when the nodes restart in turn. */
 const KEEP_MS = 5 * MINUTE_MS;
@@ -12,14 +12,14 @@ export class LostMirrors {
   private isWiping = false;
 
   constructor(
-    private readonly deps: { mirror: PendingMirror; tasks: BackgroundTasks; clock: Clock },
+    private readonly deps: { upkeep: MirrorUpkeep; tasks: BackgroundTasks; clock: Clock },
     private readonly mustKeep: (partition: number) => boolean,
   ) {}
 
   sweep(): void {
-    const { mirror, tasks, clock } = this.deps;
+    const { upkeep, tasks, clock } = this.deps;
     const now = clock.elapsed();
-    const lost = mirror.partitions().filter((partition) => !this.mustKeep(partition));
+    const lost = upkeep.partitions().filter((partition) => !this.mustKeep(partition));
     this.lostAt = new Map(lost.map((partition) => [partition, this.lostAt.get(partition) ?? now]));
     if (this.isWiping) return;
     this.isWiping = true;
@@ -29,9 +29,9 @@ export class LostMirrors {
   }
 
   private async wipe(partitions: number[]): Promise<void> {
-    const { mirror, clock } = this.deps;
+    const { upkeep, clock } = this.deps;
     for (const partition of partitions) {
-      while (!this.mustKeep(partition) && mirror.wipeSome(partition)) await sleep(clock, STEP_EVERY_MS);
+      while (!this.mustKeep(partition) && upkeep.wipeSome(partition)) await sleep(clock, STEP_EVERY_MS);
     }
   }
 }

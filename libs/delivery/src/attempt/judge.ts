@@ -1,0 +1,83 @@
+import { isAlertType, type Attempt, type Outcome, type Progress } from '@hookstream/model';
+import type { Deadlines } from '../deadline.js';
+import type { WorkerDeps } from '../deps.js';
+import type { Gates } from '../gate/gates.js';
+import { FailingSubscriptions } from './failing-subscriptions.js';
+import type { DeliveryResult, Lease, Report } from './lease.js';
+import { decideRetry } from './retry-decision.js';
+
+/** As much of a retry span as the jitter may add may also pass untried, and not interrupt an outage. */
+const GRACE = 0.2;
+
+/** Turns what a lease's holder reports into what becomes of the delivery, and tells the target's gates. */
+export class Judge {
+  private readonly failing: FailingSubscriptions;
+
+  constructor(private readonly deps: WorkerDeps & { gates: Gates; deadlines: Deadlines }) {
+    this.failing = new FailingSubscriptions(deps, deps.gates.endpoints);
+  }
+
+  resultOf(lease: Lease, report: Report): DeliveryResult {
+    lease.stopRenewing?.();
+    if ('status' in report) return report;
+    const { registry, clock, gates, deadlines, observer, logger } = this.deps;
+    const { delivery, progress, target, oldestDueAt } = lease;
+    const { outcome, at, retryRound } = report;
+    const { id, eventType, acceptedAt } = delivery.message;
+    const subscription = registry.subscriptions.get(delivery.endpoint);
+    const attempt = attemptOf(outcome, progress.attempts + 1, at);
+    const isFailure = attempt.error !== undefined;
+    const policy = deadlines.policyOf(delivery.endpoint, eventType);
+    const spanMs = isFailure ? deadlines.spanOf(policy) : 0;
+
+    // An alert's failures open no breaker, which would raise another alert.
+    const tried = {
+      outcome,
+      startedAt: at,
+      dueAt: oldestDueAt,
+      graceMs: GRACE * spanMs,
+      counts: !isAlertType(eventType),
+    };
+    // What a subscription answered before it was moved or told to retry holds nothing back.
+    const isExcused = subscription?.retryRound === retryRound && gates.record(target, tried);
+    const excused = isExcused ? (progress.excused ?? 0) + 1 : progress.excused;
+    // A wait is charged when it is set, and "retry now" may have cut it short.
+    const spentMs = isFailure
+      ? Math.max(0, Math.min(deadlines.spentMs({ target, eventType, progress }, at), at - acceptedAt))
+      : 0;
+    const history = { attempts: attempt.number, excused, isExcused, isOverdue: spentMs >= spanMs };
+    const decision = decideRetry(outcome, history, policy, clock.random());
+    observer.attempted?.(delivery, attempt, decision.status);
+
+    const { statusCode: lastStatus, error: lastError } = attempt;
+    const after: Progress = { attempts: attempt.number, dueAt: at, lastStatus, lastError };
+    const counts = !isExcused && !(outcome.kind === 'failed' && outcome.cause === 'local');
+    const disables = counts && subscription && this.failing.record(subscription, !isFailure);
+    if (decision.status === 'delivered') return { status: 'delivered', attempt, progress: after };
+    logger.debug(
+      { id, eventType, endpoint: delivery.endpoint, attempt: attempt.number, cause: lastError },
+      'An attempt failed',
+    );
+    if (decision.status === 'dead') return { ...decision, attempt, progress: { ...after, spentMs }, disables };
+    const now = clock.now();
+    const next = { dueAt: now + decision.waitMs, setAt: now, excused, round: retryRound };
+    return {
+      status: 'pending',
+      attempt,
+      progress: { ...after, ...next, spentMs: spentMs + decision.costMs },
+      disables,
+    };
+  }
+}
+
+function attemptOf(outcome: Outcome, number: number, at: number): Attempt {
+  const durationMs = Math.round(outcome.durationMs);
+  if (outcome.kind === 'failed') return { number, at, durationMs, error: outcome.error };
+  const { statusCode, response, location } = outcome;
+  const attempt: Attempt = { number, at, durationMs, statusCode };
+  if (response !== '') attempt.response = response;
+  if (statusCode >= 300) {
+    attempt.error = `HTTP ${statusCode}${location === undefined ? '' : `: the redirect to ${location} is not followed`}`;
+  }
+  return attempt;
+}

@@ -1,0 +1,43 @@
+import {
+  SECOND_MS,
+  type Attempt,
+  type DeadReason,
+  type Delivery,
+  type Outcome,
+  type Progress,
+} from '@hookstream/model';
+import type { Target } from '../queue-key.js';
+
+/** The right to try one delivery, until it is settled with a `Report`. */
+export interface Lease {
+  readonly delivery: Delivery;
+  readonly payload: Buffer;
+  readonly progress: Progress;
+  readonly target: Target;
+  /** Since when the longest waiting delivery of its target had been due. */
+  readonly oldestDueAt: number;
+  /** How long its holder needs, and when that is over. */
+  readonly ttlMs: number;
+  endsAt: number;
+  /** Set once the lease is in the log, where it is renewed until this is called. */
+  stopRenewing?: (() => void) | undefined;
+}
+
+/** Where a delivery stands after a lease, which may or may not have made an attempt. */
+export type DeliveryResult = {
+  progress: Progress;
+  attempt?: Attempt;
+  /** The subscription has failed for its `disableAfterMs`. */
+  disables?: boolean;
+} & ({ status: 'pending' | 'delivered' | 'cancelled' | 'filtered' } | { status: 'dead'; reason: DeadReason });
+
+/** What a lease's holder has to tell: how its attempt went, or why it made none. */
+export type Report = DeliveryResult | { outcome: Outcome; at: number; retryRound: number | undefined };
+
+/** Time for an attempt to end after its time-out. */
+export const LEASE_GRACE_MS = SECOND_MS;
+
+/** A delivery given up with no attempt. Without `error`, the last attempt's stays. */
+export function deadResult(reason: DeadReason, progress: Progress, error?: string): DeliveryResult {
+  return { status: 'dead', reason, progress: { ...progress, lastError: error ?? progress.lastError } };
+}

@@ -1,0 +1,21 @@
+import { isSubscriptionId, type Message, type Progress } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { deadResult, type DeliveryResult } from './lease.js';
+
+type Sent = Pick<Message, 'tenant' | 'eventType' | 'acceptedAt'>;
+
+/** Whether a delivery must be cancelled: its subscription or tenant was deleted, or may no longer have its message. */
+export function isVoid(registry: Registry, endpoint: string, message: Sent): boolean {
+  if (!isSubscriptionId(endpoint)) return registry.tenants.hasOutlived(message);
+  const subscription = registry.subscriptions.get(endpoint);
+  return !subscription || !registry.mayReceive(subscription, message);
+}
+
+/** By its subscription, its tenant or its event type. */
+export function isPaused(registry: Registry, endpoint: string, message: Sent): boolean {
+  return registry.isPaused(message) || registry.subscriptions.get(endpoint)?.status === 'paused';
+}
+
+export function disabledResult(progress: Progress): DeliveryResult {
+  return deadResult('disabled', progress, progress.lastError ?? 'The subscription is disabled');
+}

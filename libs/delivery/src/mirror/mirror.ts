@@ -1,0 +1,220 @@
+import { transactionsOf, type IndexFile } from '@hookstream/log';
+import { foldProgress, orderScopeOf } from '@hookstream/model';
+import type { Delivery, PendingBody, PendingRecord, Progress, SharedRecord } from '@hookstream/model';
+import type { Deadlines } from '../deadline.js';
+import type { WorkerDeps } from '../deps.js';
+import { targetOf } from '../queue-key.js';
+import { RecentlyEnded } from './recently-ended.js';
+import { checksumOf, ROW, State, type Row } from './schema.js';
+import { parseProgress, standingOf, type Facts } from './standing.js';
+
+export interface MirrorCheckpoint {
+  nextOffset: number;
+  epoch: number | null;
+  /** When the mirror was last known to have every tombstone. */
+  currentAt: number;
+  /** The topic that the offset counts in, on a log that can tell. */
+  topicId: string | null;
+}
+
+export type DuePlace = Pick<Row, 'endpoint' | 'tenant' | 'url'>;
+
+/** Sorts as text in the order of acceptance. Offsets start again on another log, and after one has lost its end. */
+function sequenceOf({ epoch, leaderEpoch = 0, offset }: NonNullable<Delivery['sequence']>): string {
+  return [epoch, leaderEpoch, offset].map((part) => part.toString(36).padStart(11, '0')).join('');
+}
+
+/**
+ * Folds the records of `pending` into SQLite, and keeps each row's `State` up. Each change returns the places at which
+ * deliveries are due. Of those that share an endpoint and an ordering key, all but the first are `behind`.
+ */
+export class Mirror {
+  private readonly atomically;
+  private readonly sql;
+  private ended = new RecentlyEnded();
+  private due: DuePlace[] = [];
+
+  constructor(
+    db: IndexFile,
+    private readonly deps: Pick<WorkerDeps, 'registry' | 'clock'> & { deadlines: Deadlines },
+  ) {
+    this.atomically = transactionsOf(db);
+    const changing = 'behind, state, due_at, deadline, attempts, progress';
+    this.sql = {
+      checkpoint: db.prepare<[number], MirrorCheckpoint>(
+        `SELECT next_offset AS nextOffset, epoch, current_at AS currentAt, topic_id AS topicId
+         FROM checkpoints WHERE partition = ?`,
+      ),
+      setCheckpoint: db.prepare('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)'),
+      byKey: db.prepare<[string], Row>(`SELECT ${ROW} FROM waiting WHERE key = ?`),
+      firstInOrder: db.prepare<[string, string], Row & { sequence: string }>(
+        `SELECT ${ROW}, sequence FROM waiting WHERE endpoint = ? AND scope = ? ORDER BY sequence, id LIMIT 1`,
+      ),
+      insert: db.prepare(
+        `INSERT INTO waiting (key, partition, endpoint, tenant, url, event_type, accepted_at, size, scope, sequence, ${changing})
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      ),
+      update: db.prepare(`UPDATE waiting SET (${changing}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`),
+      setDeadline: db.prepare('UPDATE waiting SET deadline = ? WHERE id = ?'),
+      remove: db.prepare('DELETE FROM waiting WHERE id = ?'),
+      insertBody: db.prepare('INSERT INTO bodies VALUES (?, ?, ?, ?, ?)'),
+      removeBody: db.prepare('DELETE FROM bodies WHERE id = ?'),
+      putMark: db.prepare('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)'),
+      removeMark: db.prepare('DELETE FROM marks WHERE delivery_key = ? AND record_key = ?'),
+      marks: db.prepare<[string], string>('SELECT progress FROM marks WHERE delivery_key = ?').pluck(),
+      setOrphaned: db.prepare('UPDATE marks SET orphaned_at = ? WHERE delivery_key = ?'),
+      putShared: db.prepare('INSERT OR IGNORE INTO shared VALUES (?, ?, ?)'),
+      removeShared: db.prepare('DELETE FROM shared WHERE key = ?'),
+      putSharer: db.prepare('INSERT OR IGNORE INTO sharers VALUES (?, ?)'),
+      removeSharers: db
+        .prepare<[string], string>('DELETE FROM sharers WHERE shared_key = ? RETURNING delivery_key')
+        .pluck(),
+      isSharer: db.prepare<[string], number>('SELECT 1 FROM sharers WHERE delivery_key = ?').pluck(),
+    };
+  }
+
+  checkpoint(partition: number): MirrorCheckpoint | undefined {
+    return this.sql.checkpoint.get(partition);
+  }
+
+  apply(
+    partition: number,
+    records: readonly (PendingRecord | SharedRecord)[],
+    checkpoint: MirrorCheckpoint,
+  ): DuePlace[] {
+    const { nextOffset, epoch, currentAt, topicId } = checkpoint;
+    return this.change(() => {
+      for (const record of records) this.applyOne(partition, record);
+      this.sql.setCheckpoint.run(partition, nextOffset, epoch, currentAt, topicId);
+    });
+  }
+
+  /** Brings rows up to date with the registry and the time. */
+  review(rows: readonly (Row & { deadline?: number })[]): DuePlace[] {
+    const { registry, clock, deadlines } = this.deps;
+    return this.change(() => {
+      for (const row of rows) {
+        const known = parseProgress(row.progress);
+        const { state, progress } = standingOf(registry, row, known, clock.now());
+        // A shorter retry schedule brings the deadline forward.
+        const isSooner =
+          state === State.Due &&
+          (row.deadline ?? 0) > known.dueAt + deadlines.leftMs(row.endpoint, row.eventType, known.spentMs);
+        if (state !== row.state || progress !== known || isSooner) this.update(row, progress);
+      }
+    });
+  }
+
+  moveDeadlines(moves: readonly { id: number; deadline: number }[]): void {
+    if (moves.length > 0)
+      this.atomically(() => moves.map(({ id, deadline }) => this.sql.setDeadline.run(deadline, id)));
+  }
+
+  /** After the log has lost its end, a delivery that was seen to end may be waiting again. */
+  forgetEnded(): void {
+    this.ended = new RecentlyEnded();
+  }
+
+  private change(work: () => void): DuePlace[] {
+    const due = (this.due = []);
+    this.atomically(work);
+    this.due = [];
+    return due;
+  }
+
+  private applyOne(partition: number, record: PendingRecord | SharedRecord): void {
+    const { sql } = this;
+    const { recordKey } = record;
+    switch (record.kind) {
+      case 'body':
+        return this.insert(partition, record, null);
+      case 'shared':
+        sql.putShared.run(recordKey, partition, record.payload);
+        for (const body of record.bodies) {
+          sql.putSharer.run(recordKey, body.deliveryKey);
+          this.insert(partition, body, recordKey);
+        }
+        return;
+      case 'mark': {
+        const { deliveryKey, progress } = record;
+        const row = sql.byKey.get(deliveryKey);
+        // Compaction can leave a mark ahead of its body, and a cancel can come first, so one with none is kept a while.
+        const orphanedAt = row || sql.isSharer.get(deliveryKey) ? null : this.deps.clock.now();
+        sql.putMark.run(deliveryKey, recordKey, partition, JSON.stringify(progress), orphanedAt);
+        return row && this.update(row, foldProgress(parseProgress(row.progress), progress));
+      }
+      case 'mark-removed':
+        return void sql.removeMark.run(record.deliveryKey, recordKey);
+      case 'body-removed':
+        return this.remove(record.deliveryKey);
+      case 'shared-removed':
+        sql.removeShared.run(recordKey);
+        for (const deliveryKey of sql.removeSharers.all(recordKey)) this.remove(deliveryKey);
+    }
+  }
+
+  private insert(
+    partition: number,
+    { delivery, payload, progress: given }: PendingBody,
+    sharedKey: string | null,
+  ): void {
+    const { sql } = this;
+    const { key, endpoint, message, sequence } = delivery;
+    const known = sql.byKey.get(key);
+    if (known) return this.update(known, foldProgress(parseProgress(known.progress), given));
+    const marks = sql.marks.all(key);
+    if (marks.length > 0) sql.setOrphaned.run(null, key);
+    const progress = marks
+      .map(parseProgress)
+      .reduce(foldProgress, this.ended.has(key) ? { ...given, end: 'settled' } : given);
+
+    const scope = (sequence && orderScopeOf(message)) ?? null;
+    const place = sequence ? sequenceOf(sequence) : null;
+    const first = scope === null ? undefined : sql.firstInOrder.get(endpoint, scope);
+    const behind = Number(first !== undefined && first.sequence <= (place ?? ''));
+    if (first && !behind) this.update({ ...first, behind: 1 }, parseProgress(first.progress));
+
+    const { tenant = '', eventType, acceptedAt } = message;
+    const facts = { endpoint, tenant, url: targetOf(delivery).url, eventType, acceptedAt, behind };
+    const fixed = [key, partition, endpoint, tenant, facts.url, eventType, acceptedAt, payload.length, scope, place];
+    const { lastInsertRowid: id } = sql.insert.run(...fixed, ...this.changingOf(facts, progress));
+    const json = JSON.stringify(delivery);
+    sql.insertBody.run(
+      id,
+      json,
+      checksumOf(json) ^ checksumOf(payload),
+      sharedKey,
+      sharedKey === null ? payload : null,
+    );
+  }
+
+  private update(row: Row, progress: Progress): void {
+    this.sql.update.run(...this.changingOf(row, progress), row.id);
+  }
+
+  private changingOf(facts: Facts & DuePlace, known: Progress) {
+    const { registry, clock, deadlines } = this.deps;
+    const { state, progress } = standingOf(registry, facts, known, clock.now());
+    const { dueAt, attempts } = progress;
+    if (state === State.Due) this.due.push(facts);
+    const deadline =
+      state === State.Due ? dueAt + deadlines.leftMs(facts.endpoint, facts.eventType, progress.spentMs) : 0;
+    return [facts.behind, state, dueAt, deadline, attempts, JSON.stringify(progress)];
+  }
+
+  private remove(key: string): void {
+    const { sql } = this;
+    const row = sql.byKey.get(key);
+    // A shared record has no tombstone for each of its deliveries, so the end of each must stay written beside it.
+    if (sql.isSharer.get(key)) {
+      const isWritten = sql.marks.all(key).some((json) => parseProgress(json).end === 'settled');
+      if (row && !isWritten) return this.update(row, { ...parseProgress(row.progress), end: 'settled' });
+    } else sql.setOrphaned.run(this.deps.clock.now(), key);
+    if (!row) return;
+    this.ended.add(key);
+    sql.remove.run(row.id);
+    sql.removeBody.run(row.id);
+    const next = row.scope === null || row.behind ? undefined : sql.firstInOrder.get(row.endpoint, row.scope);
+    if (next) this.update({ ...next, behind: 0 }, parseProgress(next.progress));
+  }
+}

@@ -1,0 +1,45 @@
+import { compiled, isFromWrongClock, progressSchema, type Progress } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
+import { isPaused, isVoid } from '../attempt/may-send.js';
+import { State, type Row } from './schema.js';
+
+export const parseProgress = (json: string): Progress => compiled(progressSchema).parse(JSON.parse(json));
+
+export type Facts = Pick<Row, 'endpoint' | 'tenant' | 'eventType' | 'acceptedAt' | 'behind'>;
+
+export interface Standing {
+  state: number;
+  progress: Progress;
+  /** Of one that is `Ending`. `settled`: its end is recorded already. */
+  end?: 'settled' | 'cancelled' | 'disabled';
+}
+
+/**
+ * The one rule for where a waiting delivery stands. Every owner comes to the same from the log, the registry and the
+ * time, so a pause, a deletion or a "retry now" writes nothing for each delivery, and a crash cannot leave one half done.
+ */
+export function standingOf(registry: Registry, facts: Facts, known: Progress, now: number): Standing {
+  const { endpoint, eventType, acceptedAt } = facts;
+  const message = { tenant: facts.tenant || undefined, eventType, acceptedAt };
+  const end = known.end ?? (isVoid(registry, endpoint, message) ? 'cancelled' : undefined);
+  if (end) return { state: State.Ending, progress: known, end };
+  const subscription = registry.subscriptions.get(endpoint);
+  const progress = broughtForward(known, subscription?.retryRound, now);
+  if (facts.behind) return { state: State.Behind, progress };
+  if (isPaused(registry, endpoint, message)) return { state: State.Paused, progress };
+  const isDue = progress.dueAt <= now;
+  // One that is scheduled for later waits, or its replay would be early.
+  if (subscription?.status === 'disabled' && (isDue || progress.attempts > 0))
+    return { state: State.Ending, progress, end: 'disabled' };
+  return { state: isDue ? State.Due : State.Later, progress };
+}
+
+/** Corrects a retry from before a "retry now" or a change of URL, and a time that a clock set while it was ahead. */
+function broughtForward(progress: Progress, round: number | undefined, now: number): Progress {
+  const { attempts, dueAt, setAt = now, hurriedAt = 0 } = progress;
+  const isOverruled = attempts > 0 && (progress.round ?? 0) < (round ?? 0);
+  if (!isOverruled && !isFromWrongClock(setAt, now)) return progress;
+  const earlier = isOverruled ? { dueAt: Math.min(dueAt, now), round } : { dueAt: dueAt - (setAt - now) };
+  // `hurriedAt` makes it outrank what the log has for this attempt.
+  return { ...progress, ...earlier, setAt: now, hurriedAt: Math.max(now, hurriedAt + 1) };
+}

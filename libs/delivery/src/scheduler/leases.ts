@@ -1,0 +1,198 @@
+import type { Claim } from '@hookstream/log';
+import { bodyKeyOf, encodeState, MIB, SECOND_MS, sleep, type OutgoingRecord, type Progress } from '@hookstream/model';
+import type { DeliveryResult, Lease } from '../attempt/lease.js';
+import type { BackgroundTasks } from '../background-tasks.js';
+import type { Deadlines } from '../deadline.js';
+import type { WorkerDeps } from '../deps.js';
+import { LinkedList, type ListNode } from '../linked-list.js';
+import type { Body, MirrorQueries } from '../mirror/queries.js';
+import type { Row } from '../mirror/schema.js';
+import { parseProgress } from '../mirror/standing.js';
+import { targetAt, targetOf } from '../queue-key.js';
+import type { OutcomeWriter } from '../writers/outcome-writer.js';
+
+const MAX_SETTLING = { count: 4096, bytes: 16 * MIB };
+/** Ending deliveries in bulk leaves most of the room to attempts. */
+const ROOM_FOR_ENDING = 1 / 4;
+const HAND_OVER_AFTER_MS = SECOND_MS;
+const HAND_OVER_POLL_MS = 20;
+const STALLED_AFTER_MS = 5 * SECOND_MS;
+
+export type LeasesDeps = Pick<WorkerDeps, 'clock'> & {
+  queries: MirrorQueries;
+  deadlines: Deadlines;
+  outcomes: OutcomeWriter;
+  tasks: BackgroundTasks;
+};
+
+/** A lease on a row of the mirror. */
+export interface RowLease extends Lease, Pick<Body, 'markKeys' | 'isShared'> {
+  readonly row: Row;
+  node?: ListNode<RowLease> | undefined;
+  /** A replay that has come before it in its ordering key, and waits for it to end. */
+  blocked?: Row;
+  /** Tells its gates that it is over. */
+  leave?: (madeRequest: boolean) => void;
+}
+
+/**
+ * The leases on one partition's deliveries. A lease is out until it is settled. Then the journal gets the result, then
+ * `pending` the change, and the row is free again only once the mirror has read that change back. So the mirror is never
+ * written to but from the log, and a crash has nothing to undo. When the partition is handed over, the leases that are
+ * still out are published, so that the next owner waits for their results.
+ */
+export class Leases {
+  private readonly taken = new Set<number>();
+  private readonly byOrderingKey = new Map<string, RowLease>();
+  private readonly out = new LinkedList<RowLease>();
+  private readonly settling = { count: 0, bytes: 0 };
+  private unmirrored: { offset: number; lease: RowLease }[] = [];
+  private mirroredTo = 0;
+  private writing = 0;
+  private writtenAt = 0;
+  private isHandedOver = false;
+
+  constructor(
+    private readonly deps: LeasesDeps,
+    private readonly claim: Pick<Claim, 'partition' | 'isHeld'>,
+    private readonly onFree: (row: Row) => void,
+  ) {}
+
+  /** How many rows a query may have to pass over. */
+  get size(): number {
+    return this.taken.size;
+  }
+
+  has(id: number): boolean {
+    return this.taken.has(id);
+  }
+
+  isFull(share = 1): boolean {
+    return this.settling.count >= share * MAX_SETTLING.count || this.settling.bytes >= share * MAX_SETTLING.bytes;
+  }
+
+  hasRoomForEnding(): boolean {
+    return !this.isFull(ROOM_FOR_ENDING);
+  }
+
+  /** Whether results wait for the log, which takes none of them. */
+  isStalled(): boolean {
+    return this.settling.count > 0 && this.deps.clock.elapsed() - this.writtenAt > STALLED_AFTER_MS;
+  }
+
+  /** Nothing, while another of its ordering key is out. The row then counts as taken until that one is free. */
+  take(row: Row, progress: Progress, ttlMs: number, oldestDueAt = progress.dueAt): RowLease | undefined {
+    const { queries, clock } = this.deps;
+    const key = row.behind ? undefined : orderingKeyOf(row);
+    const other = key === undefined ? undefined : this.byOrderingKey.get(key);
+    if (other?.blocked) this.taken.delete(other.blocked.id);
+    if (other) return void this.taken.add((other.blocked = row).id);
+    const body = queries.bodyOf(row);
+    const target = targetOf(body.delivery);
+    const lease: RowLease = { ...body, row, progress, target, oldestDueAt, ttlMs, endsAt: clock.now() + ttlMs };
+    this.taken.add(row.id);
+    if (key !== undefined) this.byOrderingKey.set(key, lease);
+    lease.node = this.out.add(lease);
+    return lease;
+  }
+
+  /** With no result, the delivery's end is recorded already. */
+  settle(lease: RowLease, result: DeliveryResult | undefined): void {
+    const { clock, tasks } = this.deps;
+    this.out.remove(lease.node);
+    if (this.settling.count++ === 0) this.writtenAt = clock.elapsed();
+    this.settling.bytes += lease.payload.length;
+    this.writing++;
+    const written = this.write(lease, result).finally(() => this.writing--);
+    tasks.run(
+      written.then((offsets) => {
+        const offset = offsets.at(-1) ?? 0;
+        if (offset < this.mirroredTo) this.free(lease);
+        else this.unmirrored.push({ offset, lease });
+      }),
+    );
+  }
+
+  onMirrored(nextOffset: number): void {
+    const waiting = this.unmirrored;
+    this.mirroredTo = nextOffset;
+    this.unmirrored = waiting.filter(({ offset }) => offset >= nextOffset);
+    for (const { offset, lease } of waiting) if (offset < nextOffset) this.free(lease);
+  }
+
+  /** Lets quick attempts finish, and makes the next owner wait for the slow ones. Their results then go as notes. */
+  async handOver(): Promise<void> {
+    const { clock, outcomes } = this.deps;
+    const giveUpAt = clock.elapsed() + HAND_OVER_AFTER_MS;
+    while (this.out.size > 0 && clock.elapsed() < giveUpAt) await sleep(clock, HAND_OVER_POLL_MS);
+    // They fail only when the node has given up draining.
+    await Promise.allSettled(
+      this.out.toArray().map((lease) => outcomes.writeNote(lease.delivery, outcomes.publish(lease))),
+    );
+    while (this.writing > 0 && !this.isHandedOver) await sleep(clock, HAND_OVER_POLL_MS);
+    this.abandon();
+  }
+
+  abandon(): void {
+    this.isHandedOver = true;
+  }
+
+  private isOwner(): boolean {
+    return !this.isHandedOver && this.claim.isHeld();
+  }
+
+  private free(lease: RowLease): void {
+    const { row, blocked, payload } = lease;
+    const key = orderingKeyOf(row);
+    this.writtenAt = this.deps.clock.elapsed();
+    this.settling.count--;
+    this.settling.bytes -= payload.length;
+    if (key !== undefined && this.byOrderingKey.get(key) === lease) this.byOrderingKey.delete(key);
+    for (const one of blocked ? [row, blocked] : [row]) {
+      this.taken.delete(one.id);
+      this.onFree(one);
+    }
+  }
+
+  /** Resolves with the offsets in `pending`. */
+  private async write(lease: RowLease, result: DeliveryResult | undefined): Promise<number[]> {
+    const { outcomes } = this.deps;
+    const { delivery, payload, markKeys, isShared } = lease;
+    const recorded = result && outcomes.record(delivery, payload, result, delivery.sequence !== undefined);
+    if (result?.status === 'pending') {
+      const { progress } = result;
+      const state = encodeState(delivery.key, progress);
+      const kept = this.isOwner() ? outcomes.toPending(delivery, [state]) : outcomes.writeNote(delivery, progress);
+      return (await Promise.all([kept, recorded]))[0];
+    }
+    await recorded;
+    const settled: Progress = { ...(result ?? lease).progress, end: 'settled' };
+    if (!this.isOwner()) return outcomes.writeNote(delivery, settled);
+    // The body goes first: marks without a body are harmless, and a body without its marks would start again.
+    const removed = (isShared ? [bodyKeyOf(delivery.key)] : [bodyKeyOf(delivery.key), ...markKeys]).map((key) => ({
+      key,
+      value: null,
+    }));
+    const before = [...this.bequest(lease, result), ...(isShared ? [encodeState(delivery.key, settled)] : [])];
+    return outcomes.toPending(delivery, [...before, ...removed]);
+  }
+
+  /** Passes the time that a message lost before it was given up to the next of its key, or each would take as long again. */
+  private bequest({ row }: RowLease, result: DeliveryResult | undefined): OutgoingRecord[] {
+    const { queries, deadlines, tasks, clock } = this.deps;
+    const spentMs = result?.status === 'dead' ? result.progress.spentMs : undefined;
+    try {
+      const next = spentMs ? queries.nextInOrder(row) : undefined;
+      if (!next || !spentMs) return [];
+      const target = targetAt(next.endpoint, next.tenant || undefined, next.url);
+      const progress = parseProgress(next.progress);
+      const inherited = deadlines.inheritedMs({ target, eventType: next.eventType, progress }, spentMs);
+      return inherited > 0 ? [encodeState(next.key, { ...progress, spentMs: inherited, setAt: clock.now() })] : [];
+    } catch (error) {
+      tasks.note('use the index of waiting deliveries', error);
+      return [];
+    }
+  }
+}
+
+const orderingKeyOf = ({ endpoint, scope }: Row) => (scope === null ? undefined : `${endpoint}\n${scope}`);
