@@ -323,6 +323,20 @@ describe('eviction', () => {
     expect(Math.abs(large / small - 1)).toBeLessThan(0.35);
   });
 
+  it('by size lets a flood push out a tenth of what many small tenants keep, and then only its own', () => {
+    const index = testIndex({ maxBytes: 2 * MIB });
+    for (const round of range(15))
+      index.feed('journal', [journal(...range(200).flatMap((n) => delivered(round * 200 + n, `t${n % 50}`)))]);
+    const before = index.ids();
+    expect(before).toEqual(range(before.length).map((number) => `m${2999 - number}`));
+    expect(index.evictedUntil({ tenant: 't7' })).toBeGreaterThan(NOW);
+    for (const round of range(20)) send(index, 'flood', 3000 + round * 200, 200);
+    const kept = index.ids({ until: NOW + 3000 }).length;
+    // The cap's slack may take another tenth.
+    expect(kept / before.length).toBeGreaterThan(0.75);
+    expect([index.ids()[0], index.usage().overCap]).toEqual(['m6999', false]);
+  });
+
   it("lets one tenant's open letters evict nobody else, and gives their room back once they are discarded", () => {
     const file = join(tempDir(), 'history.db');
     const index = testIndex({ file, maxBytes: 4 * MIB });

@@ -20,22 +20,24 @@ function lengthOf(...texts: (string | null | undefined)[]): number {
 }
 
 const ADD = `
-  INSERT INTO holders (tenant, bytes, evictFrom) VALUES (?, ?, ?)
-  ON CONFLICT DO UPDATE SET bytes = bytes + excluded.bytes, evictFrom = min(evictFrom, excluded.evictFrom)`;
+  INSERT INTO holders VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET bytes = bytes + excluded.bytes,
+    evictFrom = min(evictFrom, excluded.evictFrom), evictedUntil = max(evictedUntil, excluded.evictedUntil)`;
 
-/** Gathers what one transaction's messages add to each tenant's part of the index, or take from it. */
+/** Gathers what one transaction adds to each tenant's part of the index, or takes from it. */
 export class HolderWriter {
-  private readonly changes = new Map<string, { bytes: number; oldestAt: number }>();
+  private readonly changes = new Map<string, { bytes: number; oldestAt: number; evictedUntil: number }>();
 
-  add({ tenant, acceptedAt }: Pick<MessageRow, 'tenant' | 'acceptedAt'>, bytes: number): void {
+  add({ tenant, acceptedAt }: Pick<MessageRow, 'tenant' | 'acceptedAt'>, bytes: number, evictedUntil = 0): void {
     const change = this.changes.get(tenant ?? '');
-    if (!change) return void this.changes.set(tenant ?? '', { bytes, oldestAt: acceptedAt });
+    if (!change) return void this.changes.set(tenant ?? '', { bytes, oldestAt: acceptedAt, evictedUntil });
     change.bytes += bytes;
     change.oldestAt = Math.min(change.oldestAt, acceptedAt);
+    change.evictedUntil = Math.max(change.evictedUntil, evictedUntil);
   }
 
   flush(sql: Sql): void {
-    for (const [tenant, { bytes, oldestAt }] of this.changes) sql.run(ADD, tenant, bytes, oldestAt);
+    for (const [tenant, { bytes, oldestAt, evictedUntil }] of this.changes)
+      sql.run(ADD, tenant, bytes, oldestAt, evictedUntil);
   }
 }
 

@@ -30,8 +30,9 @@ function load(sql: Sql, recordId: string, wanted: Wanted, extent: Extent): Found
   const { seq, bytes, ...row } = found;
   const chosen = deliveriesOf(recordId, wanted);
   const select = `SELECT *, (SELECT count(*) ${OF_RUN}) AS attemptCount FROM ${DELIVERIES} WHERE ${chosen.sql}`;
+  // Without the plus, SQLite plans the statement again for each limit that it is given.
   const latest = `SELECT number, at, durationMs, statusCode, error, iif(? > 0, response, NULL) AS response
-    FROM attempts WHERE message = ? AND run = ? ORDER BY number DESC, at DESC LIMIT ?`;
+    FROM attempts WHERE message = ? AND run = ? ORDER BY number DESC, at DESC LIMIT +?`;
   const deliveries = sql.all<DeliveryRow & { attemptCount: number }>(select, ...chosen.values).map((delivery) => {
     const attempts = sql.all<AttemptRow>(latest, extent.replyChars, seq, delivery.run, extent.attempts).reverse();
     // SQLite's `substr` would stop at a NUL.
