@@ -24,7 +24,7 @@ describe('the printed ACLs', () => {
     const words = execFileSync('sh', ['-c', `rpk() { printf '%s|' "$@"; echo; }\n${script}`], { encoding: 'utf8' });
     const start = `security|acl|create|--allow-principal|"User:CN=a $b,O=it's"|--operation`;
     expect(words.trim().split('\n')).toEqual([
-      `${start}|read,write|--topic|hookstream.|--resource-pattern-type|prefixed|`,
+      `${start}|read,write,describe_configs,alter_configs|--topic|hookstream.|--resource-pattern-type|prefixed|`,
       `${start}|read|--group|hookstream.|--resource-pattern-type|prefixed|`,
       `${start}|read|--topic|x|--resource-pattern-type|literal|`,
     ]);
@@ -49,7 +49,10 @@ describe('for Amazon MSK', () => {
       Statement.map(({ Action, Resource }) => [Action.join().replaceAll('kafka-cluster:', ''), ...Resource]),
     ).toEqual([
       ['Connect', arn('cluster')],
-      ['DescribeTopic,ReadData,WriteData,CreateTopic', arn('topic', '/hookstream.*')],
+      [
+        'DescribeTopic,ReadData,WriteData,CreateTopic,DescribeTopicDynamicConfiguration,AlterTopicDynamicConfiguration',
+        arn('topic', '/hookstream.*'),
+      ],
       ['DescribeGroup,AlterGroup', arn('group', '/hookstream.*')],
       ['DescribeTopic,ReadData', arn('topic', '/orders')],
     ]);

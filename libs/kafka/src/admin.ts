@@ -6,7 +6,8 @@ import { CODE, errorOfCode, toLogError } from './errors.js';
 import { DENIED_RETRY_MS, type Permission } from './permissions.js';
 import { isAllowed } from './permission-checks.js';
 import { HandshakeError } from './connection/handshake-error.js';
-import { createTopic, type Creation, type TopicPolicy } from './topics/topic-creation.js';
+import { createTopic, refusalText, type Creation, type TopicPolicy } from './topics/topic-creation.js';
+import { alterConfigs } from './wire/alter-configs.js';
 import { unchecked } from './wire/exchange.js';
 import { metadataOf } from './wire/metadata.js';
 import { describeConfigs } from './wire/requests.js';
@@ -26,7 +27,7 @@ export interface BrokerState {
   problem?: { cause: string; cure: string | undefined };
 }
 
-/** Questions about a cluster that only Kafka has answers to. None of them changes anything. */
+/** Questions about a cluster that only Kafka has answers to. Only `alter` changes anything. */
 export class KafkaAdmin {
   private recheck: { at: number; denied: Promise<Permission[]> } | undefined;
 
@@ -96,8 +97,8 @@ export class KafkaAdmin {
   }
 
   /** A topic on which DESCRIBE_CONFIGS is denied is left out. */
-  async configs(topics: string[]): Promise<Map<string, Record<string, string | undefined>>> {
-    const call = describeConfigs({ resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name })) });
+  async configs(topics: string[], configNames?: string[]): Promise<Map<string, Record<string, string | undefined>>> {
+    const call = describeConfigs({ resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name, configNames })) });
     const { resources } = await asking('read the settings of topics', this.cluster.brokers.askAny(unchecked(call)));
     const configs = new Map<string, Record<string, string | undefined>>();
     for (const { resourceName, errorCode, configEntries } of resources) {
@@ -109,6 +110,28 @@ export class KafkaAdmin {
       configs.set(resourceName, Object.fromEntries(entries));
     }
     return configs;
+  }
+
+  /** Sets one setting of some topics, and leaves the rest. Resolves with the cause for each topic that was not changed. */
+  async alter(
+    setting: string,
+    values: ReadonlyMap<string, number>,
+    { validateOnly = false } = {},
+  ): Promise<Map<string, string>> {
+    if (values.size === 0) return new Map();
+    const answers = await asking(
+      `set ${setting}`,
+      this.cluster.brokers.askAny(alterConfigs(setting, values, validateOnly)),
+    );
+    const refused = answers.filter(({ errorCode }) => errorCode !== 0);
+    return new Map(
+      refused.map(({ topic, errorCode, errorMessage }) => [
+        topic,
+        errorCode === CODE.topicDenied
+          ? 'the brokers deny ALTER_CONFIGS'
+          : refusalText(errorOfCode(errorCode, errorMessage)),
+      ]),
+    );
   }
 }
 

@@ -6,6 +6,7 @@ export type { Permission } from './permissions.js';
 export {
   onRedpanda,
   SAFE_REPLICAS,
+  segmentMsOf,
   tieredStorageFallbacks,
   topicConfigOf,
   type TopicConfig,

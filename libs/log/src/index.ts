@@ -14,6 +14,7 @@ export {
   type Permission,
   onRedpanda,
   SAFE_REPLICAS,
+  segmentMsOf,
   tieredStorageFallbacks,
   topicConfigOf,
   type TopicConfig,

@@ -1,6 +1,7 @@
 /** The events that Hookstream sends about itself. */
 export const ALERT_TYPES = {
   dead: 'hookstream.delivery.dead',
+  expiring: 'hookstream.dead-letter.expiring',
   down: 'hookstream.endpoint.down',
   up: 'hookstream.endpoint.up',
   disabled: 'hookstream.subscription.disabled',

@@ -12,13 +12,14 @@ import { VERSION } from './version.js';
 import { adminDeps, startHistory } from './wiring/admin.js';
 import { withBookmarks } from './wiring/bookmarks.js';
 import { watchCluster } from './wiring/cluster-watch.js';
-import { startDeliveryObserver } from './wiring/delivery-observer.js';
+import { deliveryObserver, startAlerts } from './wiring/delivery-observer.js';
 import { loadOf, startNodeHeartbeat } from './wiring/heartbeat.js';
 import { startIntake, startValidators } from './wiring/ingest.js';
 import { watchBrokers, watchLosses } from './wiring/log-watch.js';
 import { startOutbound } from './wiring/outbound.js';
 import { startPlugins } from './wiring/plugins.js';
 import { watchRegistry } from './wiring/registry-watch.js';
+import { watchExpiringLetters, watchRetention } from './wiring/retention.js';
 import { openSources, sourceReplays, startSourceConsumers } from './wiring/sources.js';
 import { nameOfLog, openStorage } from './wiring/storage.js';
 import { startTracing } from './wiring/tracing.js';
@@ -48,13 +49,15 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
 
   const context = withBookmarks(await openStorage(traced, folder));
   const { registry } = context;
-  watchLosses(context);
+  const reportLoss = watchLosses(context);
   watchBrokers(context);
   watchCluster(context);
   watchRegistry(context);
+  const retention = await watchRetention(context, reportLoss);
   const { schemas, validator } = startValidators(context, plugins);
+  const alerts = startAlerts(context);
   // Inbound hooks make dead letters too, so the ingest role needs it as well as the worker.
-  const observer = startDeliveryObserver(context, metrics, plugins);
+  const observer = deliveryObserver(context, alerts, metrics, plugins);
   const sources = openSources(context, outbound, observer);
   const worker = roles.includes('worker') ? startWorkerRole(context, outbound, observer) : undefined;
   const sourceDeps = { sources, validator, metrics, outbound };
@@ -62,6 +65,7 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
   const intake = roles.includes('ingest') ? startIntake(context, metrics, validator) : undefined;
   const admin = roles.includes('admin') ? adminDeps(context, outbound, schemas) : undefined;
   const { history, operations, status } = admin ? startHistory(context, sourceReplays(context, sourceDeps)) : {};
+  if (history) watchExpiringLetters(context, history, alerts, retention);
 
   const api: Api = createApi({
     registry,

@@ -91,6 +91,6 @@ it.each([
   [3, { 'retention.bytes': '1000', 'retention.ms': `${4 * DAY_MS}` }, ['warn retention.bytes', 'warn retention.ms']],
 ])('on three brokers, a topic of %i replicas with %j has the risks %j', (replicas, config, expected) => {
   const facts = { spec: topicsOf(read()).ordered, layout: { partitions: 6, replicas }, config, brokers: 3 };
-  const risks = topicRisks({ ...facts, mustOutlast: { 'the retry span': 3 * DAY_MS } });
+  const risks = topicRisks({ ...facts, mustOutlast: { 'the idempotency window': 3 * DAY_MS } });
   expect(risks.map(({ level, finding }) => `${level} ${finding.split(' is ')[0]}`)).toEqual(expected);
 });

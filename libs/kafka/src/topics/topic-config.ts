@@ -1,10 +1,10 @@
-import { MINUTE_MS } from '@hookstream/model';
+import { DAY_MS, MINUTE_MS } from '@hookstream/model';
 import type { TopicSpec } from '../types.js';
 import { COMPACTION_LAG_MS } from '../timing.js';
 
 export const SAFE_REPLICAS = 3;
 /** The segment being written is never compacted. Redpanda rolls none sooner than this. */
-const COMPACTED_SEGMENT_MS = 10 * MINUTE_MS;
+const MIN_SEGMENT_MS = 10 * MINUTE_MS;
 const TOMBSTONE_RETENTION = 'delete.retention.ms';
 /** Some releases of Redpanda take a tombstone retention only on a topic that stays out of Tiered Storage. */
 const NO_TIERED_STORAGE = { 'redpanda.remote.read': 'false', 'redpanda.remote.write': 'false' };
@@ -13,16 +13,29 @@ const OPTIONAL = ['segment.ms', 'min.compaction.lag.ms', 'min.insync.replicas', 
 
 export type TopicConfig = Record<string, string | number>;
 
+/** A broker deletes a segment only when its newest record is old, so its default of a week adds a week to any retention. */
+export function segmentMsOf(retentionMs: number): number {
+  return Math.max(MIN_SEGMENT_MS, Math.min(DAY_MS, Math.round(retentionMs / 7)));
+}
+
 /** The settings that a topic is made with, under the brokers' names for them. */
 export function topicConfigOf({ keep, maxBytes }: TopicSpec, replicas: number): TopicConfig {
   const common = { 'max.message.bytes': maxBytes, 'min.insync.replicas': replicas >= SAFE_REPLICAS ? 2 : 1 };
-  if ('retentionMs' in keep) return { ...common, 'cleanup.policy': 'delete', 'retention.ms': keep.retentionMs };
+  if ('retentionMs' in keep) {
+    const { retentionMs } = keep;
+    return {
+      ...common,
+      'cleanup.policy': 'delete',
+      'retention.ms': retentionMs,
+      'segment.ms': segmentMsOf(retentionMs),
+    };
+  }
   return {
     ...common,
     'cleanup.policy': 'compact',
     [TOMBSTONE_RETENTION]: keep.tombstoneMs,
     'min.compaction.lag.ms': COMPACTION_LAG_MS,
-    'segment.ms': COMPACTED_SEGMENT_MS,
+    'segment.ms': MIN_SEGMENT_MS,
   };
 }
 

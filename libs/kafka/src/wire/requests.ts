@@ -45,7 +45,7 @@ export const deleteTopics = request<{ topics: string[]; timeout: number }, Topic
 export const deleteGroups = request<string[], { results: { errorCode: number }[] }>('DeleteGroups', 1);
 
 export const describeConfigs = request<
-  { resources: { type: number; name: string }[] },
+  { resources: { type: number; name: string; configNames?: string[] | undefined }[] },
   {
     resources: {
       errorCode: number;

@@ -10,10 +10,12 @@ import {
   MINUTE_MS,
   SECOND_MS,
   shownUrl,
+  timeText,
   within,
   type AlertType,
   type Clock,
   type DeadLetter,
+  type DeadLetterGroups,
   type Delivery,
   type Logger,
   type Subscription,
@@ -87,6 +89,20 @@ export class Alerts implements DeliveryObserver {
     if (!isAlertType(cause.message.eventType)) this.raise(ALERT_TYPES.disabled, incidentOf(subscription));
   }
 
+  /** Only the operators are told: a group of letters may be of several tenants. */
+  lettersExpiring({ total, data }: DeadLetterGroups, retentionMs: number): void {
+    const digest = this.digestOf(ALERT_TYPES.expiring, undefined);
+    const now = this.options.clock.now();
+    for (const { count, oldestAt, newest } of data) {
+      const { id: deadLetterId, endpoint, subscriptionId, url, tenant, reason, messageId, eventType } = newest;
+      const expiresAt = timeText(Date.parse(oldestAt) + retentionMs);
+      const example = { deadLetterId, messageId, eventType };
+      digest?.add({ endpoint, subscriptionId, url, tenant, reason, ...example, expiresAt }, now, count);
+      total -= count;
+    }
+    digest?.add(undefined, now, total);
+  }
+
   /** Sends what is gathered, without waiting long for the log. */
   async stop(): Promise<void> {
     this.isStopped = true;
@@ -103,17 +119,21 @@ export class Alerts implements DeliveryObserver {
       const hidden = tenant === undefined ? undefined : registry.internals.hiddenFrom(tenant);
       const { eventType: about = '', subscriptionId = '' } = incident;
       if (hidden?.eventTypes.includes(about) || hidden?.subscriptions.includes(subscriptionId)) continue;
-      const key = keyOf(eventType, tenant);
-      let storm = this.storms.get(key);
-      if (!storm) {
-        // With nobody to tell, no topic is made and nothing is written.
-        if (registry.match({ eventType, tenant, source: SOURCE }).length === 0) continue;
-        this.storms.set(key, (storm = { eventType, tenant, deletedAt: undefined, digest: new Digest(eventType) }));
-        this.schedule(storm, 0);
-      }
-      this.forgetDeleted(storm);
-      storm.digest.add(incident, clock.now());
+      this.digestOf(eventType, tenant)?.add(incident, clock.now());
     }
+  }
+
+  /** With nobody to tell there is none, so no topic is made and nothing is written. */
+  private digestOf(eventType: AlertType, tenant: string | undefined): Digest | undefined {
+    const key = keyOf(eventType, tenant);
+    let storm = this.storms.get(key);
+    if (!storm) {
+      if (this.options.registry.match({ eventType, tenant, source: SOURCE }).length === 0) return undefined;
+      this.storms.set(key, (storm = { eventType, tenant, deletedAt: undefined, digest: new Digest(eventType) }));
+      this.schedule(storm, 0);
+    }
+    this.forgetDeleted(storm);
+    return storm.digest;
   }
 
   /** What was gathered for a tenant that has since been deleted must not reach the next holder of its id. */

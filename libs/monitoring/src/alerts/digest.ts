@@ -14,6 +14,8 @@ export interface Incident {
   eventType?: string;
   lastStatus?: number | undefined;
   lastError?: string | undefined;
+  /** When retention deletes the oldest of them. */
+  expiresAt?: string;
 }
 
 /** Incidents of one type, gathered for one event. It stays small however many there are. */
@@ -25,13 +27,15 @@ export class Digest {
 
   constructor(private readonly type: AlertType) {}
 
-  add(incident: Incident, at: number): void {
-    this.count++;
+  /** With no incident, they are only counted. */
+  add(incident: Incident | undefined, at: number, count = 1): void {
+    this.count += count;
     this.since = Math.min(this.since, at);
     this.until = at;
+    if (!incident) return;
     const key = keyOf(incident);
     const before = this.items.get(key)?.count ?? 0;
-    if (before > 0 || this.items.size < MAX_ITEMS) this.items.set(key, { ...incident, count: before + 1, at });
+    if (before > 0 || this.items.size < MAX_ITEMS) this.items.set(key, { ...incident, count: before + count, at });
   }
 
   /** Takes back what has been overtaken before it was sent. */

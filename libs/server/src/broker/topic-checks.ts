@@ -9,7 +9,7 @@ export type TopicRisk = Risk & { names: string[] };
 
 /** What the doctor would say of those of these topics that exist. Topics that are wrong alike are named together. */
 export async function risksOf(admin: KafkaAdmin, settings: ServerSettings, specs: TopicSpec[]): Promise<TopicRisk[]> {
-  const { ordered, journal, resolutions, prefix } = topicsOf(settings);
+  const { ordered, journal, resolutions } = topicsOf(settings);
   const layouts = await admin.layouts(specs.map(({ name }) => name));
   const present = [...layouts].flatMap(([name, layout]) => (layout ? name : []));
   if (present.length === 0) return [];
@@ -19,14 +19,12 @@ export async function risksOf(admin: KafkaAdmin, settings: ServerSettings, specs
     const { name } = spec;
     const layout = layouts.get(name);
     if (!layout) continue;
-    const holdsMessages = name === ordered.name || name.startsWith(`${prefix}events.`);
     const risks = topicRisks({
       spec,
       layout,
       config: configs.get(name),
       // A single copy is worth a warning on a cluster of one broker too.
       brokers: layout.replicas === 1 ? Infinity : admin.brokerCount,
-      mustOutlast: holdsMessages ? { 'the idempotency window': settings.idempotencyWindowMs } : {},
       sharesKeys: [ordered, journal, resolutions].some((topic) => topic.name === name),
     });
     for (const risk of risks) {

@@ -16,8 +16,8 @@ export interface TopicFacts {
   /** Absent without DESCRIBE_CONFIGS. */
   config: Record<string, string | undefined> | undefined;
   brokers: number;
-  /** The times that its records must outlast, each under its name. */
-  mustOutlast: Record<string, number>;
+  /** The times that its records must outlast, each under its name. Absent for a start, which sets the retention itself. */
+  mustOutlast?: Record<string, number>;
   /** Records that are all needed have the same key, or none. */
   sharesKeys?: boolean;
 }
@@ -77,6 +77,7 @@ export function topicRisks(facts: TopicFacts): Risk[] {
   if (policy.includes('compact')) wrongPolicy('so records that share a key replace each other', facts.sharesKeys);
   if (Number(config['retention.bytes']) >= 0)
     risk('warn', 'retention.bytes', 'so a burst or a backlog can push out unread records', -1);
+  if (!mustOutlast) return risks;
   const retentionMs = Number(config['retention.ms']);
   const [longest] = Object.entries(mustOutlast).sort(([, a], [, b]) => b - a);
   if (longest && retentionMs >= 0 && retentionMs < longest[1]) {
@@ -96,7 +97,7 @@ export function topicRisks(facts: TopicFacts): Risk[] {
   return risks;
 }
 
-function roughly(durationMs: number): string {
+export function roughly(durationMs: number): string {
   const [unitMs, unit] = durationMs >= 2 * DAY_MS ? [DAY_MS, 'd'] : [HOUR_MS, 'h'];
   return `${Number((durationMs / unitMs).toFixed(1))}${unit}`;
 }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { SettingTable, ValuesOf } from './setting.js';
 import * as value from './values.js';
 
-/** Which topics there are, and how each is made. A topic that exists is never changed to match. */
+/** Which topics there are, and how each is made. Of a topic that exists, only the retention follows. */
 export const TOPIC_SETTINGS = {
   topicPrefix: {
     variables: ['HOOKSTREAM_TOPIC_PREFIX'],
@@ -57,14 +57,14 @@ export const TOPIC_SETTINGS = {
   eventRetentionMs: {
     variables: ['HOOKSTREAM_EVENT_RETENTION'],
     flag: '--event-retention <duration>',
-    about: 'how long a new topic keeps messages; never less than the idempotency window',
+    about: 'how long messages are kept; never less than the idempotency window',
     default: '7d',
     schema: value.duration('1h', '3650d'),
   },
   deadLetterRetentionMs: {
     variables: ['HOOKSTREAM_DEAD_LETTER_RETENTION'],
     flag: '--dead-letter-retention <duration>',
-    about: 'how long a new topic keeps dead letters',
+    about: 'how long dead letters are kept',
     default: '30d',
     schema: value.duration('1h', '3650d'),
   },

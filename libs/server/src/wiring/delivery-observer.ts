@@ -5,11 +5,18 @@ import type { Plugins } from '@hookstream/plugins';
 import type { NodeContext } from '../context.js';
 
 /** Called before the worker starts, so that alerts stop after it, and what its drain raises is still sent. */
-export function startDeliveryObserver(context: NodeContext, { traffic }: Metrics, plugins: Plugins): DeliveryObserver {
-  const { log, registry, clock, logger, lifecycle, tracing } = context;
+export function startAlerts({ log, registry, clock, logger, lifecycle }: NodeContext): Alerts {
   // Its own, since a worker may have no ingest role, and callers may have filled that one's buffer.
   const intake = lifecycle.add("alerts' intake", new Intake({ log, registry, clock, logger }), (part) => part.close());
-  const alerts = lifecycle.add('alerts', new Alerts({ intake, registry, clock, logger }), (part) => part.stop());
+  return lifecycle.add('alerts', new Alerts({ intake, registry, clock, logger }), (part) => part.stop());
+}
+
+export function deliveryObserver(
+  { tracing }: NodeContext,
+  alerts: Alerts,
+  { traffic }: Metrics,
+  plugins: Plugins,
+): DeliveryObserver {
   const watching = plugins.observer();
   return {
     attempted(delivery, attempt, status) {

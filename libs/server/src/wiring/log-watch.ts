@@ -6,10 +6,10 @@ const LOOK_EVERY_MS = SECOND_MS;
 /** Nothing mends a loss, so its problem lasts for as long as an operator may take to see it. */
 const LOSS_SHOWN_MS = DAY_MS;
 
-/** Makes a problem of each loss that a reader of the log finds. */
-export function watchLosses({ log, registry, problems, clock }: NodeContext): void {
+/** Makes a problem of each loss that a reader of the log finds. Returns the function for those that others find. */
+export function watchLosses({ log, registry, problems, clock }: NodeContext): (loss: Loss) => void {
   const shown = new Map<string, { loss: Loss; cancel: () => void }>();
-  log.onLoss((loss) => {
+  function report(loss: Loss): void {
     if (loss.topic === registry.topics.heartbeats.name) return;
     const subject = keyOf(loss);
     const known = shown.get(subject);
@@ -26,7 +26,9 @@ export function watchLosses({ log, registry, problems, clock }: NodeContext): vo
         ? `the log lost the end of ${subject}: at least ${loss.records} records, from offset ${loss.offset} on`
         : `retention removed ${loss.records} records of ${subject} before they were read, from offset ${loss.offset} on`;
     problems.report({ kind: 'records_lost', subject, cause });
-  });
+  }
+  log.onLoss(report);
+  return report;
 }
 
 /** Reports a broker that does not answer fetches, or makes this node wait for a quota. */

@@ -49,7 +49,8 @@ function grantsFor(
 ): Grant[] {
   const operations: Grant['operations'] = ['Read', 'Write'];
   if (createTopics) operations.push('Create');
-  if (optional) operations.push('DescribeConfigs', 'Alter');
+  operations.push('DescribeConfigs', 'AlterConfigs');
+  if (optional) operations.push('Alter');
   const sources = sourceTopic.flatMap((list) => list.split(',')).map((name) => name.trim());
   const wrong = sources.find((name) => !/^[\w.-]{1,249}$/.test(name));
   if (wrong !== undefined) throw new StartError(`--source-topic must be a topic's name, not ${JSON.stringify(wrong)}.`);

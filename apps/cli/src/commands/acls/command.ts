@@ -10,7 +10,7 @@ export function aclsCommand(): Command {
     .option('--principal <name>', "who gets them (default: the SASL user, or the client certificate's subject)")
     .option('--cluster-arn <arn>', 'the Amazon MSK cluster to print an IAM policy for, in place of commands')
     .option('--source-topic <names...>', 'topics that sources read')
-    .option('--optional', "also let the doctor read topics' settings, and the API add partitions")
+    .option('--optional', 'also let the API add partitions')
     .addOption(toolOption('kafka-acls'));
   const read = addSettings(command, CLUSTER_SETTINGS);
   return command.action(async (options: AclOptions) => {

@@ -1,6 +1,6 @@
 export interface Grant {
   /** As kafka-acls spells them. */
-  operations: ('Read' | 'Write' | 'Create' | 'DescribeConfigs' | 'Alter')[];
+  operations: ('Read' | 'Write' | 'Create' | 'DescribeConfigs' | 'AlterConfigs' | 'Alter')[];
   resource: 'topic' | 'group';
   names: string[];
   pattern: 'prefixed' | 'literal';

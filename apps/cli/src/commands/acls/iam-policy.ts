@@ -9,6 +9,7 @@ const TOPIC_ACTIONS = {
   Write: ['DescribeTopic', 'WriteData'],
   Create: ['CreateTopic'],
   DescribeConfigs: ['DescribeTopicDynamicConfiguration'],
+  AlterConfigs: ['AlterTopicDynamicConfiguration'],
   Alter: ['AlterTopic'],
 };
 const GROUP_ACTIONS = ['DescribeGroup', 'AlterGroup'];

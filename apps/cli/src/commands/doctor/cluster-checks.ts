@@ -114,18 +114,22 @@ async function checkTopics(
   const configs = await admin.configs(present);
   const unseen = present.filter((name) => !configs.has(name));
   if (unseen.length > 0) {
-    const cure =
-      'The server does not need it. Run the doctor as a user who has it, or grant what "hookstream acls --optional" prints.';
     report.add(
       'warn',
       `Retention and compaction were not checked: the brokers deny DESCRIBE_CONFIGS on topic ${abbreviateList(unseen)}`,
-      cure,
+      'Grant what "hookstream acls" prints.',
     );
+  }
+  const { ordered } = topics;
+  const trial = new Map(present.includes(ordered.name) ? [[ordered.name, 2 * ordered.keep.retentionMs]] : []);
+  for (const cause of (await admin.alter('retention.ms', trial, { validateOnly: true })).values()) {
+    const finding = `The nodes can neither change the retention, nor raise it to keep unread messages: ${cause}`;
+    report.add('warn', finding, 'Grant what "hookstream acls" prints.');
   }
 
   // Hundreds of topics that were made alike are wrong alike.
   const found = new Map<string, Risk & { names: string[] }>();
-  const forMessages = { 'the retry span': usage.retrySpanMs, 'the idempotency window': settings.idempotencyWindowMs };
+  const forMessages = { 'the idempotency window': settings.idempotencyWindowMs };
   for (const spec of specs) {
     const { name } = spec;
     const layout = layouts.get(name);

@@ -1,5 +1,5 @@
 import type { KafkaLog } from '@hookstream/log';
-import { retryOverrideSchema, retryPolicy, retrySpanMs, silentLogger } from '@hookstream/model';
+import { silentLogger } from '@hookstream/model';
 import {
   generateMasterKey,
   inspectRegistry,
@@ -23,11 +23,7 @@ import type { Report } from './report.js';
 export interface Usage {
   eventTypes: string[];
   sourceTopics: string[];
-  /** The longest, over the server's policy, the event types' and the subscriptions'. */
-  retrySpanMs: number;
 }
-
-const retrying = z.object({ retry: retryOverrideSchema });
 
 /** Reads the registry, if there is one, and so tries the master key and the settings that the first start fixed. */
 export async function checkRegistry(log: KafkaLog, settings: ServerSettings, report: Report): Promise<Usage> {
@@ -53,14 +49,10 @@ export async function checkRegistry(log: KafkaLog, settings: ServerSettings, rep
       report.add('warn', finding, 'Remove the setting: it counts only when an installation is first made.');
   }
 
-  const { retryAttempts: attempts, retryInitialMs: initialMs, retryFactor: factor, retryMaxMs: maxMs } = settings;
-  const overrides = [{ retry: {} }, ...all('event-type', retrying), ...all('subscription', retrying)];
-  const spans = overrides.map(({ retry }) => retrySpanMs(retryPolicy({ attempts, initialMs, factor, maxMs }, retry)));
   return {
     eventTypes: all('event-type', z.object({ name: z.string() })).map((type) => type.name),
     sourceTopics: [
       ...new Set(all('source', z.object({ topics: z.array(z.string()) })).flatMap(({ topics }) => topics)),
     ],
-    retrySpanMs: spans.reduce((longest, span) => Math.max(longest, span)),
   };
 }
