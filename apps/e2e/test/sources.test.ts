@@ -177,7 +177,7 @@ describe.runIf(testBrokers())('a topic source', () => {
         makeTopic(),
       ]);
       const receiver = await subscribe('late', node);
-      await produce(topic, 'before');
+      await producer.send({ topic, messages: [{ partition: 0, value: 'before' }] });
       expect((await define('late', { topics: [topic], ordered: true }, node)).body).toMatchObject({
         status: 'starting',
         lag: 0,
@@ -191,7 +191,11 @@ describe.runIf(testBrokers())('a topic source', () => {
 
       // What a crash between the write and the commit leaves, at its worst.
       const admin = kafka.admin();
-      await admin.deleteGroups([feeds[0].group]).finally(() => admin.disconnect());
+      const starts = [
+        { partition: 0, offset: '1' },
+        { partition: 1, offset: '0' },
+      ];
+      await admin.setOffsets({ groupId: feeds[0].group, topic, partitions: starts }).finally(() => admin.disconnect());
       await node.start();
       await own.records('ordered', 120);
       await own.settled('ordered');

@@ -1,4 +1,4 @@
-export { Bookmarks } from './bookmarks.js';
+export { Bookmarks } from './bookmarks/bookmarks.js';
 export { requireGrowth, type EventTypes } from './event-types.js';
 export { generateMasterKey, keyIdOf, Keyring, MissingKeyError } from './keyring.js';
 export { RegistryMigration } from './migration.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Claim, ClaimHandler, GroupOptions, Log, LogRecord, Partition, Position } from '@hookstream/log';
+import { LogError, type Claim, type GroupOptions, type Log, type Partition, type Position } from '@hookstream/log';
 import {
   DAY_MS,
   every,
@@ -11,8 +11,10 @@ import {
   type Clock,
   type Logger,
 } from '@hookstream/model';
-import type { Registry } from './registry.js';
-import type { Table } from './table.js';
+import type { Registry } from '../registry.js';
+import type { Table } from '../table.js';
+import { bookmarkSchema, positionAfter, type Bookmark } from './bookmark.js';
+import { markOf, Reading } from './reading.js';
 
 /** All partitions share these few resources, so that the registry's churn does not follow the number of groups. */
 const PAGES = 8;
@@ -22,30 +24,9 @@ const LAST_SAVE_MS = 2 * SECOND_MS;
 const RENEW_AFTER_MS = 30 * DAY_MS;
 const KEEP_MS = 400 * DAY_MS;
 
-/** The last record that a group has settled, with all before it, and the cluster and topic that it was in. */
-const bookmarkSchema = z.object({
-  offset: z.int(),
-  epoch: z.int().optional(),
-  /** Absent when the record was gone before it was noted. */
-  timeMs: z.number().optional(),
-  log: z.string().optional(),
-  topicId: z.string().optional(),
-  savedAt: z.number().optional(),
-});
-type Bookmark = z.infer<typeof bookmarkSchema>;
-type Mark = Pick<Bookmark, 'offset' | 'epoch' | 'timeMs'>;
-
 const pageSchema = z.record(z.string(), bookmarkSchema);
 type Page = z.infer<typeof pageSchema>;
 
-/** A group's partition, as this node last held it. */
-interface Reading {
-  claim: Claim;
-  settled?: Mark | undefined;
-  hasEnded?: boolean;
-}
-
-const markOf = ({ offset, epoch, timeMs }: LogRecord): Mark => ({ offset, epoch, timeMs });
 const pageOf = (key: string) => String(partitionOf(key, PAGES));
 
 /**
@@ -84,37 +65,10 @@ export class Bookmarks {
     await within(this.deps.clock, LAST_SAVE_MS, this.save(), () => undefined);
   }
 
-  private open(options: GroupOptions, claim: Claim): ClaimHandler {
-    const { topic, partition, firstOffset, topicId, isOfNewTopic } = claim;
-    const reading: Reading = { claim };
-    this.readings.set(`${options.group}/${partition}`, reading);
-    const unsettled: Mark[][] = [];
-    function commit(nextOffset: number): void {
-      claim.commit(nextOffset);
-      while ((unsettled[1]?.[0]?.offset ?? Infinity) < nextOffset) unsettled.shift();
-      const marks = unsettled[0] ?? [];
-      const likely = marks[nextOffset - 1 - (marks[0]?.offset ?? 0)];
-      reading.settled =
-        (likely?.offset === nextOffset - 1 ? likely : marks.findLast(({ offset }) => offset < nextOffset)) ??
-        reading.settled;
-    }
-    const handler = options.open({
-      ...{ topic, partition, firstOffset, topicId, isOfNewTopic: isOfNewTopic === true, commit },
-      pause: () => claim.pause(),
-      resume: () => claim.resume(),
-      isHeld: () => claim.isHeld(),
-    });
-    return {
-      onRecords(records) {
-        unsettled.push(records.map(markOf));
-        handler.onRecords(records);
-      },
-      release: () => handler.release().finally(() => (reading.hasEnded = true)),
-      abandon() {
-        reading.hasEnded = true;
-        handler.abandon();
-      },
-    };
+  private open(options: GroupOptions, claim: Claim): Reading {
+    const reading = new Reading(claim, options);
+    this.readings.set(`${options.group}/${claim.partition}`, reading);
+    return reading;
   }
 
   private async save(): Promise<void> {
@@ -178,40 +132,23 @@ export class Bookmarks {
   /** So that a lag, and all else that is reckoned from commits, is what the group will really read. */
   private async committed(group: string, topic: string): Promise<Map<number, number>> {
     const offsets = await this.deps.log.committed(group, topic);
-    const { partitions } = await this.deps.log.describeTopic(topic).catch(() => ({ partitions: 0 }));
-    for (let partition = 0; partition < partitions; partition++) {
-      const position = offsets.has(partition) ? undefined : await this.positionOf(group, { topic, partition });
+    for (const [key, bookmark] of [...this.table.values()].flatMap((page) => Object.entries(page))) {
+      const partition = Number(key.slice(group.length + 1));
+      if (!key.startsWith(`${group}/`) || offsets.has(partition)) continue;
+      const position = await positionAfter(bookmark, this.deps.log, { topic, partition }).catch((error: unknown) => {
+        if (error instanceof LogError && error.code === 'unknown_topic') return undefined;
+        throw error;
+      });
       if (position) offsets.set(partition, position.offset);
     }
     return offsets;
   }
 
   private async resumeAt(group: string, at: Partition): Promise<Position | undefined> {
-    const position = await this.positionOf(group, at);
-    if (position) this.deps.logger.warn({ group, ...position }, "A group's commit is gone; going on from its bookmark");
-    return position;
-  }
-
-  /** Nothing for a partition that the group has never read, as in a topic that was made again. */
-  private async positionOf(group: string, at: Partition): Promise<Position | undefined> {
-    const { log } = this.deps;
+    const { log, logger } = this.deps;
     const bookmark = this.saved(`${group}/${at.partition}`);
-    if (!bookmark) return undefined;
-    const { offset, epoch, timeMs, topicId } = bookmark;
-    const position = { ...at, offset: offset + 1, epoch };
-    const isSameLog = bookmark.log === log.identity;
-    if (isSameLog) {
-      const { id } = await log.describeTopic(at.topic);
-      if (id !== undefined && topicId !== undefined) return id === topicId ? position : undefined;
-      // The claim finds the cut as well, and goes on from there.
-      if ((await log.findCut(position)) !== undefined) return position;
-    }
-    // With no topic id to go by, the record's time tells whether it is the same one.
-    const [record] = (await log.read({ ...at, offset }, 1)).records;
-    const found = record?.offset === offset ? record : undefined;
-    if (found && found.timeMs === timeMs) return { ...position, epoch: found.epoch };
-    if (isSameLog) return found && timeMs !== undefined ? undefined : position;
-    // A copy on another cluster has other offsets, and the same times.
-    return timeMs === undefined ? undefined : { ...at, offset: await log.offsetAtTime(at, timeMs) };
+    const position = bookmark && (await positionAfter(bookmark, log, at));
+    if (position) logger.warn({ group, ...position }, "A group's commit is gone; going on from its bookmark");
+    return position;
   }
 }
