@@ -64,8 +64,8 @@ export async function startCluster(startOthers = () => ({})) {
     message: (number, fields = {}) => message(number, { acceptedAt: base + number, ...fields }),
 
     /** An admin node, with an empty index. */
-    async node(overrides = {}) {
-      const own = await Registry.open({ ...common, maxEventTypes: 10 });
+    async node(overrides = {}, registryOptions = {}) {
+      const own = await Registry.open({ ...common, maxEventTypes: 10, ...registryOptions });
       const threads = [];
       const startThread = () => threads[threads.push(threadInProcess()) - 1];
       const limits = { file: join(tempDir(), 'history.db'), retentionMs: DAY_MS, maxBytes: 100 * MIB };

@@ -40,6 +40,8 @@ export class MessageActions {
     const found = withCancels(await this.find(id, choice, which === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS));
     const original = await this.messages.original(found);
     if (!original) throw refusal('resent', 'the log no longer holds its payload');
+    const problem = this.deps.registry.keyring.problemWith(original.message.sealed);
+    if (problem !== undefined) throw refusal('resent', problem);
     const deliveries = this.deliveriesFor(found, asLastSent(original, found), request, this.deps.nextId());
     const batch = new RedeliveryBatch(this.deps);
     const isMending = which === 'failed';

@@ -54,7 +54,9 @@ export class RedeliveryBatch {
       if (share.parked + deliveries.length > share.room.free()) throw new NoRoom(share.room.limit);
       share.parked += deliveries.length;
     }
-    for (const delivery of deliveries) {
+    const sealed = this.sealedAnew(deliveries[0]?.message.sealed);
+    for (let delivery of deliveries) {
+      if (sealed !== undefined) delivery = { ...delivery, message: { ...delivery.message, sealed } };
       const dueAt = Math.max(delivery.message.deliverAt ?? 0, clock.now());
       const partition = partitionOf(delivery.endpoint, registry.topics.pending.partitions);
       const body = { ...encodeBody(delivery, payload, { attempts: 0, dueAt }), partition };
@@ -110,6 +112,12 @@ export class RedeliveryBatch {
     if (resolution?.ids.length)
       await writer.write(resolutions, [{ ...encodeResolution({ ...resolution, at: clock.now() }), partition: 0 }]);
     return fresh > 0 && fresh === this.parked.length;
+  }
+
+  /** Under the first master key, if an older one sealed it: the doctor may have said that the older one can be dropped. */
+  private sealedAnew(sealed: string | undefined): string | undefined {
+    const { keyring } = this.deps.registry;
+    return sealed === undefined || keyring.isSealedUnderFirst(sealed) ? undefined : keyring.seal(keyring.open(sealed));
   }
 
   /** The message of each parked delivery, if history has it. */

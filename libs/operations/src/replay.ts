@@ -37,8 +37,8 @@ export async function addReplay(row: DeadLetterRow, deps: ReplayDeps): Promise<s
   const runId = replayRunOf(letter.id);
   const { subscriptionId, sequence, unfiltered } = letter.delivery;
   let { message } = letter.delivery;
-  const ended = tenantProblem(registry, message);
-  if (ended !== undefined) return ended;
+  const obstacle = tenantProblem(registry, message) ?? registry.keyring.problemWith(message.sealed);
+  if (obstacle !== undefined) return obstacle;
   if (webhookUrl !== undefined && message.url !== undefined) message = redirect(message, webhookUrl, registry);
   // Its subscriber would take it for a repeat of the message that it conflicts with.
   if (letter.reason === 'id_conflict')

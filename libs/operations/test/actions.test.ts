@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { deliveryOf, journal, outcome, routed } from '@hookstream/history/test/entries';
-import { encodeBody, encodeDeadLetter, systemClock } from '@hookstream/model';
+import { encodeBody, encodeDeadLetter, encodeLate, systemClock } from '@hookstream/model';
+import { generateMasterKey, Keyring } from '@hookstream/registry';
 import { until } from '@hookstream/testkit';
 import { actor, startCluster } from './fixture.js';
 
@@ -18,6 +19,48 @@ describe('a payload', () => {
     expect(await messages.get('m3', {})).not.toHaveProperty('body');
     await expect(messageActions.resend('m3', {}, {}, actor)).rejects.toThrow('no longer holds its payload');
   });
+
+  it('that was delivered late is resent and backfilled from its copy', async () => {
+    const cluster = await startCluster();
+    const subscription = await cluster.subscribe('sub_a');
+    const late = deliveryOf(cluster.message(1));
+    await cluster.append(cluster.topics.journal, [journal(routed(late), outcome(late, 'delivered'))]);
+    await cluster.append(cluster.topics.late, [encodeLate({ ...late, payload: Buffer.from('kept') })]);
+    const { messageActions, operations, finished } = await cluster.node();
+    const { id } = await operations.start({ kind: 'backfill', subscription, since: 0 }, { actor });
+    expect(await finished(id)).toMatchObject({ done: 1, skipped: 0 });
+    await messageActions.resend('m1', {}, {}, actor);
+    expect((await cluster.pending()).map(({ payload }) => String(payload))).toEqual(['kept', 'kept']);
+  });
+});
+
+it('a message under an old master key is sent again under the new one, and under a missing one not at all', async () => {
+  const cluster = await startCluster();
+  const subscription = await cluster.subscribe('sub_a');
+  const [old, missing] = [0, 1].map(() => new Keyring(generateMasterKey()));
+  const secrets = JSON.stringify({ headers: { a: 'b' } });
+  const messages = [old, missing].map((keys, place) => cluster.message(place + 1, { sealed: keys.seal(secrets) }));
+  await cluster.deliver(messages);
+  const letters = await cluster.kill(messages.map((message) => deliveryOf(message)));
+  const { keyring } = cluster.registry;
+  const { messageActions, deadLetterActions, operations, finished } = await cluster.node(
+    {},
+    { keyring: keyring.plus(old) },
+  );
+
+  const cause = `a key (${missing.ids[0]}) that the server no longer has`;
+  await messageActions.resend('m1', {}, {}, actor);
+  await expect(messageActions.resend('m2', {}, {}, actor)).rejects.toThrow(cause);
+  await expect(deadLetterActions.replay({ id: letters[1] }, undefined, actor)).rejects.toThrow(cause);
+  for (const job of [
+    { kind: 'backfill', subscription, since: 0 },
+    { kind: 'replay', filter: { state: 'open' } },
+  ]) {
+    const { id } = await operations.start(job, { actor });
+    expect(await finished(id)).toMatchObject({ done: 1, skipped: 1, skipReason: expect.stringContaining(cause) });
+  }
+  const parked = (await cluster.pending()).map(({ delivery }) => keyring.open(delivery.message.sealed));
+  expect(parked).toEqual([secrets, secrets, secrets]);
 });
 
 describe('a resend', () => {

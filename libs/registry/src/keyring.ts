@@ -45,14 +45,15 @@ export class Keyring {
     return [...this.keys.keys()];
   }
 
-  hasKeyOf(sealed: string): boolean {
-    return this.keys.has(keyIdOf(sealed));
-  }
-
-  /** Why a message or a request cannot be sent again, if its key is missing. A tenant may be shown this. */
+  /** Why the message or request with this sealed text cannot be sent again, if so. A tenant may be shown it. */
   problemWith(sealed: string | undefined): string | undefined {
-    if (sealed === undefined || this.hasKeyOf(sealed)) return undefined;
-    return `its headers or URL are encrypted under a key (${keyIdOf(sealed)}) that the server no longer has`;
+    try {
+      if (sealed !== undefined) this.open(sealed);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof MissingKeyError)) return 'its encrypted headers or URL are damaged';
+      return `its headers or URL are encrypted under a key (${error.keyId}) that the server no longer has`;
+    }
   }
 
   /** Seals as this one does, and opens with the other's keys too. */

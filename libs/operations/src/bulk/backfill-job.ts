@@ -23,6 +23,7 @@ import { missingDelivery } from '../runs.js';
 import { countBackfill, isLeftOut, isMatched } from './backfill-choice.js';
 import { LogOrder } from './backfill-order.js';
 import type { BackfillJob, Page, Plan, Step } from './operation.js';
+import { joinedReasons } from './skip-reason.js';
 import { untilNow } from './until-now.js';
 
 /** However slow its rate, a backfill gets past what it leaves out so many at a time. */
@@ -88,8 +89,18 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
   const ids: string[] = [];
   const isFull = () => batch.isFull() || step.done + step.skipped >= page.limit;
 
+  function skip(reason: string): void {
+    step.skipped++;
+    step.skipReason = joinedReasons(step.skipReason, reason);
+  }
+
   async function send(original: OriginalMessage, found: FoundMessage | undefined): Promise<void> {
     const { message, payload, sequence, stored } = asLastSent(original, found);
+    const problem = registry.keyring.problemWith(message.sealed);
+    if (problem !== undefined) {
+      order.markSent(original);
+      return skip(problem);
+    }
     const inRun = (run: string) => subscriptionDelivery(message, filter.subscriptionId, run);
     const fillsGap = found && job.missingOnly;
     const delivery = fillsGap ? missingDelivery(found, filter.subscriptionId, inRun) : inRun(runId);
@@ -114,10 +125,9 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
 
   let { after } = job;
   for (const { place, isWanted, found } of rows) {
-    const original = isWanted ? await payloads.fromTopic(place) : undefined;
+    const original = isWanted ? await payloads.ofPlace(place, deps.index) : undefined;
     if (original && !(await sendInTurn(original, found))) break;
-    if (isWanted && !original)
-      [step.skipped, step.skipReason] = [step.skipped + 1, 'the message has expired from its topic'];
+    if (isWanted && !original) skip('the message has expired from its topic');
     after = messageCursorOf(place);
     if (isFull()) break;
   }
