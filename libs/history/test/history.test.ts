@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { bodyKeyOf, encodeBodies, encodeState, LIMITS, MIB, SHARE_FROM_BYTES, systemClock } from '@hookstream/model';
 import { tempDir, until } from '@hookstream/testkit';
-import { ALL_TOPICS } from '../src/index.js';
+import { ALL_TOPICS, explain } from '../src/index.js';
 import { deliveryOf } from './entries.js';
 import { startCluster } from './fixture.js';
 
@@ -16,6 +17,67 @@ describe('a payload', () => {
     await cluster.deliver([cluster.message(4, { acceptedAt: Date.now() + 30_000 })], { shift: -1 });
     const { messages } = await cluster.node();
     for (const id of ['m1', 'm3', 'm4']) expect((await messages.get(id, {})).body).toBe(id);
+  });
+});
+
+describe('deliveries that share a parked payload', () => {
+  it('are each counted and shown, although the journal has forgotten them, and end one by one', async () => {
+    const cluster = await startCluster();
+    const all = ['sub_a', 'sub_b'].map((to) => deliveryOf(cluster.message(1), to));
+    const body = 'x'.repeat(SHARE_FROM_BYTES);
+    const progress = { attempts: 0, dueAt: 0 };
+    const shared = encodeBodies(
+      all.map((delivery) => ({ delivery, progress })),
+      Buffer.from(body),
+    );
+    expect(shared).toHaveLength(1);
+    await cluster.append(cluster.topics.pending, shared);
+    const { history, messages } = await cluster.node();
+    const waiting = async () => {
+      await until(() => history.index.catchUp(ALL_TOPICS));
+      return [...(await history.store.endpoints())].map(([endpoint, { backlog }]) => [endpoint, backlog]);
+    };
+    expect(await waiting()).toEqual([
+      ['sub_a', 1],
+      ['sub_b', 1],
+    ]);
+    expect(await messages.get('m1', {})).toMatchObject({ status: 'pending', body, deliveries: { length: 2 } });
+
+    const ended = [
+      encodeState(all[0].key, { ...progress, end: 'settled' }),
+      { key: bodyKeyOf(all[0].key), value: null },
+    ];
+    await cluster.append(cluster.topics.pending, ended);
+    expect([await waiting(), (await messages.get('m1', {})).body]).toEqual([[['sub_b', 1]], body]);
+  });
+});
+
+describe('an answer', () => {
+  const bytesOf = (answer) => Buffer.byteLength(JSON.stringify(answer));
+
+  it('of large dead letters ends early, and the next goes on from there', async () => {
+    const cluster = await startCluster();
+    const url = `http://a.test/${'x'.repeat(8000)}`;
+    const ids = await cluster.kill(
+      Array.from({ length: 150 }, (_, number) => deliveryOf(cluster.message(number, { url }))),
+    );
+    const { history, deadLetters } = await cluster.node();
+    await until(() => history.index.catchUp(ALL_TOPICS));
+    const first = await deadLetters.list({ state: 'open' }, undefined, 200);
+    const second = await deadLetters.list({ state: 'open' }, first.next, 200);
+    expect(bytesOf(first.data) / LIMITS.pageBytes).toBeCloseTo(1, 1);
+    expect([[...first.data, ...second.data].map(({ id }) => id), second.next]).toEqual([ids.reverse(), undefined]);
+  });
+
+  it("counts the escapes in its transforms' results", async () => {
+    const cluster = await startCluster();
+    const deliveries = ['sub_a', 'sub_b', 'sub_c'].map((endpoint) => ({ endpoint, attempts: [] }));
+    for (const { endpoint } of deliveries) await cluster.subscribe(endpoint, { transform: 'payload' });
+    const expressions = { transform: async () => ({ ok: true, value: { body: Buffer.alloc(MIB) } }) };
+    const deps = { registry: cluster.registry, expressions, clock: systemClock };
+    const answer = await explain(deps, { status: 'delivered', body: '{}', deliveries }, {});
+    expect(answer.deliveries.map(({ transformed }) => 'body' in transformed)).toEqual([true, false, false]);
+    expect(bytesOf(answer)).toBeLessThan(7 * MIB);
   });
 });
 

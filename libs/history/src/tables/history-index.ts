@@ -155,9 +155,11 @@ function applyRecord(
     if (isWaitingLetter(record)) return undefined;
     const pending = decodePending(record);
     if ('unreadable' in pending) return pending;
-    for (const part of partsOf(pending)) waiting.add({ pending: part, partition, record });
-    // A delivery may wait for longer than the journal remembers its message.
-    if (pending.kind === 'body') messages.add(routedEntryOf(pending.delivery), record.timeMs);
+    for (const part of partsOf(pending)) {
+      waiting.add({ pending: part, partition, record });
+      // A delivery may wait for longer than the journal remembers its message.
+      if (part.kind === 'body') messages.add(routedEntryOf(part.delivery), record.timeMs);
+    }
   } else if (kind === 'late') writeLate(sql, record);
   else if (kind === 'letters') {
     const decoded = decodeDeadLetter(record);
