@@ -52,7 +52,7 @@ const OWNERS = {
   express: 'api',
   undici: 'sender',
   jsonata: 'expressions',
-  ajv: 'ingest',
+  'ajv-formats': 'ingest',
   'ata-validator': 'ingest',
   protobufjs: 'sources',
   'prom-client': 'monitoring',

@@ -14,7 +14,6 @@ function expectVerdicts(schema, fitting, unfitting) {
 describe.each([
   ['draft-07', DRAFT_07],
   ['2020-12', {}],
-  ['2020-12, interpreted', { unevaluatedItems: true }],
 ])('in %s', (_, draft) => {
   it.each([
     [{ multipleOf: 0.01 }, [150000000.14, 19.99, -4.35, 0, 1e300, 'a'], [150000000.141, 1e-9]],
@@ -36,6 +35,16 @@ describe.each([
       [{ a: 1, b: 1 }],
       [{ b: '' }],
     ],
+    [{ uniqueItems: true }, [[{ valueOf: 1 }, { valueOf: 2 }]], [[{ toString: 1 }, { toString: 1 }]]],
+    [{ enum: [{ valueOf: 1 }, [1], 0, 0] }, [{ valueOf: 1 }, [1], -0], [{ valueOf: 2 }, { 0: 1 }, 1, null]],
+    [{ const: { exclusiveMinimum: false } }, [{ exclusiveMinimum: false }], [{}]],
+    [{ properties: { exclusiveMaximum: false } }, [{}], [{ exclusiveMaximum: 1 }]],
+    [{ format: 'date', formatMinimum: '2030-01-01', discriminator: { propertyName: 'a' } }, ['2026-01-01', {}], ['1']],
+    [{ formatMinimum: 1, errorMessage: 1, 'x-rules': [0], items: { pattern: 'a' } }, ['b'], [['b']]],
+    [{ items: { contains: { minimum: 1 } } }, [[[1], [0, 2]]], [[[1], []]]],
+    [{ dependencies: { a: ['b'], c: { required: ['d'] } }, unevaluatedItems: true }, [{ b: 1 }], [{ a: 1 }, { c: 1 }]],
+    [{ $ref: '#/components/a%20b', components: { 'a b': { format: 'int32' } } }, [1, 'a'], [2 ** 31]],
+    [{ items: { type: 'number', minimum: 0 } }, [JSON.parse('[1e999]')], [JSON.parse('[-1e999]')]],
     [{ format: 'date-time' }, ['2026-01-01 00:00:00Z'], ['2026-13-01T00:00:00Z']],
   ])('follows %j', (schema, fitting, unfitting) => expectVerdicts({ ...draft, ...schema }, fitting, unfitting));
 
@@ -55,6 +64,10 @@ describe.each([
   it.each([
     [{ $ref: 'order.json' }, 'nothing is fetched'],
     [{ type: 'strng' }, 'is not a valid JSON Schema: /type'],
+    [{ items: { type: 'strng' } }, 'is not a valid JSON Schema: /items'],
+    [{ items: { $ref: '#/definitions/gone' } }, 'has a $ref to #/definitions/gone'],
+    [{ $ref: '#/components/a', components: { a: { minimum: '1' } } }, '/minimum must be number'],
+    [{ patternProperties: { '(': true } }, 'Invalid regular expression'],
     [{ multipleOf: 0 }, 'is not a valid JSON Schema: /multipleOf'],
     [{ pattern: '(' }, 'Invalid regular expression'],
   ])('refuses %j', (schema, words) => expect(() => checkOf({ ...draft, ...schema })).toThrow(words));
@@ -69,6 +82,20 @@ it('ignores what stands beside a $ref in draft-07 only', () => {
   const schema = { items: { $ref: '#/definitions/a', type: 'number', minimum: 5 }, definitions: { a: { maximum: 9 } } };
   expectVerdicts({ ...DRAFT_07, ...schema }, [[1], ['a']], [[10]]);
   expectVerdicts(schema, [[5]], [[1], ['a'], [10]]);
+});
+
+it("reads tuples as each draft does, and passes over the other's keywords", () => {
+  const tuple = { items: [{ type: 'number' }], additionalItems: { $ref: '#/items/0' } };
+  const later = { prefixItems: [false], contains: true, minContains: 3, dependentRequired: { a: ['b'] } };
+  expectVerdicts({ ...DRAFT_07, ...tuple, ...later }, [[1, 2], { a: 1 }], [['a'], [1, 'a']]);
+  expectVerdicts({ prefixItems: [{ type: 'number' }], additionalItems: false }, [[1, 'a']], [['a']]);
+});
+
+it('names the fault of the choice that came closest', () => {
+  const [closest] = checkOf({ anyOf: [{ required: ['a', 'b', 'c'] }, { properties: { n: { minimum: 1 } } }] })({
+    n: 0,
+  });
+  expect(closest).toEqual({ path: 'payload.n', message: 'must be >= 1' });
 });
 
 it('loads a draft-07 schema that needs the $id beside its $ref', () => {

@@ -1,11 +1,17 @@
-import { MissingRefError } from 'ajv';
+import { Validator, type KeywordValidate } from 'ata-validator';
 import { messageOf, payloadSchemaSchema, type ErrorDetail } from '@hookstream/model';
-import { adaptToAjv, ajvFor, type Draft } from './ajv.js';
-import { faultOf, type Check } from './faults.js';
-import { interpret, needsInterpreter } from './interpreter.js';
-import { subschemasOf, type SchemaObject } from './subschemas.js';
+import { faultOf, withBranches, type Check } from './faults.js';
+import { META_SCHEMAS, MissingReference, OWN_KEYWORD, PlainSchema } from './plain-schema.js';
+import { References, type Draft, type SchemaObject } from './references.js';
 
 const MAX_FAULTS = 20;
+/** No code is made of a user's schema, and the payload is only read. */
+const OPTIONS = { engine: 'interpreter', useDefaults: false, richErrors: false } as const;
+
+/** A pattern or a reference is judged where it is used, and more leniently than the meta-schemas' formats would. */
+const formats = { regex: () => true, uri: () => true, 'uri-reference': () => true };
+const metaValidatorOf = (draft: Draft) => new Validator({ $ref: META_SCHEMAS[draft] }, { ...OPTIONS, formats });
+const META_VALIDATORS = { 'draft-07': metaValidatorOf('draft-07'), '2020-12': metaValidatorOf('2020-12') };
 
 /** A schema that names no draft is read as the first that it is valid in. */
 function draftsFor(dialect: unknown): Draft[] {
@@ -16,30 +22,37 @@ function draftsFor(dialect: unknown): Draft[] {
   throw new Error('must be in draft-07 or 2020-12, and its $schema names neither');
 }
 
-/** Draft-07 ignores an `$id` beside a `$ref`. A schema whose references need that `$id` is read with it. */
-function readingsOf(rules: SchemaObject, draft: Draft): SchemaObject[] {
-  const [strict, lenient] = [structuredClone(rules), structuredClone(rules)];
-  const pairs = subschemasOf(strict).filter((schema) => typeof schema.$ref === 'string' && '$id' in schema);
-  if (draft !== 'draft-07' || pairs.length === 0) return [lenient];
-  for (const schema of pairs) delete schema.$id;
-  return [strict, lenient];
+function requireValid(schema: unknown, draft: Draft): void {
+  // Generators write empty and repeating enums, which only draft-07's meta-schema minds.
+  const withPlainEnums = (key: string, value: unknown) => (key === 'enum' && Array.isArray(value) ? [0] : value);
+  const { errors } = META_VALIDATORS[draft].validate(JSON.parse(JSON.stringify(schema, withPlainEnums)));
+  const [fault] = errors.flatMap(withBranches);
+  if (fault) throw new Error(`${fault.instancePath} ${fault.message}`);
 }
 
-function checkOf(rules: SchemaObject, draft: Draft): Check {
-  adaptToAjv(rules, draft);
-  const ajv = ajvFor(draft);
-  if (draft === '2020-12' && needsInterpreter(rules)) {
-    // Ajv still says whether the schema is valid and whole. Its own meta-schema needs the keyword that is then removed.
-    void ajv.validateSchema(rules, true);
-    ajv.removeKeyword('$dynamicRef').compile(rules);
-    return interpret(rules, ajv);
-  }
-  const validate = ajv.compile(rules);
-  return (value) => {
-    const errors = validate(value) ? [] : (validate.errors ?? []);
-    validate.errors = null;
-    return errors;
+function checkOf(schema: SchemaObject, draft: Draft, ignoresIdBesideRef: boolean): Check {
+  const references = new References(schema, ignoresIdBesideRef);
+  const { root, rules } = new PlainSchema(schema, draft, references, (part) => requireValid(part, draft));
+  const validate: KeywordValidate & { errors?: object[] } = (places, value) => {
+    const isBroken = (place: number) => rules[place]?.fits(value) === false;
+    if (!Array.isArray(places) || !places.some(isBroken)) return true;
+    validate.errors = places.filter(isBroken).map((place: number) => ({ message: rules[place]?.message }));
+    return false;
   };
+  const validator = new Validator(root, { ...OPTIONS, keywords: { [OWN_KEYWORD]: { validate } } });
+  return (value) => validator.validate(value).errors;
+}
+
+/** `1e999` is parsed as Infinity, which the validator would take for no number at all. This changes `value` in place. */
+function finite(value: unknown): unknown {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : Math.sign(value) * Number.MAX_VALUE;
+  if (typeof value !== 'object' || value === null) return value;
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+    const inner: unknown = Reflect.get(value, key);
+    const mended = finite(inner);
+    if (mended !== inner) Reflect.set(value, key, mended);
+  }
+  return value;
 }
 
 /** Throws an error whose message follows the word "schema". */
@@ -48,11 +61,14 @@ export function compile(text: string): (value: unknown) => ErrorDetail[] {
   const { $schema, ...rules } = typeof schema === 'boolean' ? { $schema: undefined, allOf: [schema] } : schema;
   const failures: unknown[] = [];
   for (const draft of draftsFor($schema)) {
-    for (const reading of readingsOf(rules, draft)) {
+    // Draft-07 ignores an `$id` beside a `$ref`. A schema whose references need that `$id` is read with it.
+    for (const ignoresIdBesideRef of draft === 'draft-07' ? [true, false] : [false]) {
       try {
-        const check = checkOf(reading, draft);
+        const check = checkOf(rules, draft, ignoresIdBesideRef);
         return (value) =>
-          check(value)
+          check(finite(value))
+            .slice(0, MAX_FAULTS)
+            .flatMap(withBranches)
             .slice(0, MAX_FAULTS)
             .map((violation) => faultOf(violation, value));
       } catch (error) {
@@ -60,8 +76,7 @@ export function compile(text: string): (value: unknown) => ErrorDetail[] {
       }
     }
   }
-  const missing = failures.find((failure) => failure instanceof MissingRefError)?.missingRef;
-  if (missing !== undefined) throw new Error(`has a $ref to ${missing}, which is not in it: nothing is fetched`);
-  const cause = messageOf(failures[0]).replace('schema is invalid: data', '').split(', data/')[0];
-  throw new Error(`is not a valid JSON Schema: ${cause}`);
+  const missing = failures.find((failure) => failure instanceof MissingReference);
+  if (missing) throw new Error(`has a $ref to ${missing.message}, which is not in it: nothing is fetched`);
+  throw new Error(`is not a valid JSON Schema: ${messageOf(failures[0]).trim()}`);
 }

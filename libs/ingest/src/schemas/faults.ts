@@ -1,20 +1,23 @@
 import { pathText, type ErrorDetail } from '@hookstream/model';
 
-/** A validator's own account of a fault. */
+/** The validator's own account of a fault. */
 export interface Violation {
   instancePath: string;
   keyword: string;
   params: Record<string, unknown>;
-  message?: string;
+  message: string;
+  /** Of an `anyOf` or a `oneOf`: the faults of the choice that came closest. */
+  branchErrors?: Violation[];
 }
 
 export type Check = (value: unknown) => readonly Violation[];
 
+export function withBranches(violation: Violation): Violation[] {
+  return [...(violation.branchErrors ?? []).flatMap(withBranches), violation];
+}
+
 /** Never quotes the payload's values. A missing or unwanted property is named by its own path. */
-export function faultOf(
-  { instancePath, keyword, params, message = 'is not valid' }: Violation,
-  root: unknown,
-): ErrorDetail {
+export function faultOf({ instancePath, keyword, params, message }: Violation, root: unknown): ErrorDetail {
   const path: (string | number)[] = ['payload'];
   let value = root;
   for (const escaped of instancePath.split('/').slice(1)) {
@@ -26,6 +29,5 @@ export function faultOf(
   if (typeof unwanted === 'string') return { path: pathText([...path, unwanted]), message: 'is not allowed' };
   if (keyword === 'required')
     return { path: pathText([...path, String(params.missingProperty)]), message: 'is required' };
-  const choices = keyword === 'enum' ? `: ${JSON.stringify(params.allowedValues).slice(0, 200)}` : '';
-  return { path: pathText(path), message: message + choices };
+  return { path: pathText(path), message };
 }
