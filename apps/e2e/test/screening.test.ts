@@ -115,12 +115,15 @@ describe('a payload schema', () => {
   });
 
   it('cannot hang the node with a pattern or a loop of references', async () => {
-    await Promise.all([define('slow', { pattern: '^(a+)+$' }), define('looping', { allOf: [{ $ref: '#' }] })]);
+    await Promise.all([
+      define('slow', { pattern: '^(a+)+$' }),
+      define('looping', { type: 'object', allOf: [{ $ref: '#' }] }),
+    ]);
     expect(await post('slow', `${'a'.repeat(60)}!`)).toMatchObject({
       status: 422,
       text: expect.stringContaining('takes more than'),
     });
-    expect((await post('looping', {})).status).toBe(422);
+    expect([(await post('looping', {})).status, (await post('looping', [])).status]).toEqual([200, 422]);
     expect((await post('slow', 'aaa')).status).toBe(200);
   });
 });

@@ -10,8 +10,8 @@ import {
 } from '@hookstream/model';
 import type { JobResult, Kind, Value } from './protocol.js';
 import type { Job } from './job-queue.js';
-import { type Limit, JobRunner } from './job-runner.js';
-import { MAX_GROWTH_BYTES } from './usage-monitor.js';
+import { JobRunner } from './job-runner.js';
+import { MAX_GROWTH_BYTES, type Usage } from './usage-monitor.js';
 
 export interface ExpressionsOptions {
   /** A file that calls `serveExpressions`. */
@@ -19,153 +19,123 @@ export interface ExpressionsOptions {
   logger: Logger;
 }
 
-/** Each has a thread of its own, so that an expression waits only behind others of its kind. */
-type Tier = 'quick' | 'slow' | 'runaway';
-
-/** How an expression has behaved lately. The counts are of runs in a row. */
+/** How one tenant's expression has behaved lately. It decides where and when a job runs, and never its result. */
 interface RunStats {
-  tier: Tier;
-  quickRuns: number;
-  slowRuns: number;
-  overruns: number;
-  hasFinished: boolean;
+  isSlow: boolean;
+  /** Runs in a row that were of the other kind. */
+  contrary: number;
+  /** How long a slow one may run while another tenant waits. */
+  turnMs: number;
 }
 
 const BUDGET_MS = 1000;
 /** Merely mapping over the largest payload takes about a second. */
 const BUDGET_MS_PER_MIB = 3000;
-/** On the quick thread a job that passes this is started again on the slow one. */
+/** A quick expression that passes this is stopped, and starts again as a slow one. */
 const QUICK_BUDGET_MS = 30;
-/** An expression that keeps using its whole budget gets less, or its backlog would clear at one message a second. */
-const SHORT_BUDGET_MS = 100;
 const SLOW_RUN_MS = 5;
+const RUNS_TO_BECOME = { slow: 3, quick: 100 };
+const FIRST_TURN_MS = 100;
+const TURN_GROWTH = 4;
 const STRIKES = 3;
-const QUICK_RUNS_TO_RETURN = 100;
 const MAX_WAITING_SLOW_JOBS = { expression: 10_000, tenant: 50_000 };
 
-function isFull({ queue }: JobRunner, tenant: string, line: string): boolean {
+const budgetMs = ({ input }: Job) => BUDGET_MS + Math.floor((BUDGET_MS_PER_MIB * input.payload.length) / MIB);
+const tenantOf = ({ input }: Pick<Job, 'input'>) => input.tenant ?? '';
+/** A tenant's quick expressions take their turns apart from its slow ones, as if they were another tenant's. */
+const turnsOf = (tenant: string, isSlow: boolean) => `${isSlow ? 'slow' : 'quick'} ${tenant}`;
+
+function isFull({ queue }: JobRunner, { tenant, line }: Job): boolean {
   return (
     queue.count(tenant, line) >= MAX_WAITING_SLOW_JOBS.expression || queue.count(tenant) >= MAX_WAITING_SLOW_JOBS.tenant
   );
 }
 
 /**
- * Runs filters and transforms off the event loop. Each tenant's expression is in one tier: quick at first, slow after
- * three slow runs in a row or one over the quick budget, and runaway after a run that had to be stopped. A hundred
- * quick runs in a row bring it back. Each tier has its own thread, started when it first has something to run, so a
- * slow expression holds up a quick one only until it has been moved.
+ * Runs filters and transforms on two threads, each started when it first has something to run. An expression is quick
+ * until it overruns the quick budget or has been slow three times in a row, and is then slow until it has been quick a
+ * hundred times in a row. A tenant can write new expressions faster than they are found out, so after three overruns
+ * even its quick ones run on the slow thread, for a minute.
  *
- * A tenant can write new expressions faster than they are moved, so tenants are moved too. After three overruns of the
- * quick budget, a tenant's quick expressions run on a second quick thread, and its slow ones that have never finished
- * run with the runaways. After one runaway, all its slow ones do.
+ * A job can only be stopped by ending its thread. On the slow thread, one that has had its turn is stopped when another
+ * tenant waits, and starts again later with a longer turn. So every job gets its whole budget in the end.
  */
 export function createExpressions({ threadUrl, logger }: ExpressionsOptions): Expressions & { close(): Promise<void> } {
-  const statsByKey = new Cache<RunStats>(16_384);
-  const statsOf = (key: string) =>
-    statsByKey.get(key, () => ({ tier: 'quick', quickRuns: 0, slowRuns: 0, overruns: 0, hasFinished: false }));
-  const strikes = { quick: new Strikes(STRIKES - 1, systemClock), slow: new Strikes(0, systemClock) };
-  const budgetMs = ({ line, input }: Job) =>
-    statsOf(line).overruns < STRIKES
-      ? BUDGET_MS + Math.floor((BUDGET_MS_PER_MIB * input.payload.length) / MIB)
-      : SHORT_BUDGET_MS;
-
-  const slowOptions = { threadUrl, batchJobs: 1, keepSpare: false, budgetMs, finished, overran: fail };
-  const quickOptions = { threadUrl, batchJobs: 512, budgetMs: () => QUICK_BUDGET_MS, finished, overran: runAsSlow };
-  const runners: Record<Tier | 'secondQuick', JobRunner> = {
-    quick: new JobRunner({ ...quickOptions, keepSpare: true }),
-    secondQuick: new JobRunner({ ...quickOptions, keepSpare: false }),
-    slow: new JobRunner({
-      ...slowOptions,
-      budgetMs: (job) => (mustGiveWay(job) ? SHORT_BUDGET_MS : budgetMs(job)),
-      overran: overranAsSlow,
-    }),
-    runaway: new JobRunner(slowOptions),
-  };
+  const statsByLine = new Cache<RunStats>(16_384);
+  const statsOf = ({ line }: Job) =>
+    statsByLine.get(line, () => ({ isSlow: false, contrary: 0, turnMs: FIRST_TURN_MS }));
+  const strikes = new Strikes(STRIKES - 1, systemClock);
+  const outgrown = new WeakSet<Job>();
+  const quick = new JobRunner({ threadUrl, batchJobs: 512, keepSpare: true, limitMs, finished, stopped });
+  const slow = new JobRunner({ threadUrl, batchJobs: 1, keepSpare: false, limitMs, finished, stopped });
   let lastId = 0;
   let closed: Error | undefined;
 
-  function runnerFor({ tenant, line }: Pick<Job, 'tenant' | 'line'>): JobRunner {
-    const { tier, hasFinished } = statsOf(line);
-    if (tier === 'quick') return strikes.quick.isOut(tenant) ? runners.secondQuick : runners.quick;
-    const isSuspect = strikes.slow.isOut(tenant) || (!hasFinished && strikes.quick.isOut(tenant));
-    return tier === 'slow' && !isSuspect ? runners.slow : runners.runaway;
+  /** Gives the job its place in the turns, and returns the thread that it belongs on. */
+  function assign(job: Job): JobRunner {
+    const { isSlow } = statsOf(job);
+    job.tenant = turnsOf(tenantOf(job), isSlow);
+    return isSlow || strikes.isOut(tenantOf(job)) ? slow : quick;
   }
 
-  /** One that has never finished may be endless, so no other tenant waits for it on the slow thread. */
-  function mustGiveWay({ tenant, line }: Job): boolean {
-    const { queue } = runners.slow;
-    return !statsOf(line).hasFinished && queue.tenants > Math.min(1, queue.count(tenant));
+  /** Has the waiting jobs of one expression, or all that share their turns, wait where they now belong. */
+  function requeue(turns: string, line?: string): void {
+    for (const job of [quick, slow].flatMap(({ queue }) => queue.remove(turns, line))) assign(job).add(job);
   }
 
-  /** Has the waiting jobs of one expression, or of a whole tenant, wait where they belong. */
-  function requeue(tenant: string, line?: string): void {
-    const waiting = Object.values(runners).flatMap(({ queue }) => queue.remove(tenant, line));
-    for (const job of waiting) runnerFor(job).add(job);
+  function reclassify(job: Job, isSlow: boolean): void {
+    Object.assign(statsOf(job), { isSlow, contrary: 0 });
+    requeue(turnsOf(tenantOf(job), !isSlow), job.line);
   }
 
-  function move({ tenant, line }: Job, tier: Tier): void {
-    Object.assign(statsOf(line), { tier, quickRuns: 0, slowRuns: 0 });
-    requeue(tenant, line);
-  }
-
-  function strike(on: Strikes, { tenant }: Job): void {
-    // The operator's expressions are judged one by one.
-    if (tenant === '') return;
-    const wasOut = on.isOut(tenant);
-    on.add(tenant);
-    if (!wasOut && on.isOut(tenant)) requeue(tenant);
+  function limitMs(job: Job): number {
+    if (job.tenant === turnsOf(tenantOf(job), false)) return QUICK_BUDGET_MS;
+    const othersWait = slow.queue.tenants > Math.min(1, slow.queue.count(job.tenant));
+    return Math.min(budgetMs(job), othersWait ? statsOf(job).turnMs : Infinity);
   }
 
   function finished(job: Job, { result, tookMs }: JobResult): void {
-    const stats = statsOf(job.line);
-    stats.overruns = 0;
-    stats.hasFinished = true;
-    stats.slowRuns = tookMs > SLOW_RUN_MS ? stats.slowRuns + 1 : 0;
-    stats.quickRuns = tookMs > SLOW_RUN_MS ? 0 : stats.quickRuns + 1;
-    if (stats.tier === 'quick' && stats.slowRuns >= STRIKES) move(job, 'slow');
-    if (stats.tier !== 'quick' && stats.quickRuns >= QUICK_RUNS_TO_RETURN) move(job, 'quick');
+    const stats = statsOf(job);
+    stats.turnMs = Math.max(FIRST_TURN_MS, 2 * tookMs);
+    stats.contrary = tookMs > SLOW_RUN_MS === stats.isSlow ? 0 : stats.contrary + 1;
+    if (stats.contrary >= RUNS_TO_BECOME[stats.isSlow ? 'quick' : 'slow']) reclassify(job, !stats.isSlow);
     job.resolve(result);
   }
 
-  function runAsSlow(job: Job): void {
-    runners.quick.queue.putBack([job]);
-    move(job, statsOf(job.line).tier === 'runaway' ? 'runaway' : 'slow');
-    strike(strikes.quick, job);
+  function stopped(job: Job, { spentMs, grownBytes }: Usage): void {
+    const [tenant, stats] = [tenantOf(job), statsOf(job)];
+    if (job.tenant === turnsOf(tenant, false)) {
+      reclassify(job, true);
+      // The operator's expressions are judged one by one.
+      if (tenant !== '') strikes.add(tenant);
+      if (strikes.isOut(tenant)) requeue(job.tenant);
+    } else if (grownBytes > MAX_GROWTH_BYTES) {
+      // Memory is measured for the whole process, so the first time it may have been another's.
+      if (outgrown.has(job)) return fail(job, `It took more than ${MAX_GROWTH_BYTES / MIB} MiB of memory`);
+      outgrown.add(job);
+    } else if (spentMs >= budgetMs(job)) return fail(job, `It ran for more than ${budgetMs(job)} ms`);
+    else stats.turnMs *= TURN_GROWTH;
+    assign(job).addFirst(job);
   }
 
-  /** Memory is measured for the whole process, so the growth may have been a runaway's. Among them it cannot be. */
-  function overranAsSlow(job: Job, limit: Limit): void {
-    if (limit === 'memory' || mustGiveWay(job)) runners.runaway.add(job);
-    else fail(job, limit);
-  }
-
-  function fail(job: Job, limit: Limit): void {
-    const { kind, line, input, resolve } = job;
-    const error =
-      limit === 'time'
-        ? `It ran for more than ${budgetMs(job)} ms`
-        : `It took more than ${MAX_GROWTH_BYTES / MIB} MiB of memory`;
-    if (++statsOf(line).overruns === 1) {
-      logger.warn({ eventType: input.type, tenant: input.tenant }, `A ${kind} was stopped. ${error}`);
-    }
-    move(job, 'runaway');
-    strike(strikes.slow, job);
-    resolve({ ok: false, error });
+  function fail(job: Job, error: string): void {
+    Object.assign(statsOf(job), { contrary: 0, turnMs: FIRST_TURN_MS });
+    logger.warn({ eventType: job.input.type, tenant: job.input.tenant }, `A ${job.kind} was stopped. ${error}`);
+    job.resolve({ ok: false, error });
   }
 
   function run(kind: Kind, source: string, input: ExpressionInput): Promise<Evaluated<Value>> {
     if (closed) return Promise.reject(closed);
-    const tenant = input.tenant ?? '';
     // One tenant's messages must not make the same text count as slow for another.
-    const line = `${tenant}\n${source}`;
-    const runner = runnerFor({ tenant, line });
-    const isSlow = runner === runners.slow || runner === runners.runaway;
-    if (isSlow && isFull(runner, tenant, line)) {
-      return Promise.reject(new Error(`Too many messages are waiting for a slow ${kind}`));
-    }
+    const line = `${tenantOf({ input })}\n${source}`;
     // An id has to fit a 32-bit cell.
     const id = (lastId = (lastId % 0x7fffffff) + 1);
-    return new Promise((resolve, reject) => runner.add({ id, kind, source, tenant, line, input, resolve, reject }));
+    return new Promise((resolve, reject) => {
+      const job = { id, kind, source, tenant: '', line, input, resolve, reject };
+      const runner = assign(job);
+      if (runner === slow && isFull(slow, job)) reject(new Error(`Too many messages are waiting for a slow ${kind}`));
+      else runner.add(job);
+    });
   }
 
   return {
@@ -188,7 +158,7 @@ export function createExpressions({ threadUrl, logger }: ExpressionsOptions): Ex
     },
     async close() {
       const error = (closed ??= new Error('Filters and transforms cannot run: this node is stopping'));
-      await Promise.all(Object.values(runners).map((runner) => runner.abandon(error)));
+      await Promise.all([quick, slow].map((runner) => runner.abandon(error)));
     },
   };
 }

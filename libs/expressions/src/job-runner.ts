@@ -5,17 +5,16 @@ import type { Batch, JobResult } from './protocol.js';
 import { batchOf, type Job, takeBatch } from './job-queue.js';
 import { MAX_GROWTH_BYTES, type Usage, usageMonitor } from './usage-monitor.js';
 
-export type Limit = 'time' | 'memory';
-
 export interface JobRunnerOptions {
   threadUrl: URL | string;
   batchJobs: number;
   /** Keeps a second thread loaded, so that stopping one job does not make the others wait for a cold start. */
   keepSpare: boolean;
-  budgetMs(job: Job): number;
+  /** Asked again and again while the job runs. */
+  limitMs(job: Job): number;
   finished(job: Job, finished: JobResult): void;
-  /** The job was stopped, and is the caller's to settle or to run elsewhere. */
-  overran(job: Job, limit: Limit): void;
+  /** The job is now the caller's to settle or to run again. */
+  stopped(job: Job, usage: Usage): void;
 }
 
 interface Session {
@@ -36,7 +35,7 @@ const RESOURCE_LIMITS = { maxOldGenerationSizeMb: 4096, maxYoungGenerationSizeMb
 /**
  * One thread and its queue. It has no thread until the first job, then is busy with one batch or idle, and gives the
  * thread up after an idle minute. While it is busy a timer watches the running job. One that passes its time or memory
- * ends the thread and goes to `overran`, and the rest of its batch runs again on the next thread. If the thread dies
+ * ends the thread and goes to `stopped`, and the rest of its batch runs again on the next thread. If the thread dies
  * by itself, every job is rejected.
  */
 export class JobRunner {
@@ -53,12 +52,13 @@ export class JobRunner {
 
   add(job: Job): void {
     this.queue.add(job);
-    if (this.scheduled || this.sent.size > 0) return;
-    this.scheduled = true;
-    setImmediate(() => {
-      this.scheduled = false;
-      this.send();
-    });
+    this.sendSoon();
+  }
+
+  /** In front of its expression's other jobs. */
+  addFirst(job: Job): void {
+    this.queue.putBack([job]);
+    this.sendSoon();
   }
 
   /** Ends the thread, and rejects every job. */
@@ -66,6 +66,15 @@ export class JobRunner {
     const stopped = this.stop();
     for (const job of this.queue.remove()) job.reject(error);
     await stopped;
+  }
+
+  private sendSoon(): void {
+    if (this.scheduled || this.sent.size > 0) return;
+    this.scheduled = true;
+    setImmediate(() => {
+      this.scheduled = false;
+      this.send();
+    });
   }
 
   private send(): void {
@@ -130,14 +139,13 @@ export class JobRunner {
     const usage = session?.usage();
     const job = usage && this.sent.get(usage.id);
     if (!session || !job) return;
-    const outgrown = usage.grownBytes > MAX_GROWTH_BYTES;
-    if (!outgrown && usage.spentMs < this.options.budgetMs(job)) return;
+    if (usage.grownBytes <= MAX_GROWTH_BYTES && usage.spentMs < this.options.limitMs(job)) return;
     this.sent.delete(job.id);
     clearTimeout(this.timer);
     this.takeBack();
     this.queue.charge(job.tenant, usage.spentMs);
     void session.thread.end('a job overran');
-    this.options.overran(job, outgrown ? 'memory' : 'time');
+    this.options.stopped(job, usage);
     this.send();
   }
 

@@ -189,7 +189,7 @@ describe('an expression that fails', () => {
     const source = '$contains(payload, /^(a+)+$/)';
     const order: string[] = [];
     const note = async (name: string, result: Promise<string>) => (await result, order.push(name), result);
-    const stuck = Array.from({ length: 6 }, () => note('stuck', transformed(source, `"${'a'.repeat(60)}!"`)));
+    const stuck = Array.from({ length: 4 }, () => note('stuck', transformed(source, `"${'a'.repeat(60)}!"`)));
     const quick = Array.from({ length: 49 }, (_, n) => note('quick', transformed('payload + 0', String(n))));
     const otherTenant = note('quick', expressions.filter(source, { ...message('"aaa"'), tenant: 'other' }));
     expect(await Promise.all(quick)).toEqual(quick.map((_, n) => String(n)));
@@ -197,8 +197,7 @@ describe('an expression that fails', () => {
     await stuck[1];
     expect(await note('heavy', transformed('$count([1..30000].($ * 2))'))).toBe('30000');
 
-    const causes = [...Array(3).fill(1000), ...Array(3).fill(100)].map((ms) => `failed: It ran for more than ${ms} ms`);
-    expect((await Promise.all(stuck)).sort()).toEqual(causes.sort());
+    expect(await Promise.all(stuck)).toEqual(Array(4).fill('failed: It ran for more than 1000 ms'));
     expect(order.slice(0, 50)).toEqual(Array(50).fill('quick'));
     expect(order.at(-1)).toBe('stuck');
     expect(await transformed(source, '"aaa"')).toBe('true');

@@ -1,6 +1,7 @@
+import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { compile } from '../src/schemas/compile.js';
+import { compile, loadValidator } from '../src/schemas/compile.js';
 import { multipleOf } from '../src/schemas/multiple-of.js';
 
 const DRAFT_07 = { $schema: 'http://json-schema.org/draft-07/schema#' };
@@ -8,8 +9,23 @@ const checkOf = (schema) => compile(JSON.stringify(schema));
 
 function expectVerdicts(schema, fitting, unfitting) {
   const check = checkOf(schema);
-  expect([...fitting, ...unfitting].filter((value) => check(value).length === 0)).toEqual(fitting);
+  const passed = () => [...fitting, ...unfitting].filter((value) => check(value).length === 0);
+  expect(passed()).toEqual(fitting);
+  // A schema that is used often is checked by other code.
+  for (let run = 0; run < 1000; run++) passed();
+  expect(passed()).toEqual(fitting);
 }
+
+// It comes first, since any other test would load them too.
+it("loads the validator's modules before any check, whose time limit could stop that halfway", () => {
+  const modules = () => Object.keys(createRequire(import.meta.url).cache).filter((path) => /ata-validator/.test(path));
+  loadValidator();
+  const loaded = modules();
+  const check = checkOf({ items: { oneOf: [{ uniqueItems: true }, { patternProperties: { a: false } }] } });
+  for (let run = 0; run < 5000; run++) check([[1, 1], { a: 1 }]);
+  expect(loaded).not.toEqual([]);
+  expect(modules()).toEqual(loaded);
+});
 
 describe.each([
   ['draft-07', DRAFT_07],

@@ -2,7 +2,7 @@ import { HookstreamError, MIB, Turns, type ErrorDetail, type Queued } from '@hoo
 import { Supervisor, Thread, type WorkerLike } from '@hookstream/threads';
 import type { ValidationRequest, ValidationResult } from './protocol.js';
 
-const TURN = { payloads: 256, bytes: MIB };
+const TURN = { payloads: 256, bytes: MIB, ms: 20 };
 
 /** The checks of one line have the same schema. */
 export interface Check extends Queued {
@@ -19,17 +19,18 @@ export function unavailable(cause: string): HookstreamError {
 
 /**
  * One thread and the checks that wait for it. The thread starts at first use, and again at the next use after it has
- * died. It works in rounds, in which each waiting tenant has one turn.
+ * died. It works in rounds, in which each waiting tenant has one turn, and one whose turn ran long sits some out.
  */
 export class CheckQueue {
   readonly waiting = new Turns<Check>();
   private readonly supervisor: Supervisor<{ thread: Thread<ValidationRequest> }>;
   private isDraining = false;
 
-  /** `onTurn` hears the longest that one payload of a turn took, once the rest of the turn is waiting again. */
+  /** A check that passes `limitMs` is stopped, and is then `overran`'s to settle. */
   constructor(
     startThread: () => WorkerLike,
-    private readonly onTurn: (tenant: string, longestMs: number) => void,
+    private readonly limitMs: number,
+    private readonly overran: (check: Check) => void,
   ) {
     this.supervisor = new Supervisor(() => ({ thread: new Thread(startThread(), { errorOf: unavailable }) }));
   }
@@ -39,8 +40,8 @@ export class CheckQueue {
     if (!this.isDraining) void this.drain();
   }
 
-  async ask(request: ValidationRequest): Promise<ValidationResult> {
-    return this.supervisor.live().thread.call(request);
+  async ask(schema: string, payloads: Uint8Array[]): Promise<ValidationResult> {
+    return this.supervisor.live().thread.call({ schema, payloads, limitMs: this.limitMs });
   }
 
   async close(): Promise<void> {
@@ -64,11 +65,13 @@ export class CheckQueue {
 
   private async run({ tenant, schema }: Check, checks: Check[]): Promise<void> {
     try {
-      const result = await this.ask({ schema, payloads: payloadsOf(checks) });
+      const result = await this.ask(schema, payloadsOf(checks));
       if ('problem' in result) throw unavailable(`it ${result.problem}`);
       for (const faults of result.faults) checks.shift()?.resolve(faults);
+      const stopped = result.faults.length === 0 && checks.shift();
+      if (stopped) this.overran(stopped);
       this.waiting.putBack(checks);
-      this.onTurn(tenant, Math.max(0, ...result.tookMs));
+      this.waiting.charge(tenant, result.tookMs / TURN.ms);
     } catch (error) {
       for (const check of checks) check.reject(error);
     }

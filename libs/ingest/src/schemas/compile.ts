@@ -80,3 +80,13 @@ export function compile(text: string): (value: unknown) => ErrorDetail[] {
   if (missing) throw new Error(`has a $ref to ${missing.message}, which is not in it: nothing is fetched`);
   throw new Error(`is not a valid JSON Schema: ${messageOf(failures[0]).trim()}`);
 }
+
+/** The validator loads its modules as it needs them, and one that a time limit stopped halfway would stay broken. */
+export function loadValidator(): void {
+  const check = compile(
+    JSON.stringify({ anyOf: [{ patternProperties: { a: false } }, { $ref: META_SCHEMAS['2020-12'] }] }),
+  );
+  check({ a: 1, $id: 'a', $ref: 1 });
+  // The last of them is for schemas that are used often.
+  for (let run = 0; run < 2000; run++) check(null);
+}

@@ -5,8 +5,8 @@ export interface ValidationRequest {
   /** The schema, as JSON. */
   schema: string;
   payloads: Uint8Array[];
+  limitMs: number;
 }
 
-/** The faults of each of the first payloads: the thread takes as many as fit in one turn. `tookMs` has one more time
- * than that when a payload was stopped and is to be tried again. */
-export type ValidationResult = { problem: string } | { faults: ErrorDetail[][]; tookMs: number[] };
+/** The faults of as many of the first payloads as fit in one turn. There are none when the first passed the limit. */
+export type ValidationResult = { problem: string } | { faults: ErrorDetail[][]; tookMs: number };

@@ -1,44 +1,35 @@
-import {
-  SECOND_MS,
-  Strikes,
-  within,
-  type Clock,
-  type ErrorDetail,
-  type EventType,
-  type PayloadSchema,
-} from '@hookstream/model';
+import { SECOND_MS, within, type Clock, type ErrorDetail, type EventType, type PayloadSchema } from '@hookstream/model';
 import type { WorkerLike } from '@hookstream/threads';
 import { CheckQueue, unavailable, type Check } from './check-queue.js';
 
 const WAIT_MS = 8 * SECOND_MS;
-const SLOW_PAYLOAD_MS = 100;
+const QUICK_LIMIT_MS = 50;
+const LIMIT_MS = 2 * SECOND_MS;
+const TOO_SLOW = {
+  path: 'payload',
+  message: `takes more than ${LIMIT_MS / SECOND_MS} s to check: simplify the schema's patterns`,
+};
 
 /**
  * Checks payloads off the event loop: a schema is a program, and a pattern or a chain of references in it can run for
- * years. Tenants take turns on one thread. A tenant with a slow payload is moved to a second thread, so it holds the
- * others up once. Messages of no tenant count as one tenant for each type. Every check settles within 8 s.
+ * years. Every payload begins on the quick thread, and one that is not done there in a moment starts again on the slow
+ * one. Nothing is remembered, so how a payload fares never depends on those before it. Tenants take turns on both, and
+ * messages of no tenant count as one tenant for each type. Every check settles within 8 s.
  */
 export class SchemaValidator {
   private readonly quick: CheckQueue;
   private readonly slow: CheckQueue;
-  private readonly strikes: Strikes;
   private readonly versions = new WeakMap<EventType, Pick<Check, 'line' | 'schema'>>();
   private versionCount = 0;
 
   constructor(private readonly options: { startThread: () => WorkerLike; clock: Clock }) {
-    const onTurn = (tenant: string, longestMs: number) => {
-      if (longestMs < SLOW_PAYLOAD_MS) return;
-      this.strikes.add(tenant);
-      for (const check of this.quick.waiting.remove(tenant)) this.slow.add(check);
-    };
-    this.strikes = new Strikes(0, options.clock);
-    this.quick = new CheckQueue(options.startThread, onTurn);
-    this.slow = new CheckQueue(options.startThread, onTurn);
+    this.quick = new CheckQueue(options.startThread, QUICK_LIMIT_MS, (check) => this.slow.add(check));
+    this.slow = new CheckQueue(options.startThread, LIMIT_MS, (check) => check.resolve([TOO_SLOW]));
   }
 
   /** Why a schema cannot be used. */
   async problemOf(schema: PayloadSchema): Promise<string | undefined> {
-    const result = await this.quick.ask({ schema: JSON.stringify(schema), payloads: [] });
+    const result = await this.quick.ask(JSON.stringify(schema), []);
     return 'problem' in result ? result.problem : undefined;
   }
 
@@ -47,7 +38,7 @@ export class SchemaValidator {
     let check: Check;
     const checked = new Promise<ErrorDetail[]>((resolve, reject) => {
       check = { ...this.versionOf(type), tenant, payload, isLate: false, resolve, reject };
-      (this.strikes.isOut(tenant) ? this.slow : this.quick).add(check);
+      this.quick.add(check);
     });
     return within(this.options.clock, WAIT_MS, checked, () => {
       check.isLate = true;

@@ -3,16 +3,15 @@ import type { MessagePort } from 'node:worker_threads';
 import { Cache, messageOf, SECOND_MS, type ErrorDetail } from '@hookstream/model';
 import { serveCalls } from '@hookstream/threads';
 import { toUtf8 } from '../request/charset.js';
-import { compile } from './compile.js';
+import { compile, loadValidator } from './compile.js';
 import type { ValidationRequest, ValidationResult } from './protocol.js';
 
 const COMPILE_LIMIT_MS = 6 * SECOND_MS;
-const PAYLOAD_LIMIT_MS = 2 * SECOND_MS;
 const TURN_MS = 20;
 
 type Validate = ReturnType<typeof compile>;
 
-const compiled = new Cache<Validate>(1000);
+const compiled = new Cache<{ validate?: Validate }>(1000);
 const [context, script] = [createContext(), new Script('task()')];
 
 /** V8 can stop a script that has a time-out anywhere, even inside a regular expression. */
@@ -51,27 +50,22 @@ function faultsOf(validate: Validate, payload: Uint8Array): ErrorDetail[] {
   }
 }
 
-function validateAll({ schema, payloads }: ValidationRequest): ValidationResult {
-  const validate = compiled.get(schema, compileInTime);
+function validateAll({ schema, payloads, limitMs }: ValidationRequest): ValidationResult {
+  const beganAt = performance.now();
+  const entry = compiled.get(schema, () => ({}));
+  const validate = (entry.validate ??= compileInTime(schema));
   const faults: ErrorDetail[][] = [];
-  const starts: number[] = [];
   const until = performance.now() + TURN_MS;
-  const ended = limited(PAYLOAD_LIMIT_MS, () => {
-    for (const payload of payloads) {
-      starts.push(performance.now());
-      if (faults.push(faultsOf(validate, payload)) && performance.now() > until) break;
-    }
+  const ended = limited(limitMs, () => {
+    for (const payload of payloads) if (faults.push(faultsOf(validate, payload)) && performance.now() > until) break;
   });
-  const tookMs = starts.map((start, index) => (starts[index + 1] ?? performance.now()) - start);
-  if (ended === 'late' && faults.length === 0 && payloads.length > 0) {
-    faults.push(
-      payloadFault(`takes more than ${PAYLOAD_LIMIT_MS / SECOND_MS} s to check: simplify the schema's patterns`),
-    );
-  }
-  return { faults, tookMs };
+  // It was stopped anywhere, perhaps in the middle of a change to its own state.
+  if (ended === 'late') delete entry.validate;
+  return { faults, tookMs: performance.now() - beganAt };
 }
 
 export function serveSchemas(port: MessagePort): void {
+  loadValidator();
   serveCalls(port, (request: ValidationRequest): ValidationResult => {
     try {
       return validateAll(request);
