@@ -88,6 +88,8 @@ it("shows the JSON in GitHub's form to filters, transforms and the map, and send
     headers: { ...FORM, 'webhook-event-type': 'issue.opened' },
   });
   expect((await shaped.next()).text).toBe('[9007199254740993,"é & 注文"]');
+  const search = `/v1/messages?tenant=acme&contains=${encodeURIComponent('"T": "É & 注文"')}`;
+  await until(async () => (await node.get(search)).body.data.length === 2, 'a search to find both forms');
 });
 
 it("relays Shopify's hooks to its library", async () => {

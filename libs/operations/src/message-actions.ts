@@ -27,6 +27,9 @@ import { RedeliveryBatch } from './redelivery-batch.js';
 import { isInternal, routeAgain, subscriptionProblem, tenantProblem } from './routing.js';
 import { missingDelivery } from './runs.js';
 
+/** Each read of a message goes through all its deliveries, and one resend may add a thousand. */
+const MAX_REDELIVERIES = 10_000;
+
 /** Resends, retries or cancels one message, while the caller waits. */
 export class MessageActions {
   constructor(
@@ -43,6 +46,11 @@ export class MessageActions {
     const problem = this.deps.registry.keyring.problemWith(original.message.sealed);
     if (problem !== undefined) throw refusal('resent', problem);
     const deliveries = this.deliveriesFor(found, asLastSent(original, found), request, this.deps.nextId());
+    if (deliveries.length > 1 && found.summary.deliveries.filter((one) => one.redelivery).length >= MAX_REDELIVERIES)
+      throw refusal(
+        'resent',
+        `it has ${MAX_REDELIVERIES} redeliveries, the limit. Resend it to one subscription at a time`,
+      );
     const batch = new RedeliveryBatch(this.deps);
     const isMending = which === 'failed';
     const runs = isMending ? deliveries.flatMap((delivery) => this.makeGood(batch, found, delivery)) : deliveries;

@@ -34,6 +34,22 @@ describe('a payload', () => {
   });
 });
 
+it('a message with 10,000 redeliveries is resent to one subscription at a time, in an answer that counts them', async () => {
+  const cluster = await startCluster();
+  const one = cluster.message(1);
+  await Promise.all([cluster.subscribe('sub_a'), cluster.subscribe('sub_b'), cluster.deliver([one])]);
+  const deliveries = Array.from(
+    { length: 10_000 },
+    (_, run) => routed(deliveryOf(one, 'sub_b', `r${run}`)).deliveries[0],
+  );
+  await cluster.append(cluster.topics.journal, [journal({ ...routed(deliveryOf(one)), deliveries })]);
+  const { messageActions } = await cluster.node();
+  await expect(messageActions.resend('m1', {}, {}, actor)).rejects.toThrow('10000 redeliveries, the limit');
+  const answer = await messageActions.resend('m1', {}, { subscriptionId: 'sub_a' }, actor);
+  expect(answer.totals).toMatchObject({ endpoints: 2, reached: 1 });
+  expect(await cluster.pending()).toMatchObject([{ delivery: { endpoint: 'sub_a' } }]);
+});
+
 it('a message under an old master key is sent again under the new one, and under a missing one not at all', async () => {
   const cluster = await startCluster();
   const subscription = await cluster.subscribe('sub_a');
