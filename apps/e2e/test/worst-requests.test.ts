@@ -82,6 +82,7 @@ const WORST = {
   replayDeadLetter: [SMALL],
   replayDeadLetters: [SMALL, { body: {} }],
   discardDeadLetters: [SMALL, { body: {} }],
+  retryMessages: [SMALL, { body: { eventType: 'wide', dryRun: true } }],
   cancelMessages: [SMALL, { body: { eventType: 'wide' } }],
   backfillSubscription: [SMALL, { body: { since, dryRun: true } }],
   listOperations: [PAGE, { query: 'limit=200' }],

@@ -55,6 +55,7 @@ const ALLOWED = {
   'POST /v1/messages/:id/resend': PORTAL_ADMINS,
   'POST /v1/messages/:id/retry': PORTAL_ADMINS,
   'POST /v1/messages/cancel': PORTAL_ADMINS,
+  'POST /v1/messages/retry': PORTAL_ADMINS,
   'POST /v1/subscriptions/:id/retry': PORTAL_ADMINS,
   'POST /v1/messages/:id/cancel': PORTAL_ADMINS,
   'GET /v1/dead-letters': PORTAL_READERS,

@@ -53,6 +53,7 @@ export type {
   PortalLink,
   ReplayRequest,
   ResendRequest,
+  RetryRequest,
   Rotation,
   Scope,
   SecretView,

@@ -7,13 +7,14 @@ import type {
   MessageSummary,
   MessageView,
   ResendRequest,
+  RetryRequest,
 } from '@hookstream/model';
-import { MessageListing } from './message-listing.js';
 import { startOperation, type Started, type StartOptions } from './operations.js';
+import { Listing } from './paging.js';
 import { path, type Transport } from './transport.js';
 
-/** An `id` is a message's own or its `webhook-id`. Of several with one id, the newest is meant unless one is chosen. */
-export class Messages extends MessageListing<MessageSummary, MessageQuery> {
+/** An `id` is a message's `ref`, which names it alone. Its own id or `webhook-id` means the newest that has it. */
+export class Messages extends Listing<MessageSummary, MessageQuery> {
   constructor(transport: Transport) {
     super(transport, '/v1/messages');
   }
@@ -41,5 +42,10 @@ export class Messages extends MessageListing<MessageSummary, MessageQuery> {
   /** Starts an operation over every waiting delivery that matches. `{}` is all. */
   cancelAll<const Body extends CancelRequest>(body: Body, options?: StartOptions): Promise<Started<Body>> {
     return startOperation(this.transport, '/v1/messages/cancel', body, options);
+  }
+
+  /** Starts an operation that makes every waiting retry that matches due now. `{}` is all. */
+  retryAll<const Body extends RetryRequest>(body: Body, options?: StartOptions): Promise<Started<Body>> {
+    return startOperation(this.transport, '/v1/messages/retry', body, options);
   }
 }

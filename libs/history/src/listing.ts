@@ -41,11 +41,11 @@ export function endedAt<Row, Cursor extends [number, ...unknown[]]>(
   return { data: page.data.slice(0, count), next, searchedUntil: page.searchedUntil && next[0] };
 }
 
-/** Only an index that is current may say that nothing has a tag or a text. Other lists may be partial. */
+/** Only an index that is current may say that nothing has an id, a tag or a text. Other lists may be partial. */
 export function isFruitlessSearch(
-  { tag, contains }: Searchable & { tag?: string | undefined },
+  { messageId, tag, contains }: Searchable & { messageId?: string | undefined; tag?: string | undefined },
   after: unknown,
   { data, next }: Listed<unknown, unknown>,
 ): boolean {
-  return (tag ?? contains) !== undefined && after === undefined && next === undefined && data.length === 0;
+  return (messageId ?? tag ?? contains) !== undefined && after === undefined && next === undefined && data.length === 0;
 }

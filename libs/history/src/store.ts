@@ -18,6 +18,9 @@ import type { WaitingRow } from './tables/waiting.js';
 export interface MessageFilter extends MessageChoice {
   /** A store leaves out the messages of its `eventTypes` and `cutoffs`. Its `subscriptions` are taken out afterwards. */
   hidden?: Hidden | undefined;
+  /** An id, a `webhook-id` or a ref. */
+  messageId?: string | undefined;
+  recordIds?: string[] | undefined;
   subscriptionId?: string | undefined;
   endpoint?: string | undefined;
   /** `any` asks only that the message has a delivery. */
@@ -77,7 +80,7 @@ export interface FoundMessage {
 export interface MessageStore {
   /** Newest first. */
   places(filter: MessageFilter, after: MessageCursor | undefined, limit: number): Promise<MessagePlace[]>;
-  /** The newest with this id or `webhook-id`, with its replies. */
+  /** The newest with this id, `webhook-id` or ref, with its replies. */
   message(id: string, choice: MessageChoice & Pick<MessageFilter, 'hidden'>): Promise<FoundMessage | undefined>;
   /** The messages at the first of the places: as many as fill a page, and at least one. Nothing for one that is gone. */
   records(places: MessageKey[], wanted: Wanted): Promise<(FoundMessage | undefined)[]>;

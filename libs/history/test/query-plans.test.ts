@@ -2,7 +2,7 @@ import Database from 'better-sqlite3';
 import { describe, expect, it, vi } from 'vitest';
 import { HOUR_MS } from '@hookstream/model';
 import { letterQuery } from '../src/tables/dead-letters.js';
-import { lookupQuery, messageQuery } from '../src/tables/message-reader.js';
+import { messageQuery } from '../src/tables/message-reader.js';
 import { SCHEMA } from '../src/tables/schema.js';
 import { Sql } from '../src/tables/sql.js';
 import { deadLetter, deliveryOf, journal, message, NOW, outcome, routed, testIndex } from './entries.js';
@@ -55,10 +55,13 @@ describe('messages', () => {
     }
   });
 
-  it('an id is looked up, not searched for', () => {
-    expect(planOf(lookupQuery('a_b', { tenant: 'a', eventType: 'a' }))).toContain(
-      'INDEX messages_by_id (id=? AND tenant=?)',
-    );
+  it.each([
+    ['a_b', 'messages_by_id (id=? AND tenant=?)', 'letters_by_message (messageId=? AND tenant=?)'],
+    ['ref~a', 'sqlite_autoindex_messages_1 (recordId=?)', 'letters_by_record (recordId=?)'],
+  ])('%s is looked up, not searched for', (messageId, messages, letters) => {
+    const filter = { messageId, tenant: 'a', eventType: 'a', tag: 'a' };
+    expect(planOf(messageQuery(filter, undefined, 1))).toContain(`INDEX ${messages}`);
+    expect(planOf(letterQuery({ ...filter, state: 'open' }, { order: 'newest', limit: 1 }))).toContain(letters);
   });
 });
 

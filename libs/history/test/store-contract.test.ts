@@ -68,6 +68,36 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
     return { ...store, messages: async (...args) => store.records(await store.places(...args), { depth: 'replies' }) };
   }
 
+  it('names one message by its ref, and lists every message that has an id', async () => {
+    const shared = (number, fields) => at(number, { id: 'order-77', webhookId: 'order-77_paid', ...fields });
+    const [toA, toB] = [shared(1, { url: 'http://a.test/' }), shared(2, { url: 'http://b.test/' })];
+    const shipped = shared(3, { eventType: 'order.shipped', tenant: 'acme', webhookId: 'order-77_shipped' });
+    // Its sender chose, as its id, what is the record id of another.
+    const lookalike = at(4, { id: toA.recordId, webhookId: `${toA.recordId}_paid` });
+    const runs = [toA, toB, shipped, lookalike].map((one) => deliveryOf(one, one.url));
+    const ends = runs.map((run, place) => outcome(run, place === 0 ? 'dead' : 'delivered'));
+    const { store, messages, deliveries } = await historyWith([...runs.map((run) => routed(run)), ...ends]);
+    const refsOf = async (list, filter) => (await list.list(filter, undefined, 9)).data.map(({ ref }) => ref);
+    const [, ofShipped, ofB, ofA] = await refsOf(messages, {});
+
+    expect((await store.message(ofA, {})).row.recordId).toBe(toA.recordId);
+    expect((await store.message(ofB, {})).row.recordId).toBe(toB.recordId);
+    expect(await store.message(ofA, { tenant: 'acme' })).toBeUndefined();
+    for (const [filter, refs] of [
+      [{ messageId: 'order-77' }, [ofShipped, ofB, ofA]],
+      [{ messageId: 'order-77', status: 'dead' }, [ofA]],
+      [{ messageId: 'order-77', tenant: 'acme' }, [ofShipped]],
+      [{ messageId: 'order-77_paid' }, [ofB, ofA]],
+      [{ messageId: ofB }, [ofB]],
+      [{ messageId: 'order-7' }, []],
+      [{ messageId: "ref~' OR 1" }, []],
+      [{ recordIds: [toA.recordId, shipped.recordId] }, [ofShipped, ofA]],
+    ]) {
+      expect(await refsOf(messages, filter), JSON.stringify(filter)).toEqual(refs);
+      expect(await refsOf(deliveries, filter), JSON.stringify(filter)).toEqual(refs);
+    }
+  });
+
   it('gives a message its deliveries, each with its own outcome, and counts them once', async () => {
     const [one, lost] = [at(1, { tags: ['order:1'], tenant: 'acme' }), at(2)];
     const [a, b, c] = ['sub_a', 'sub_b', 'sub_c'].map((to) => deliveryOf(one, to));

@@ -37,6 +37,19 @@ export function webhookIdOf(chosenId: string, tenant: string | undefined, eventT
   return `${chosenId}_${idSuffixes.get(owner, idSuffixOf)}`;
 }
 
+/** No id or `webhook-id` can hold a tilde, so a ref is never taken for one. */
+const REF_PREFIX = 'ref~';
+
+/** Names one accepted message, where an id may name several. */
+export const refOf = (recordId: string) => REF_PREFIX + recordId;
+
+/** What a caller's name for a message asks for: one record, or those with an id or a `webhook-id`. */
+export function readMessageName(name: string): { recordId: string } | { ids: [string, string] } {
+  if (name.startsWith(REF_PREFIX)) return { recordId: name.slice(REF_PREFIX.length) };
+  // A `webhook-id` is the id and a suffix, so an index of ids finds it too.
+  return { ids: [name, name.replace(/_[^_]*$/, '')] };
+}
+
 /** FNV-1a with a final mix. Stored data depends on it: a change would part repeats and reorder keys. */
 export function partitionOf(key: string, partitions: number): number {
   let sum = 0x811c9dc5;

@@ -4,11 +4,15 @@ import { encodeNote, partitionOf } from '@hookstream/model';
 import type { OperationDeps } from './deps.js';
 
 /** Ends each pending delivery. One whose first request is under way is not parked yet: its note waits for it. */
-export function cancelNotes({ registry, nextId }: OperationDeps, found: FoundMessage, only?: string): NewRecord[] {
+export function cancelNotes(
+  { registry, nextId }: OperationDeps,
+  found: FoundMessage,
+  isChosen: (key: string, endpoint: string) => boolean,
+): NewRecord[] {
   return found.summary.deliveries.flatMap(({ status, endpoint }, place) => {
     const key = found.keys[place];
     if (found.waiting.some((row) => row.key === key && row.ended !== null)) return [];
-    if (key === undefined || status !== 'pending' || (only ?? endpoint) !== endpoint) return [];
+    if (key === undefined || status !== 'pending' || !isChosen(key, endpoint)) return [];
     const partition = partitionOf(endpoint, registry.topics.pending.partitions);
     return { ...encodeNote(key, nextId(), { attempts: 0, dueAt: 0, end: 'cancelled' }), partition };
   });

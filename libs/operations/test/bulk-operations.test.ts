@@ -37,7 +37,7 @@ describe('a bulk replay', () => {
     await cluster.kill([deliveryOf(cluster.message(11))], { reason: 'id_conflict' });
     const { operations, deadLetters, finished } = await cluster.node();
     const counts = { total: 4, skipped: 1, skipReason: expect.stringContaining('sub_deleted has been deleted') };
-    expect(await operations.dryRun(replayAll)).toEqual({ dryRun: true, ...counts });
+    expect(await operations.dryRun(replayAll)).toEqual({ dryRun: true, asOf: expect.any(String), ...counts });
     expect(await idsIn(cluster)).toEqual([]);
 
     const { id } = await operations.start(replayAll, { actor });
@@ -121,7 +121,8 @@ describe('a bulk replay', () => {
         ? Promise.reject(new LogError('unavailable', 'it has no leader'))
         : cluster.log.read(from, maxBytes);
     const { operations, finished } = await cluster.node({ log: { ...cluster.log, read } });
-    const stuck = await operations.start({ kind: 'backfill', subscription, since: 0 }, { actor });
+    const since = cluster.message(9).acceptedAt;
+    const stuck = await operations.start({ kind: 'backfill', subscription, since }, { actor });
     const { id } = await operations.start(replayAll, { actor });
     expect(await finished(id)).toMatchObject({ status: 'completed', done: 3 });
     isGone = false;

@@ -14,6 +14,7 @@ export const deliveriesCommand = () =>
     examples: ['deliveries --tag order:1234', 'deliveries --endpoint sub_… --status dead --since 2h'],
     flags: {
       ...FILTER_FLAGS,
+      messageId: text('--message <id>', 'only those of the messages with this id, webhook-id or ref'),
       endpoint: endpointFlag,
       tag: tagFlag,
       contains: text('--contains <text>', 'only those with this text in the payload'),

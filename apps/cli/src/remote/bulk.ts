@@ -17,6 +17,7 @@ const WORDS = {
   discard: { verb: 'Discard', past: 'Discarded', noun: 'dead letter' },
   backfill: { verb: 'Send', past: 'Backfilled', noun: 'earlier message' },
   cancel: { verb: 'Cancel', past: 'Cancelled', noun: 'waiting message' },
+  retry: { verb: 'Retry', past: 'Retried', noun: 'waiting message' },
 };
 
 interface Session {
@@ -24,10 +25,13 @@ interface Session {
   out: Output;
 }
 
+/** Keeps an operation to the count that was agreed to, whatever comes to match while the question waits. */
+export type Counted = Pick<DryRunView, 'asOf'>;
+
 interface Change {
   kind: OperationView['kind'];
   plan: DryRunView;
-  start: () => Promise<OperationView>;
+  start: (counted: Counted) => Promise<OperationView>;
 }
 
 /** Gives the count, asks, starts the operation and follows it. */
@@ -46,7 +50,7 @@ export async function changeInBulk(session: Session, flags: FlagValues<typeof BU
     );
   }
   await confirm(`${verb} ${what}?`, flags);
-  const operation = await start();
+  const operation = await start({ asOf: plan.asOf });
   if (flags.noWait) return out.result(operation, () => out.line(operation.id));
   out.note(`Started ${operation.id} for ${what}.`);
   await follow(session, operation.id);

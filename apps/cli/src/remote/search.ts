@@ -32,31 +32,29 @@ export async function* followed<Row>(pages: AsyncIterable<Page<Row>>): AsyncGene
 }
 
 interface Search<Row> {
-  withId: () => Promise<Row[]>;
-  pages: (by: { tag: string } | { contains: string }) => AsyncIterable<Page<Row>>;
+  pages: (by: { messageId: string } | { tag: string } | { contains: string }) => AsyncIterable<Page<Row>>;
+  keyOf: (row: Row) => string;
   /** Called when the payloads are left unread. */
   onExact: () => void;
 }
 
-/** Tries the text as a tag and then as an id, which are indexed. If it is neither, it reads the payloads. */
-export async function* searched<Row>(text: string, { withId, pages, onExact }: Search<Row>): AsyncGenerator<Row> {
-  let isExact = false;
+/** Tries the text as an id and as a tag, which are indexed. If it is neither, it reads the payloads. */
+export async function* searched<Row>(text: string, { pages, keyOf, onExact }: Search<Row>): AsyncGenerator<Row> {
+  const seen = new Set<string>();
   let unanswered: ApiError | undefined;
-  try {
-    for await (const row of followed(pages({ tag: text }))) {
-      isExact = true;
-      yield row;
+  for (const by of [{ messageId: text }, { tag: text }]) {
+    const before = seen.size;
+    try {
+      for await (const row of followed(pages(by))) if (seen.size < seen.add(keyOf(row)).size) yield row;
+    } catch (error) {
+      if (!(error instanceof ApiError) || seen.size > before) throw error;
+      // History that is behind may still know the text as the other.
+      if (error.code === 'UNAVAILABLE') unanswered = error;
+      // Not every text can be a tag. A wrong filter is refused again below.
+      else if (error.code !== 'INVALID_REQUEST') throw error;
     }
-  } catch (error) {
-    // History that is behind may still know the text as an id.
-    if (!isExact && error instanceof ApiError && error.code === 'UNAVAILABLE') unanswered = error;
-    // Not every text can be a tag. A wrong filter is refused again below.
-    else if (!(error instanceof ApiError && error.code === 'INVALID_REQUEST')) throw error;
   }
-  // Asking for an id that is not there takes seconds, since the server waits for one that was just accepted.
-  const own = isExact ? [] : await withId();
-  yield* own;
-  if (isExact || own.length > 0) onExact();
+  if (seen.size > 0) onExact();
   else if (unanswered) throw unanswered;
   else yield* followed(pages({ contains: text }));
 }

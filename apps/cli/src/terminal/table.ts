@@ -4,7 +4,7 @@ import { printable } from './printable.js';
 export type Cell = string | number | undefined;
 
 /** By heading. A column of numbers is set to the right. */
-export type Columns<Row> = Record<string, (row: Row) => Cell>;
+export type Columns<Row> = Record<string, (row: Row, place: number, rows: readonly Row[]) => Cell>;
 
 export interface Layout {
   /** Columns that may be cut to fit and, in this order, left out. An id never is, since it is there to be copied. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Cutoffs } from '@hookstream/model';
+import { readMessageName, type Cutoffs } from '@hookstream/model';
 import {
   asksOfDelivery,
   type BackfillFilter,
@@ -59,8 +59,17 @@ function pastCutoffs(scope: Scope, { tenant, eventTypes }: Cutoffs): string {
   );
 }
 
-function aboutMessage(scope: Scope, { eventType, tenant, hidden, tag, since, until }: MessageFilter): string {
+function namedBy(scope: Scope, name: string): string {
+  const named = readMessageName(name);
+  if ('recordId' in named) return `recordId = ${scope.text(named.recordId)}`;
+  return `id IN ${scope.texts(named.ids)} AND (id = ${scope.text(name)} OR webhookId = ${scope.text(name)})`;
+}
+
+function aboutMessage(scope: Scope, filter: MessageFilter): string {
+  const { messageId, recordIds, eventType, tenant, hidden, tag, since, until } = filter;
   return all(
+    messageId !== undefined && namedBy(scope, messageId),
+    recordIds && `recordId IN ${scope.texts(recordIds)}`,
     eventType !== undefined && `eventType = ${scope.text(eventType)}`,
     tenant !== undefined && `tenant = ${scope.text(tenant)}`,
     hidden !== undefined && `NOT has(${scope.texts(hidden.eventTypes)}, eventType)`,
@@ -139,11 +148,8 @@ export async function readPlaces(scope: Scope, filter: MessageFilter, after: Mes
   return places;
 }
 
-/** By id or `webhook-id`, which is the id and a suffix. */
-export function findPlace(scope: Scope, id: string, { eventType, tenant, hidden }: MessageFilter) {
-  const named = scope.text(id);
-  const hasId = `id IN ${scope.texts([id, id.replace(/_[^_]*$/, '')])} AND (id = ${named} OR webhookId = ${named})`;
-  return placesWhere(scope, all(hasId, aboutMessage(scope, { eventType, tenant, hidden })), 1);
+export function findPlace(scope: Scope, messageId: string, { eventType, tenant, hidden }: MessageFilter) {
+  return placesWhere(scope, aboutMessage(scope, { messageId, eventType, tenant, hidden }), 1);
 }
 
 function toBackfill(scope: Scope, filter: BackfillFilter): string {

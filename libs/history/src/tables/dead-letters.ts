@@ -1,6 +1,7 @@
 import type { Position } from '@hookstream/log';
 import {
   letterStateSchema,
+  refOf,
   timeText,
   type DeadLetter,
   type DeadLetterGroups,
@@ -10,6 +11,7 @@ import {
   type LetterState,
   type Resolution,
 } from '@hookstream/model';
+import { isRef, namedBy } from './message-name.js';
 import { tagsOf } from './message-rows.js';
 import { IS_ORDERED, OFFSETS_PER_EPOCH } from './schema.js';
 import { entriesOf, inList, isOwnShorter, pastCutoffs, type Condition, type Query, type Sql } from './sql.js';
@@ -23,6 +25,7 @@ export interface DeadLetterRow extends Position {
   /** Its place in `ordered`, by epoch and offset. With no ordering key, the offset of its source's record, or 0. */
   sequence: number;
   messageId: string | null;
+  recordId: string | null;
   eventType: string;
   tenant: string | null;
   endpoint: string | null;
@@ -39,6 +42,8 @@ export interface DeadLetterRow extends Position {
 export interface DeadLetterRowFilter {
   state: LetterState | 'all';
   ids?: string[] | undefined;
+  /** An id, a `webhook-id` or a ref. */
+  messageId?: string | undefined;
   eventType?: string | undefined;
   tenant?: string | undefined;
   subscriptionId?: string | undefined;
@@ -54,6 +59,8 @@ export interface DeadLetterRowFilter {
   /** Of its message, where `since` and `until` are of its death. A letter with no message has only the one time. */
   acceptedSince?: number | undefined;
   acceptedUntil?: number | undefined;
+  /** Leaves out those that were replayed or discarded from this time on. */
+  resolvedUntil?: number | undefined;
 }
 
 export type DeadLetterCursor = [at: number, sequence: number, id: string];
@@ -67,7 +74,7 @@ export interface DeadLetterPaging {
 
 const SAVE_LETTER = `
   INSERT INTO letters VALUES (?, coalesce((SELECT state FROM resolutions WHERE id = ?), 'open'),
-    ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
   ON CONFLICT DO UPDATE SET (topic, partition, offset) = (excluded.topic, excluded.partition, excluded.offset)`;
 
 /** Letters of one moment are replayed in the order of their records, and those with an ordering key always are. */
@@ -79,10 +86,17 @@ function sequenceOf({ delivery, origin }: DeadLetter): number {
 /** Of two copies, the later one lasts longer, so it is the one to read. */
 export function writeLetter(sql: Sql, letter: DeadLetter, { topic, partition, offset }: Position): void {
   const { id, at, eventType, url = null, reason, attempts, lastStatus = null, lastError = null, delivery } = letter;
-  const { id: messageId = null, tenant = null, tags, acceptedAt = at } = delivery?.message ?? {};
+  const {
+    id: messageId = null,
+    tenant = null,
+    tags,
+    acceptedAt = at,
+    recordId = null,
+    webhookId = null,
+  } = delivery?.message ?? {};
   const about = [messageId, eventType, tenant, delivery?.endpoint || null, url, delivery?.subscriptionId ?? null];
   const end = [reason, attempts, lastStatus, lastError];
-  const rest = [topic, partition, offset, tags ? JSON.stringify(tags) : null, acceptedAt];
+  const rest = [topic, partition, offset, tags ? JSON.stringify(tags) : null, acceptedAt, recordId, webhookId];
   sql.run(SAVE_LETTER, id, id, at, sequenceOf(letter), ...about, ...end, ...rest);
 }
 
@@ -98,6 +112,8 @@ export function writeResolution(sql: Sql, { ids, state, at, operationId }: Resol
     sql.run('UPDATE letters SET state = ? WHERE id = ?', state, id);
   }
 }
+
+const RESOLVED_AT = 'ifnull((SELECT r.at FROM resolutions r WHERE r.id = letters.id), 0)';
 
 const statesOf = ({ state }: DeadLetterRowFilter) => (state === 'all' ? letterStateSchema.options : [state]);
 
@@ -119,6 +135,7 @@ function planned(sql: Sql, filter: DeadLetterRowFilter): PlannedFilter {
 /** The index of the filter that is likely to leave the fewest rows. */
 function indexFor({
   ids,
+  messageId,
   endpoint,
   subscriptionId,
   tenant,
@@ -128,6 +145,7 @@ function indexFor({
   byTenant,
 }: PlannedFilter): string {
   if (ids) return 'sqlite_autoindex_letters_1';
+  if (messageId !== undefined) return isRef(messageId) ? 'letters_by_record' : 'letters_by_message';
   if (ordered) return tenant === undefined ? 'letters_by_sequence' : 'letters_by_tenant_sequence';
   if ((endpoint ?? subscriptionId) !== undefined && !byTenant) return 'letters_by_endpoint';
   if (tenant !== undefined) return 'letters_by_tenant';
@@ -139,7 +157,7 @@ function indexFor({
 function sourceFor(filter: PlannedFilter): { from: string; time: string } {
   const letters = `letters INDEXED BY ${indexFor(filter)}`;
   if (filter.tag === undefined) return { from: letters, time: 'at' };
-  if (filter.byTenant)
+  if (filter.byTenant || (filter.ids ?? filter.messageId) !== undefined)
     return { from: `${letters} CROSS JOIN letter_tags ON taggedAt = +at AND letter = id`, time: 'at' };
   return {
     from: 'letter_tags CROSS JOIN letters INDEXED BY sqlite_autoindex_letters_1 ON id = letter',
@@ -153,6 +171,7 @@ function matching(filter: PlannedFilter, ...more: Condition[]): Query {
     from,
     filter.state === 'all' ? inList('state', statesOf(filter)) : ['state = ?', filter.state],
     inList('id', filter.ids),
+    ...namedBy(filter.messageId, 'messageId'),
     ['eventType = ?', filter.eventType],
     ['tenant = ?', filter.tenant],
     ['endpoint = ?', filter.endpoint],
@@ -168,6 +187,7 @@ function matching(filter: PlannedFilter, ...more: Condition[]): Query {
     [`${time} < ?`, filter.until],
     ['acceptedAt >= ?', filter.acceptedSince],
     ['acceptedAt < ?', filter.acceptedUntil],
+    [`${RESOLVED_AT} < ?`, filter.resolvedUntil],
     ...more,
   );
 }
@@ -208,8 +228,24 @@ export function readOrderedLetters(
 
 export function countLetters(sql: Sql, filter: DeadLetterRowFilter) {
   const from = matching(planned(sql, filter));
-  const select = `SELECT subscriptionId, count(*) AS count, max(at) AS newestAt ${from.sql} GROUP BY subscriptionId`;
-  return sql.all<{ subscriptionId: string | null; count: number; newestAt: number }>(select, ...from.values);
+  const select = `SELECT subscriptionId, count(*) AS count ${from.sql} GROUP BY subscriptionId`;
+  return sql.all<{ subscriptionId: string | null; count: number }>(select, ...from.values);
+}
+
+/** When the last of them came to its state, or 0. */
+export function readLastChange(sql: Sql, filter: DeadLetterRowFilter): number {
+  const from = matching(planned(sql, filter));
+  return sql.number(
+    `SELECT max(${filter.state === 'open' ? 'at' : `max(at, ${RESOLVED_AT})`}) ${from.sql}`,
+    ...from.values,
+  );
+}
+
+/** Up to three of the tenants whose letters went to a URL of their message's own. `null` stands for no tenant. */
+export function readDirectTenants(sql: Sql, filter: DeadLetterRowFilter): (string | null)[] {
+  const from = matching(planned(sql, filter), ['subscriptionId IS NULL AND endpoint NOT NULL']);
+  const rows = sql.all<Pick<DeadLetterRow, 'tenant'>>(`SELECT DISTINCT tenant ${from.sql} LIMIT 3`, ...from.values);
+  return rows.map(({ tenant }) => tenant);
 }
 
 export function groupLetters(sql: Sql, filter: DeadLetterRowFilter): DeadLetterGroups {
@@ -236,6 +272,7 @@ export function deadLetterSummaryOf(row: DeadLetterRow): DeadLetterSummary {
   return {
     id: row.id,
     messageId: row.messageId ?? undefined,
+    ref: row.recordId === null ? undefined : refOf(row.recordId),
     eventType: row.eventType,
     tenant: row.tenant ?? undefined,
     endpoint: row.endpoint ?? undefined,

@@ -19,6 +19,8 @@ import { dropLetters, lastRecord, resume, saveCheckpoint } from './checkpoints.j
 import {
   countLetters,
   groupLetters,
+  readDirectTenants,
+  readLastChange,
   readLetters,
   readOrderedLetters,
   writeLetter,
@@ -94,6 +96,8 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     waitingOfTenant: bind(countWaitingOfTenant),
     letters: bind(readLetters),
     countLetters: bind(countLetters),
+    lastLetterChange: bind(readLastChange),
+    directTenants: bind(readDirectTenants),
     orderedLetters: bind(readOrderedLetters),
     groupLetters: bind(groupLetters),
     resolvedBy: (operationId: string) =>

@@ -7,6 +7,7 @@ import {
   type MessagePlace,
 } from '../store.js';
 import { loadMessages } from './message-loader.js';
+import { isRef, namedBy } from './message-name.js';
 import { entriesOf, inList, isOwnShorter, pastCutoffs, where, type Condition, type Query, type Sql } from './sql.js';
 
 const PLACE = 'm.recordId, m.acceptedAt, m.eventType, m.orderingKey, m.partition, m.offset';
@@ -39,7 +40,8 @@ function sharedEntriesOf({
 
 function goesByTenant(sql: Sql, filter: MessageFilter): boolean {
   const { tenant, since, until } = filter;
-  const shared = tenant === undefined ? undefined : sharedEntriesOf(filter);
+  const isNamed = (filter.messageId ?? filter.recordIds) !== undefined;
+  const shared = tenant === undefined || isNamed ? undefined : sharedEntriesOf(filter);
   if (!shared) return false;
   const during: Condition[] = [
     ['acceptedAt >= ?', since],
@@ -54,7 +56,7 @@ function goesByTenant(sql: Sql, filter: MessageFilter): boolean {
 
 /** The index of the filter that is likely to leave the fewest rows, and the column that gives its order. */
 function sourceFor(filter: MessageFilter, byTenant: boolean): { from: string; time: string } {
-  const { tag, subscriptionId, endpoint, deliveryStatus, tenant, status, eventType } = filter;
+  const { messageId, recordIds, tag, subscriptionId, endpoint, deliveryStatus, tenant, status, eventType } = filter;
   const tagged =
     tag === undefined ? '' : ' CROSS JOIN message_tags t ON t.taggedAt = m.acceptedAt AND t.message = m.seq';
   const joined = asksOfDelivery(filter) ? OWN_DELIVERIES : '';
@@ -66,6 +68,8 @@ function sourceFor(filter: MessageFilter, byTenant: boolean): { from: string; ti
     from: `deliveries d INDEXED BY ${index} CROSS JOIN messages m ON m.seq = d.message`,
     time: 'd.listedAt',
   });
+  if (recordIds || (messageId !== undefined && isRef(messageId))) return byMessage('sqlite_autoindex_messages_1');
+  if (messageId !== undefined) return byMessage('messages_by_id');
   if (byTenant) return byMessage('messages_by_tenant');
   if (tag !== undefined) {
     return { from: `message_tags t CROSS JOIN messages m ON m.seq = t.message${joined}`, time: 't.taggedAt' };
@@ -99,6 +103,8 @@ export function messageQuery(
   const { from, time } = sourceFor(filter, byTenant);
   const { sql, values } = where([
     ['m.id NOT NULL'],
+    ...namedBy(filter.messageId, 'm.id'),
+    inList('m.recordId', filter.recordIds),
     ['t.tag = ?', filter.tag],
     ...deliveryConditions(filter),
     ['m.eventType = ?', filter.eventType],
@@ -123,22 +129,10 @@ export function readPlaces(sql: Sql, filter: MessageFilter, after: MessageCursor
   return sql.all<MessagePlace>(query.sql, ...query.values);
 }
 
-/** By id or `webhook-id`, which is the id and a suffix. */
-export function lookupQuery(id: string, { eventType, tenant, hidden }: MessageFilter): Query {
-  const { sql, values } = where([
-    ['id IN (?, ?) AND (id = ? OR webhookId = ?)', id, id.replace(/_[^_]*$/, ''), id, id],
-    ['eventType = ?', eventType],
-    ['tenant = ?', tenant],
-    inList('eventType NOT', hidden?.eventTypes),
-    ...pastCutoffs(hidden?.cutoffs),
-  ]);
-  const newest = 'ORDER BY acceptedAt DESC, recordId DESC LIMIT 1';
-  return { sql: `SELECT recordId FROM messages INDEXED BY messages_by_id WHERE ${sql} ${newest}`, values };
-}
-
-export function findMessage(sql: Sql, id: string, choice: MessageFilter): FoundMessage | undefined {
-  const query = lookupQuery(id, choice);
-  return loadMessages(sql, sql.all(query.sql, ...query.values), { depth: 'replies' })[0];
+export function findMessage(sql: Sql, messageId: string, choice: MessageFilter): FoundMessage | undefined {
+  const { eventType, tenant, hidden } = choice;
+  const places = readPlaces(sql, { messageId, eventType, tenant, hidden }, undefined, 1);
+  return loadMessages(sql, places, { depth: 'replies' })[0];
 }
 
 function backfillFrom(index: Sql, filter: BackfillFilter, ...more: Condition[]): Query & { time: string } {

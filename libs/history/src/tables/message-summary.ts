@@ -1,4 +1,4 @@
-import { deadLetterIdOf, timeText, type AttemptView, type DeliveryView } from '@hookstream/model';
+import { deadLetterIdOf, refOf, timeText, type AttemptView, type DeliveryView } from '@hookstream/model';
 import type { Wanted } from '../extent.js';
 import type { FoundMessage } from '../store.js';
 import type { DeadLetterRow } from './dead-letters.js';
@@ -58,6 +58,7 @@ export function summarise(sql: Sql, { row, deliveries: all }: StoredMessage, wan
   const id = row.id ?? '';
   const summary = {
     id,
+    ref: refOf(row.recordId),
     webhookId: row.webhookId ?? id,
     eventType: row.eventType,
     tenant: row.tenant ?? undefined,

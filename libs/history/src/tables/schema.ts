@@ -1,4 +1,4 @@
-export const SCHEMA_VERSION = 7;
+export const SCHEMA_VERSION = 8;
 
 /** More than a partition will have. Epochs start at 1, so only a letter with an ordering key has such a `sequence`. */
 export const OFFSETS_PER_EPOCH = 2 ** 42;
@@ -6,7 +6,7 @@ export const IS_ORDERED = `sequence >= ${OFFSETS_PER_EPOCH}`;
 
 /** About what a row of `letters` takes on disk, in the proportions of `bytesOf`. */
 export const letterBytes = (row: string) =>
-  `500 + length(concat(${['messageId', 'url', 'lastError', 'tags', 'tags'].map((column) => `${row}.${column}`).join()}))`;
+  `600 + length(concat(${['messageId', 'messageId', 'webhookId', 'url', 'lastError', 'tags', 'tags'].map((column) => `${row}.${column}`).join()}))`;
 
 /** Times are milliseconds. Every index on `messages` and `deliveries` is paid for by each message sent. */
 export const SCHEMA = `
@@ -68,8 +68,10 @@ export const SCHEMA = `
     eventType TEXT NOT NULL, tenant TEXT, endpoint TEXT, url TEXT, subscriptionId TEXT, reason TEXT NOT NULL,
     attempts INTEGER NOT NULL, lastStatus INTEGER, lastError TEXT,
     topic TEXT NOT NULL, partition INTEGER NOT NULL, offset INTEGER NOT NULL, tags TEXT,
-    acceptedAt INTEGER NOT NULL
+    acceptedAt INTEGER NOT NULL, recordId TEXT, webhookId TEXT
   );
+  CREATE INDEX letters_by_message ON letters (messageId, tenant);
+  CREATE INDEX letters_by_record ON letters (recordId);
   CREATE INDEX letters_by_time ON letters (state, at);
   CREATE INDEX letters_by_type ON letters (state, eventType, at);
   CREATE INDEX letters_by_reason ON letters (state, reason, at);

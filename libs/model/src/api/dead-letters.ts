@@ -11,6 +11,7 @@ export const deadLetterSummarySchema = z
   .object({
     id: z.string(),
     messageId: z.string().optional().meta({ description: 'Absent when the record was unreadable' }),
+    ref: z.string().optional().meta({ description: "Its message's" }),
     eventType: z.string(),
     tenant: z.string().optional(),
     endpoint: z.string().optional(),
@@ -77,10 +78,18 @@ export const deadLetterQuerySchema = deadLetterFilterSchema.extend({
 export type DeadLetterQuery = z.input<typeof deadLetterQuerySchema>;
 
 export const dryRunField = z.boolean().optional().meta({ description: 'Only count, and change nothing' });
+export const asOfField = timeInputSchema
+  .optional()
+  .meta({ description: "The `asOf` of a dry run's answer. Whatever has come to match since is left alone" });
 export const rateField = z.number().min(0.001).max(1_000_000).optional().meta({ description: 'Default: no limit' });
 
+/** Rows that were picked from a list. */
+export const pickedSchema = <Name extends z.ZodType>(name: Name) =>
+  z.array(name).min(1, 'must name at least one, or be left out').max(200).optional();
+
 export const discardRequestSchema = letterFieldsSchema.extend({
-  ids: z.array(z.string().max(64)).min(1, 'must name at least one, or be left out').max(200).optional(),
+  ids: pickedSchema(z.string().max(64)),
+  asOf: asOfField,
   dryRun: dryRunField,
 });
 export type DiscardRequest = z.input<typeof discardRequestSchema>;

@@ -63,6 +63,7 @@ export const previewField = z
 export const messageSummarySchema = z
   .object({
     id: z.string(),
+    ref: z.string().meta({ description: 'Names this message alone, where others may share its id' }),
     webhookId: z.string(),
     eventType: z.string(),
     tenant: z.string().optional(),
@@ -136,6 +137,12 @@ export const containsField = z
   .meta({ description: 'Text in the payload, in any letter case. A page may then be empty before the last' });
 
 export const historyFilterSchema = messageChoiceSchema.extend({
+  messageId: z
+    .string()
+    .min(1, 'must not be empty')
+    .max(1024, 'must be at most 1,024 characters')
+    .optional()
+    .meta({ description: "A message's id, `webhook-id` or `ref`. Every message that has it matches" }),
   subscriptionId: labelSchema.optional(),
   tag: tagSchema.optional(),
   since: timeInputSchema.optional().meta({ description: 'From this time on' }),

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { tagSchema } from '../fields.js';
+import { readMessageName } from '../ids.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
-import { dryRunField, rateField } from './dead-letters.js';
+import { asOfField, dryRunField, pickedSchema, rateField } from './dead-letters.js';
 import { endpointFilterSchema, historyFilterSchema } from './messages.js';
 
-export const operationKindSchema = z.enum(['replay', 'discard', 'backfill', 'cancel']);
+export const operationKindSchema = z.enum(['replay', 'discard', 'backfill', 'cancel', 'retry']);
 export const operationStatusSchema = z.enum(['running', 'completed', 'cancelled', 'failed']);
 
 const skippedField = z.int().meta({ description: 'Of the total, those that could not be done' });
@@ -31,7 +32,13 @@ export const operationViewSchema = z
 export type OperationView = z.infer<typeof operationViewSchema>;
 
 export const dryRunViewSchema = z
-  .object({ dryRun: z.literal(true), total: z.int(), skipped: skippedField, skipReason: skipReasonField })
+  .object({
+    dryRun: z.literal(true),
+    asOf: timeSchema.meta({ description: 'Pass it with the real request, which then takes only what was counted' }),
+    total: z.int(),
+    skipped: skippedField,
+    skipReason: skipReasonField,
+  })
   .meta({ id: 'DryRun' });
 export type DryRunView = z.infer<typeof dryRunViewSchema>;
 
@@ -50,12 +57,23 @@ export const backfillRequestSchema = z.strictObject({
     .optional()
     .meta({ description: 'Leaves out what the subscription has had, or is about to get' }),
   ratePerSecond: rateField,
+  asOf: asOfField,
   dryRun: dryRunField,
 });
 export type BackfillRequest = z.input<typeof backfillRequestSchema>;
 
+const refSchema = z
+  .string()
+  .max(140)
+  .refine((name) => 'recordId' in readMessageName(name), "must be a message's ref, and not its id");
+
 export const cancelRequestSchema = historyFilterSchema.extend({
   endpoint: endpointFilterSchema.optional(),
+  refs: pickedSchema(refSchema),
+  asOf: asOfField,
   dryRun: dryRunField,
 });
 export type CancelRequest = z.input<typeof cancelRequestSchema>;
+
+export const retryRequestSchema = cancelRequestSchema.extend({ ratePerSecond: rateField });
+export type RetryRequest = z.input<typeof retryRequestSchema>;

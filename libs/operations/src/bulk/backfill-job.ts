@@ -22,14 +22,14 @@ import { subscriptionProblem } from '../routing.js';
 import { missingDelivery } from '../runs.js';
 import { countBackfill, isLeftOut, isMatched } from './backfill-choice.js';
 import { LogOrder } from './backfill-order.js';
-import type { BackfillJob, Page, Plan, Step } from './operation.js';
+import type { AsOf, BackfillJob, Page, Plan, Step } from './operation.js';
 import { joinedReasons } from './skip-reason.js';
 import { untilNow } from './until-now.js';
 
 /** However slow its rate, a backfill gets past what it leaves out so many at a time. */
 const PASSED_AT_ONCE = 500;
 
-export interface Backfill {
+export interface Backfill extends AsOf {
   kind: 'backfill';
   subscription: Subscription;
   tag?: string | undefined;
@@ -52,6 +52,7 @@ export async function planBackfill(deps: OperationDeps, asked: Backfill): Promis
     .filter((eventType) => registry.mayReceive(subscription, { tenant, eventType }));
   const topics = asked.missingOnly ? ALL_TOPICS : MESSAGE_TOPICS;
   const unrouted = await catchUp(deps, await acceptedSoFar(deps, eventTypes), { topics, until });
+  const asOf = await untilNow(deps, { tenant, tag, until: asked.asOf });
   const filter = {
     subscriptionId,
     tenant,
@@ -59,12 +60,12 @@ export async function planBackfill(deps: OperationDeps, asked: Backfill): Promis
     eventTypes,
     tag,
     since,
-    until: await untilNow(deps, { tenant, tag, until }),
+    until: Math.min(asOf, until ?? asOf),
     cutoffs: registry.deletions.cutoffsOf(tenant, eventTypes),
   };
   await requirePossible(deps, filter, since);
   const job: BackfillJob = { kind: 'backfill', filter, ...(asked.missingOnly && { missingOnly: true }) };
-  return { job, total: await countBackfill(deps, job), skipped: 0, unrouted };
+  return { job, asOf, total: await countBackfill(deps, job), skipped: 0, unrouted };
 }
 
 /** Sends the next messages: the oldest first, and ordered ones in the order of the log. */

@@ -1,20 +1,22 @@
-import { HookstreamError, shortHash, type DryRunView, type OperationView } from '@hookstream/model';
+import { HookstreamError, shortHash, timeText, type DryRunView, type OperationView } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
 import { notRoutedYet } from '../catch-up.js';
 import type { Actor, OperationDeps } from '../deps.js';
 import { isInternal } from '../routing.js';
 import { NoRoom } from '../waiting-room.js';
 import { planBackfill, type Backfill } from './backfill-job.js';
-import { planCancel } from './cancel-job.js';
 import { planDeadLetterJob } from './dead-letter-job.js';
 import {
+  isWaitingJob,
   operationViewOf,
   stillToPark,
-  type CancelJob,
+  type AsOf,
   type DeadLetterJob,
   type Operation,
   type Plan,
+  type WaitingJob,
 } from './operation.js';
+import { planWaitingJob } from './waiting-job.js';
 
 const MAX_RUNNING = 100;
 const ACTIONS = {
@@ -22,9 +24,10 @@ const ACTIONS = {
   discard: 'dead-letters.discarded',
   backfill: 'subscription.backfilled',
   cancel: 'messages.cancelled',
+  retry: 'messages.retried',
 };
 
-export type BulkRequest = DeadLetterJob | Backfill | CancelJob;
+export type BulkRequest = (DeadLetterJob | Backfill | WaitingJob) & AsOf;
 
 export interface StartOptions {
   ratePerSecond?: number | undefined;
@@ -59,9 +62,9 @@ export class BulkOperations {
   }
 
   async dryRun(work: BulkRequest): Promise<DryRunView> {
-    const { total, skipped, skipReason, unrouted } = await this.plan(work);
+    const { asOf, total, skipped, skipReason, unrouted } = await this.plan(work);
     if (unrouted?.length) throw notRoutedYet('messages that this may cover, so it cannot be counted');
-    return { dryRun: true, total, skipped, skipReason };
+    return { dryRun: true, asOf: timeText(asOf), total, skipped, skipReason };
   }
 
   /** The running operations that a tenant's keys and links started or, with none, those of the operator. */
@@ -175,7 +178,7 @@ export class BulkOperations {
   }
 
   private plan(work: BulkRequest): Promise<Plan> {
-    if (work.kind === 'cancel') return planCancel(this.deps, work);
+    if (isWaitingJob(work)) return planWaitingJob(this.deps, work);
     return work.kind === 'backfill' ? planBackfill(this.deps, work) : planDeadLetterJob(this.deps, work);
   }
 }

@@ -1,19 +1,22 @@
 import { DEAD_LETTER_TOPICS, deadLetterCursorOf, PayloadReader } from '@hookstream/history';
-import { sourceOfLetterType } from '@hookstream/model';
+import { fieldError, sourceOfLetterType } from '@hookstream/model';
 import { acceptedSoFar, catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
 import { RedeliveryBatch } from '../redelivery-batch.js';
 import { addReplay } from '../replay.js';
 import { subscriptionProblem } from '../routing.js';
 import { NoRoom } from '../waiting-room.js';
-import { tenantOf, type DeadLetterJob, type Page, type Plan, type Step } from './operation.js';
+import { tenantOf, type AsOf, type DeadLetterJob, type Page, type Plan, type Step } from './operation.js';
 import { joinedReasons } from './skip-reason.js';
 
 const FULL =
   'its tenant has as many waiting as its limits.waiting allows. A replay for that tenant alone waits for room';
 
-export async function planDeadLetterJob(deps: OperationDeps, asked: DeadLetterJob): Promise<Plan> {
-  const { index, registry } = deps;
+export async function planDeadLetterJob(
+  deps: OperationDeps,
+  { asOf: counted = Infinity, ...asked }: DeadLetterJob & AsOf,
+): Promise<Plan> {
+  const { index, registry, clock } = deps;
   const filter = { ...asked.filter };
   // What the workers do not reach in time is no dead letter yet, so it is not waited for any longer.
   const ends = await acceptedSoFar(deps, filter.eventType === undefined ? undefined : [filter.eventType]);
@@ -21,19 +24,31 @@ export async function planDeadLetterJob(deps: OperationDeps, asked: DeadLetterJo
   // Neither kind was ever meant to be delivered as it is, so it has to be asked for.
   const isAskedFor = filter.reason ?? filter.ids ?? sourceOfLetterType(filter.eventType);
   if (asked.kind === 'replay' && !isAskedFor) filter.exceptReasons = ['id_conflict', 'unreadable'];
-  const plan: Plan = { job: { ...asked, filter }, total: 0, skipped: 0 };
-  let newest = 0;
-  for (const { subscriptionId, count, newestAt } of await index.call('countLetters', filter)) {
+  // Letters that die later, as replays may, are not part of it. Their own times say which, whatever this node's clock does.
+  const lastChange = await index.call('lastLetterChange', filter);
+  const asOf = Math.min(counted, lastChange > 0 ? lastChange + 1 : clock.now());
+  filter.until = Math.min(asOf, filter.until ?? asOf);
+  if (filter.state === 'discarded') filter.resolvedUntil = asOf;
+  if (asked.webhookUrl !== undefined) requireOneTenant(await index.call('directTenants', filter));
+  const plan: Plan = { job: { ...asked, filter }, asOf, total: 0, skipped: 0 };
+  for (const { subscriptionId, count } of await index.call('countLetters', filter)) {
     plan.total += count;
-    newest = Math.max(newest, newestAt);
     const problem = asked.kind === 'replay' && subscriptionId !== null && subscriptionProblem(registry, subscriptionId);
     if (!problem) continue;
     plan.skipped += count;
     plan.skipReason = joinedReasons(plan.skipReason, problem);
   }
-  // Replays that die again are new letters, and must not keep the operation going for ever.
-  filter.until = newest + 1;
   return plan;
+}
+
+/** Several customers may share a host, and one's payloads must never go to another's URL. */
+function requireOneTenant(tenants: (string | null)[]): void {
+  if (tenants.length < 2) return;
+  const names = tenants.map((tenant) => (tenant === null ? 'no tenant' : `"${tenant}"`)).join(', ');
+  throw fieldError(
+    'webhookUrl',
+    `cannot take the letters of more than one tenant (${names}). Filter by tenant, or choose the letters`,
+  );
 }
 
 /** A letter that died twice is newer than those behind it, so the time of death cannot give a key's order. */

@@ -13,6 +13,7 @@ import type { Registry } from '@hookstream/registry';
 const lettersSchema = z.object({
   state: z.enum(['open', 'discarded']),
   ids: z.array(z.string()).optional(),
+  messageId: z.string().optional(),
   eventType: z.string().optional(),
   tenant: z.string().optional(),
   subscriptionId: z.string().optional(),
@@ -25,6 +26,7 @@ const lettersSchema = z.object({
   until: z.number().optional(),
   acceptedSince: z.number().optional(),
   acceptedUntil: z.number().optional(),
+  resolvedUntil: z.number().optional(),
 });
 
 const deadLetterJobSchema = z.object({
@@ -59,25 +61,30 @@ const backfillJobSchema = z.object({
 });
 export type BackfillJob = z.infer<typeof backfillJobSchema>;
 
-const cancelJobSchema = z.object({
-  kind: z.literal('cancel'),
-  filter: lettersSchema.omit({
-    state: true,
-    ids: true,
-    reason: true,
-    exceptReasons: true,
-    acceptedSince: true,
-    acceptedUntil: true,
-  }),
+const waitingJobSchema = z.object({
+  kind: z.enum(['cancel', 'retry']),
+  filter: lettersSchema
+    .omit({
+      state: true,
+      ids: true,
+      reason: true,
+      exceptReasons: true,
+      acceptedSince: true,
+      acceptedUntil: true,
+      resolvedUntil: true,
+    })
+    .extend({ recordIds: z.array(z.string()).optional() }),
+  /** Resends, replays and backfills from this time on were not counted, although their messages are older. */
+  asOf: z.number().optional(),
   after: z.tuple([z.number(), z.string()]).optional(),
 });
-export type CancelJob = z.infer<typeof cancelJobSchema>;
+export type WaitingJob = z.infer<typeof waitingJobSchema>;
 
 /** As the registry keeps it: sealed, since a corrected URL may hold a password. `job.after` is its checkpoint. */
 export const operationSchema = z.object({
   id: z.string(),
   status: operationStatusSchema,
-  job: z.union([deadLetterJobSchema, backfillJobSchema, cancelJobSchema]),
+  job: z.union([deadLetterJobSchema, backfillJobSchema, waitingJobSchema]),
   ratePerSecond: z.number().optional(),
   /** A key or link of its tenant started it. */
   byTenant: z.boolean().optional(),
@@ -93,8 +100,15 @@ export const operationSchema = z.object({
 });
 export type Operation = z.infer<typeof operationSchema>;
 
-/** What an operation would cover. */
-export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason' | 'unrouted'>;
+/** What an operation would cover. Asked for again with `asOf`, it covers no more. */
+export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason' | 'unrouted'> & { asOf: number };
+
+export interface AsOf {
+  asOf?: number | undefined;
+}
+
+export const isWaitingJob = (job: { kind: Operation['job']['kind'] }): job is WaitingJob =>
+  job.kind === 'cancel' || job.kind === 'retry';
 
 /** What the next page of an operation may do. */
 export interface Page {
@@ -120,7 +134,7 @@ export function tenantOf({ subscriptions }: Registry, { filter }: Operation['job
 }
 
 /** How many more deliveries it is going to park, as far as it has counted. */
-export function stillToPark({ job, total, done = 0, skipped }: Plan & { done?: number }): number {
+export function stillToPark({ job, total, done = 0, skipped }: Omit<Plan, 'asOf'> & { done?: number }): number {
   return job.kind === 'replay' || job.kind === 'backfill' ? Math.max(0, total - done - skipped) : 0;
 }
 

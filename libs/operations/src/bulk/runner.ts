@@ -7,11 +7,11 @@ import { catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
 import { NoRoom } from '../waiting-room.js';
 import { stepBackfill } from './backfill-job.js';
-import { stepCancel } from './cancel-job.js';
 import { stepDeadLetterJob } from './dead-letter-job.js';
-import { stillToPark, tenantOf, type Operation, type Page, type Step } from './operation.js';
+import { isWaitingJob, stillToPark, tenantOf, type Operation, type Page, type Step } from './operation.js';
 import { joinedReasons } from './skip-reason.js';
 import { checkpointEveryMs, staleOperations } from './upkeep.js';
+import { stepWaitingJob } from './waiting-job.js';
 
 const MAX_PAGE = 500;
 /** A paced operation's page holds what its rate allows in the time that the last one took, within these bounds. */
@@ -38,7 +38,7 @@ interface Run {
 
 function stepOf(deps: OperationDeps, { id, job, createdAt }: Operation, page: Page): Promise<Step> {
   if (job.kind === 'backfill') return stepBackfill(deps, `b${shortHash(`${id}/${createdAt}`, 16)}`, job, page);
-  return job.kind === 'cancel' ? stepCancel(deps, job, page) : stepDeadLetterJob(deps, job, page);
+  return isWaitingJob(job) ? stepWaitingJob(deps, job, page) : stepDeadLetterJob(deps, job, page);
 }
 
 function isTransient(error: unknown): boolean {
@@ -155,7 +155,7 @@ export class OperationRunner implements ClaimHandler {
   /** Letters dealt with since the last checkpoint are not met again, so they are counted from the log's own marks. */
   private async recount(run: Run): Promise<void> {
     const { index } = this.deps;
-    if (run.operation.job.kind === 'backfill' || run.operation.job.kind === 'cancel') return;
+    if (run.operation.job.kind === 'backfill' || isWaitingJob(run.operation.job)) return;
 
     const marked = await index.call('resolvedBy', run.operation.id);
     run.operation = { ...run.operation, done: Math.max(run.operation.done, marked) };
@@ -236,7 +236,7 @@ export class OperationRunner implements ClaimHandler {
   /** One that does not fit fills only half of its tenant's limit, so that the tenant's new messages do not overflow. */
   private async roomFor(operation: Operation): Promise<number> {
     const { job } = operation;
-    if (job.kind === 'cancel' || job.kind === 'discard') return Infinity;
+    if (isWaitingJob(job) || job.kind === 'discard') return Infinity;
     const room = await this.deps.rooms.of(tenantOf(this.deps.registry, job));
     const free = Math.max(0, room.free());
     // With nothing left to park, it still needs a page to find that out.

@@ -1,10 +1,11 @@
 import { DEAD_REASONS } from '@hookstream/model';
-import { checked } from '../../remote/flags.js';
+import { checked, text } from '../../remote/flags.js';
 import { choice, endpointFlag, FILTER_FLAGS, tagFlag } from '../../remote/shared-flags.js';
 import { moment } from '../../remote/times.js';
 
 export const LETTER_FLAGS = {
   ...FILTER_FLAGS,
+  messageId: text('--message <id>', 'only those of the messages with this id, webhook-id or ref'),
   endpoint: endpointFlag,
   tag: tagFlag,
   reason: choice('--reason <reason>', 'only those given up as', DEAD_REASONS),

@@ -1,6 +1,5 @@
 import { ApiError, type Hookstream } from '@hookstream/client';
-import { timeText } from '@hookstream/model';
-import { BULK_FLAGS, changeInBulk } from '../../remote/bulk.js';
+import { BULK_FLAGS, changeInBulk, type Counted } from '../../remote/bulk.js';
 import { remoteCommand } from '../../remote/command.js';
 import { CommandError } from '../../remote/errors.js';
 import { text, toggle, type FlagValues } from '../../remote/flags.js';
@@ -9,7 +8,6 @@ import { LETTER_FLAGS } from './flags.js';
 
 type Filter = FlagValues<typeof LETTER_FLAGS>;
 
-/** The letters as they are now: those that die while the question waits are not part of the count that was agreed to. */
 async function choose(api: Hookstream, ids: string[], filter: Filter, state: 'open' | 'discarded') {
   for (const id of ids) {
     const letter = await api.deadLetters.get(id).catch((error: unknown) => {
@@ -19,9 +17,7 @@ async function choose(api: Hookstream, ids: string[], filter: Filter, state: 'op
     });
     if (letter.state !== state) throw new CommandError(`${id} is ${letter.state}, not ${state}.`);
   }
-  if (ids.length > 0) return { ...filter, ids };
-  const [newest] = (await api.deadLetters.list({ ...filter, state, limit: 1 })).data;
-  return newest ? { ...filter, until: timeText(Date.parse(newest.at) + 1) } : filter;
+  return ids.length > 0 ? { ...filter, ids } : filter;
 }
 
 export const replay = () =>
@@ -43,7 +39,7 @@ export const replay = () =>
       const state = discarded ? 'discarded' : 'open';
       const body = { ...(await choose(api, args, filter, state)), state, ratePerSecond, webhookUrl } as const;
       const plan = await api.deadLetters.replayAll({ ...body, dryRun: true });
-      const start = () => api.deadLetters.replayAll(body);
+      const start = (counted: Counted) => api.deadLetters.replayAll({ ...body, ...counted });
       await changeInBulk(
         { api, out },
         { dryRun, noWait, yes: yes || args.length === 1 },
@@ -61,7 +57,7 @@ export const discard = () =>
     async run({ api, out, args, flags: { dryRun, yes, noWait, ...filter } }) {
       const body = await choose(api, args, filter, 'open');
       const plan = await api.deadLetters.discardAll({ ...body, dryRun: true });
-      const start = () => api.deadLetters.discardAll(body);
+      const start = (counted: Counted) => api.deadLetters.discardAll({ ...body, ...counted });
       await changeInBulk(
         { api, out },
         { dryRun, noWait, yes: yes || args.length === 1 },

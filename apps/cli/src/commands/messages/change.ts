@@ -1,5 +1,6 @@
-import type { MessageView } from '@hookstream/client';
-import { BULK_FLAGS, changeInBulk } from '../../remote/bulk.js';
+import type { CancelRequest, Hookstream, MessageView } from '@hookstream/client';
+import type { MessageLookup } from '@hookstream/model';
+import { BULK_FLAGS, changeInBulk, type Counted } from '../../remote/bulk.js';
 import { remoteCommand } from '../../remote/command.js';
 import { confirm, YES_FLAG } from '../../remote/confirm.js';
 import { CommandError, commandErrorOf, EXIT, usageError } from '../../remote/errors.js';
@@ -8,17 +9,24 @@ import { endpointFlag, FILTER_FLAGS, given, tagFlag } from '../../remote/shared-
 import { PERIOD_FLAGS } from '../../remote/times.js';
 import type { Output } from '../../terminal/output.js';
 import { count, counted } from '../../terminal/table.js';
+import { noteSharedId } from './shared-id.js';
 import { narrowed } from './tables.js';
 
 interface Change {
-  words: [verb: string, past: string];
+  words: readonly [verb: string, past: string];
   yes: boolean;
-  subscriptionId: string | undefined;
+  choice: MessageLookup;
   apply: (id: string) => Promise<MessageView>;
 }
 
 /** One that is refused does not keep the rest from being done. */
-async function changeEach(out: Output, args: string[], { words: [verb, past], yes, subscriptionId, apply }: Change) {
+async function changeEach(api: Hookstream, out: Output, args: string[], change: Change) {
+  const {
+    words: [verb, past],
+    yes,
+    choice,
+    apply,
+  } = change;
   const ids = [...new Set(args)];
   if (ids.length > 1) await confirm(`${verb} ${counted(ids.length, 'message')}?`, { yes });
   let refused = 0;
@@ -28,11 +36,12 @@ async function changeEach(out: Output, args: string[], { words: [verb, past], ye
       if (out.isJson) await out.jsonLine(message);
       else {
         out.line(`${past} ${message.id} (${message.eventType}).`);
-        for (const { status, url, endpoint, superseded } of narrowed(message, subscriptionId).deliveries) {
+        for (const { status, url, endpoint, superseded } of narrowed(message, choice.subscriptionId).deliveries) {
           if (!superseded || status === 'cancelled')
             out.line(`  ${status.padEnd('cancelled'.length)}  ${url ?? endpoint}`);
         }
       }
+      await noteSharedId(api, out, id, choice);
     } catch (error) {
       const { message, exitCode } = commandErrorOf(error);
       if (ids.length === 1 || exitCode !== EXIT.failed) throw error;
@@ -55,49 +64,51 @@ export const resend = () =>
       ...YES_FLAG,
     },
     run: ({ api, out, args, flags: { yes, onlyFailed, ...choice } }) =>
-      changeEach(out, args, {
+      changeEach(api, out, args, {
         words: ['Resend', 'Resent'],
         yes,
-        subscriptionId: choice.subscriptionId,
+        choice,
         apply: (id) => api.messages.resend(id, { ...choice, only: onlyFailed ? 'failed' : undefined }),
       }),
   });
 
-export const retry = () =>
-  remoteCommand({
-    usage: 'retry <id...>',
-    about: "make messages' waiting retries due now",
-    examples: ['messages retry 42 --event-type order.created'],
-    flags: { ...FILTER_FLAGS, ...YES_FLAG },
-    run: ({ api, out, args, flags: { yes, ...choice } }) =>
-      changeEach(out, args, {
-        words: ['Retry', 'Retried'],
-        yes,
-        subscriptionId: choice.subscriptionId,
-        apply: (id) => api.messages.retry(id, choice),
-      }),
-  });
-
-export const cancel = () =>
-  remoteCommand({
-    usage: 'cancel [id...]',
+const WAITING = {
+  retry: {
+    words: ['Retry', 'Retried'],
+    about: 'make waiting retries due now: of the messages named, or of all that match',
+  },
+  cancel: {
+    words: ['Cancel', 'Cancelled'],
     about: 'end waiting deliveries: of the messages named, or of all that match',
-    examples: ['messages cancel 42', 'messages cancel --event-type order.created --since 40m'],
+  },
+} as const;
+
+function changeWaiting(kind: keyof typeof WAITING) {
+  const { words, about } = WAITING[kind];
+  return remoteCommand({
+    usage: `${kind} [id...]`,
+    about,
+    examples: [`messages ${kind} 42`, `messages ${kind} --event-type order.created --since 40m`],
     flags: { ...FILTER_FLAGS, endpoint: endpointFlag, tag: tagFlag, ...PERIOD_FLAGS, ...BULK_FLAGS },
     async run({ api, out, args, flags: { dryRun, yes, noWait, ...filter } }) {
       const { eventType, tenant, subscriptionId, ...forMany } = filter;
       if (args.length > 0) {
         if (dryRun || noWait || Object.keys(given(forMany)).length > 0)
           throw usageError('With ids, only --event-type, --tenant, --subscription and --yes can be given.');
-        const apply = (id: string) => api.messages.cancel(id, { eventType, tenant, subscriptionId });
-        return changeEach(out, args, { words: ['Cancel', 'Cancelled'], yes, subscriptionId, apply });
+        const choice = { eventType, tenant, subscriptionId };
+        return changeEach(api, out, args, { words, yes, choice, apply: (id) => api.messages[kind](id, choice) });
       }
-      // A script whose list of ids turns out empty must not cancel all that its other flags match.
+      // A script whose list of ids turns out empty must not change all that its other flags match.
       if (Object.keys(given(forMany)).length === 0)
-        throw usageError('Give ids or, to cancel in bulk, --since, --until, --tag or --endpoint.');
-      const body = { ...filter, until: filter.until ?? new Date().toISOString() };
-      const plan = await api.messages.cancelAll({ ...body, dryRun: true });
-      const start = () => api.messages.cancelAll(body);
-      await changeInBulk({ api, out }, { dryRun, yes, noWait }, { kind: 'cancel', plan, start });
+        throw usageError(`Give ids or, to ${kind} in bulk, --since, --until, --tag or --endpoint.`);
+      const all = <const Body extends CancelRequest>(body: Body) =>
+        kind === 'retry' ? api.messages.retryAll(body) : api.messages.cancelAll(body);
+      const plan = await all({ ...filter, dryRun: true });
+      const start = (counted: Counted) => all({ ...filter, ...counted });
+      await changeInBulk({ api, out }, { dryRun, yes, noWait }, { kind, plan, start });
     },
   });
+}
+
+export const retry = () => changeWaiting('retry');
+export const cancel = () => changeWaiting('cancel');

@@ -28,18 +28,17 @@ interface Wanted {
 
 interface Listing<Row, Query> {
   pages(query: Query): AsyncIterable<Page<Row>>;
-  withId(id: string, query: Query): Promise<Row[]>;
 }
 
 /** For one subscription, people get its own deliveries. JSON stays the API's list of messages, which holds those. */
 function printMessages(api: Hookstream, out: Output, flags: FlagValues<typeof FLAGS>, { text, ...wanted }: Wanted) {
   const { limit, all, ...filter } = flags;
-  function rowsOf<Row, Query>(listing: Listing<Row, Query>, query: Query) {
+  function rowsOf<Row extends { ref: string; id: string }, Query>(listing: Listing<Row, Query>, query: Query) {
     return (page: { limit: number }) =>
       text === undefined
         ? followed(listing.pages({ ...query, ...wanted, ...page }))
-        : searched(text, {
-            withId: () => listing.withId(text, query),
+        : searched<Row>(text, {
+            keyOf: ({ ref, id }) => `${ref} ${id}`,
             pages: (by) => listing.pages({ ...query, ...by, ...page }),
             onExact: () => out.note('It is an id or a tag. --in-payload searches the payloads for it.'),
           });

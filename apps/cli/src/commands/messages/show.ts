@@ -6,6 +6,7 @@ import { FILTER_FLAGS } from '../../remote/shared-flags.js';
 import { when } from '../../remote/times.js';
 import type { Output } from '../../terminal/output.js';
 import { count } from '../../terminal/table.js';
+import { noteSharedId } from './shared-id.js';
 import { narrowed } from './tables.js';
 
 function printDelivery(out: Output, delivery: DeliveryView): void {
@@ -36,6 +37,7 @@ function printUnrouted(out: Output, { reason, nearMisses }: Unrouted): void {
 function printMessage(out: Output, message: MessageView): void {
   out.details({
     Message: message.id,
+    Ref: message.ref,
     'Webhook id': message.webhookId,
     'Event type': message.eventType,
     Status: message.status,
@@ -64,6 +66,7 @@ export const show = () =>
       const message = await api.messages.get(arg, flags);
       if (message.deliveries.length === 0 && message.status !== 'unrouted')
         throw new CommandError(`The message was not sent to ${flags.subscriptionId}.`);
+      await noteSharedId(api, out, arg, flags);
       out.result(message, () => printMessage(out, narrowed(message, flags.subscriptionId)));
     },
   });

@@ -29,10 +29,17 @@ function reachOf({ deliveries, totals }: MessageSummary): string | undefined {
 const triesOf = ({ deliveries, totals }: MessageSummary) =>
   totals?.attempts ?? deliveries.reduce((sum, one) => sum + (one.earlierAttempts ?? 0) + one.attempts.length, 0);
 
+/** A ref is long, so it is shown only where the id beside it would not tell two rows apart. */
+function refWhereNeeded<Row extends { ref: string }>(idOf: (row: Row) => string) {
+  return (row: Row, _: number, rows: readonly Row[]) =>
+    rows.some((other) => other.ref !== row.ref && idOf(other) === idOf(row)) ? row.ref : undefined;
+}
+
 export const MESSAGE_TABLE = {
   none: 'No message matches.',
   columns: {
     id: (one) => one.id,
+    ref: refWhereNeeded<MessageSummary>(({ id }) => id),
     'event type': (one) => one.eventType,
     tenant: (one) => one.tenant,
     accepted: (one) => relative(one.acceptedAt),
@@ -49,6 +56,7 @@ export const DELIVERY_TABLE = {
   none: 'No delivery matches.',
   columns: {
     message: (one) => one.messageId,
+    ref: refWhereNeeded<DeliverySummary>(({ messageId }) => messageId),
     'event type': (one) => one.eventType,
     tenant: (one) => one.tenant,
     accepted: (one) => relative(one.acceptedAt),

@@ -2,7 +2,7 @@ import type { SecretView } from '@hookstream/client';
 import { subscriptionStatusSchema } from '@hookstream/model';
 import { duration } from '@hookstream/server/settings';
 import { answerOf } from '../../remote/attempts.js';
-import { BULK_FLAGS, changeInBulk } from '../../remote/bulk.js';
+import { BULK_FLAGS, changeInBulk, type Counted } from '../../remote/bulk.js';
 import { commandGroup, remoteCommand } from '../../remote/command.js';
 import { CommandError, usageError } from '../../remote/errors.js';
 import { checked, text, toggle } from '../../remote/flags.js';
@@ -112,11 +112,11 @@ const backfill = () =>
       ...BULK_FLAGS,
     },
     async run({ api, out, arg: id, flags }) {
-      const { since, until = new Date().toISOString(), tag, ratePerSecond } = flags;
+      const { since, until, tag, ratePerSecond } = flags;
       if (since === undefined) throw usageError('Give --since.');
       const body = { since, until, tag, missingOnly: flags.missingOnly || undefined, ratePerSecond };
       const plan = await api.subscriptions.backfill(id, { ...body, dryRun: true });
-      const start = () => api.subscriptions.backfill(id, body);
+      const start = (counted: Counted) => api.subscriptions.backfill(id, { ...body, ...counted });
       await changeInBulk({ api, out }, flags, { kind: 'backfill', plan, start });
     },
   });

@@ -59,7 +59,7 @@ export function DeliveryTable({ filter, opensOne, ...rest }: Props) {
       source={{
         key: ['deliveries', filter],
         list: (api, more) => api.deliveries.list({ ...filter, ...more }),
-        withId: (api, id) => api.deliveries.withId(id, { ...filter, limit: 200 }),
+        withId: (api, id) => api.deliveries.list({ ...filter, messageId: id, limit: 200 }).then(({ data }) => data),
         keyOf: ({ id }) => id,
       }}
       columns={() => [

@@ -61,7 +61,7 @@ export function MessageTable({ filter, ...rest }: Props) {
       source={{
         key: ['messages', filter],
         list: (api, more) => api.messages.list({ ...filter, ...more }),
-        withId: (api, id) => api.messages.withId(id, filter),
+        withId: (api, id) => api.messages.list({ ...filter, messageId: id }).then(({ data }) => data),
         keyOf,
       }}
       columns={() => [

@@ -74,9 +74,14 @@ export function deadLetterRoutes({ history: { deadLetters }, operations, urlProb
       summary: 'Replay every dead letter that matches',
       body: replayRequestSchema,
       handle(call) {
-        const { dryRun, ratePerSecond, webhookUrl, state = 'open', ...filter } = ownedBy(call.caller, call.body);
+        const { dryRun, asOf, ratePerSecond, webhookUrl, state = 'open', ...filter } = ownedBy(call.caller, call.body);
         checkCorrection(call.caller, webhookUrl);
-        return startOperation(operations.bulk, call, { kind: 'replay', filter: { ...filter, state }, webhookUrl });
+        return startOperation(operations.bulk, call, {
+          kind: 'replay',
+          filter: { ...filter, state },
+          webhookUrl,
+          asOf,
+        });
       },
     }),
     route({
@@ -87,8 +92,8 @@ export function deadLetterRoutes({ history: { deadLetters }, operations, urlProb
       body: discardRequestSchema,
       bodyRequired: true,
       handle(call) {
-        const { dryRun, ...filter } = ownedBy(call.caller, call.body);
-        return startOperation(operations.bulk, call, { kind: 'discard', filter: { ...filter, state: 'open' } });
+        const { dryRun, asOf, ...filter } = ownedBy(call.caller, call.body);
+        return startOperation(operations.bulk, call, { kind: 'discard', filter: { ...filter, state: 'open' }, asOf });
       },
     }),
     route({

@@ -10,11 +10,13 @@ import {
   messageQuerySchema,
   messageSummarySchema,
   messageViewSchema,
+  readMessageName,
   resendRequestSchema,
+  retryRequestSchema,
   searchPageSchema,
 } from '@hookstream/model';
-import type { Operations } from '@hookstream/operations';
-import { actorOf, ownedBy } from '../../access/caller.js';
+import type { BulkRequest, Operations } from '@hookstream/operations';
+import { actorOf, ownedBy, type Caller } from '../../access/caller.js';
 import { pageFrom } from '../../paging.js';
 import { route, type Route } from '../../route.js';
 import { startOperation, startsOperation } from './operations.js';
@@ -25,7 +27,9 @@ const deliveryCursorSchema = z.tuple([z.number(), z.string(), z.string().nullabl
 const oneMessage = {
   tenantKeys: true,
   portal: true,
-  params: z.object({ id: z.string().meta({ description: "The message's id, or its `webhook-id`" }) }),
+  params: z.object({
+    id: z.string().meta({ description: "The message's `ref`. With its id or `webhook-id`, the newest that has it" }),
+  }),
   query: messageChoiceSchema,
   response: messageViewSchema,
 };
@@ -34,6 +38,12 @@ export type MessageRouteDeps = Parameters<typeof explain>[0] & {
   history: Pick<History, 'messages' | 'deliveries'>;
   operations: Pick<Operations, 'messages' | 'bulk'>;
 };
+
+function waitingWork(kind: 'cancel' | 'retry', caller: Caller, body: z.output<typeof retryRequestSchema>): BulkRequest {
+  const { dryRun, ratePerSecond, asOf, refs, ...filter } = ownedBy(caller, body);
+  const recordIds = refs?.map(readMessageName).flatMap((named) => ('recordId' in named ? named.recordId : []));
+  return { kind, filter: { ...filter, recordIds }, asOf };
+}
 
 export function messageRoutes(deps: MessageRouteDeps): Route[] {
   const { operations } = deps;
@@ -118,10 +128,16 @@ export function messageRoutes(deps: MessageRouteDeps): Route[] {
       summary: 'Cancel every waiting delivery that matches',
       body: cancelRequestSchema,
       bodyRequired: true,
-      handle(call) {
-        const { dryRun, ...filter } = ownedBy(call.caller, call.body);
-        return startOperation(operations.bulk, call, { kind: 'cancel', filter });
-      },
+      handle: (call) => startOperation(operations.bulk, call, waitingWork('cancel', call.caller, call.body)),
+    }),
+    route({
+      ...startsOperation,
+      path: '/v1/messages/retry',
+      name: 'retryMessages',
+      summary: 'Make every waiting retry that matches due now',
+      body: retryRequestSchema,
+      bodyRequired: true,
+      handle: (call) => startOperation(operations.bulk, call, waitingWork('retry', call.caller, call.body)),
     }),
   ];
 }

@@ -63,7 +63,7 @@ export function operationRoutes(operations: Operations['bulk'], registry: Regist
       method: 'get',
       path: '/v1/operations',
       name: 'listOperations',
-      summary: 'List replays, discards, backfills and bulk cancels',
+      summary: 'List replays, discards, backfills, and bulk cancels and retries',
       scope: 'read',
       tenantKeys: true,
       portal: true,
