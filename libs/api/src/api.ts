@@ -12,6 +12,7 @@ import { createApp, withShortcuts, type AppOptions } from './http/app.js';
 import { Connections } from './http/connections.js';
 import type { PagesOptions } from './http/pages.js';
 import { HttpServer } from './http/server.js';
+import { Idempotency } from './idempotency.js';
 import type { Route } from './route.js';
 import { apiKeyRoutes } from './routes/api-keys.js';
 import { auditRoutes } from './routes/audit.js';
@@ -144,6 +145,7 @@ export function createApi(options: ApiOptions): Api {
     publicUrl: options.publicUrl,
     keys,
     admission,
+    idempotency: new Idempotency(options.registry, clock),
     isLocal: adminKey === undefined,
     hintFor(path) {
       const role = missingRole(path);

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isRecord } from '@hookstream/model';
 
 /** The names of the fields that an edit changes. */
 export function changedFields(now: object, before: object): string[] {
@@ -10,4 +11,12 @@ export function changedFields(now: object, before: object): string[] {
 /** In a request, `null` means absent. */
 export function withoutNulls(fields: object): Record<string, unknown> {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null && value !== undefined));
+}
+
+/** The same for the same value, in whatever order its fields were written. */
+export function canonicalJson(whole: unknown): string {
+  const byName = ([one]: [string, unknown], [other]: [string, unknown]) => (one < other ? -1 : 1);
+  return JSON.stringify(whole, (_name, value: unknown) =>
+    isRecord(value) && !Array.isArray(value) ? Object.fromEntries(Object.entries(value).sort(byName)) : value,
+  );
 }

@@ -1,8 +1,9 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { z } from 'zod';
 import { parseJson, type SignedBody } from '@hookstream/ingest';
-import { LIMITS, validate, type Scope } from '@hookstream/model';
+import { isRecord, LIMITS, validate, type Scope } from '@hookstream/model';
 import type { Caller } from './access/caller.js';
+import type { Idempotency } from './idempotency.js';
 
 /** A request that has passed the route's rules of access. */
 export interface Incoming {
@@ -16,6 +17,7 @@ export interface Incoming {
   signedBody: () => Promise<SignedBody>;
   /** Turns the answer of a route that `mayCreate` into a 201. */
   created: () => void;
+  idempotency: Pick<Idempotency, 'once'> | undefined;
 }
 
 /** What a handler is given: the request, with each part that the route has a schema for checked. */
@@ -26,6 +28,8 @@ export interface Call<Params, Query, Body> extends Pick<
   params: Params;
   query: Query;
   body: Body;
+  /** On a route that runs `once`: the id for what it makes. It is the same for each try with one `Idempotency-Key`. */
+  newId: string;
 }
 
 interface Description {
@@ -43,8 +47,12 @@ interface Description {
   portal?: boolean;
   /** It is open under any `Host` and `Origin` in local mode too, so it must check its callers itself. */
   anyHost?: boolean;
-  /** It reads an `Idempotency-Key` header. This tells a caller what repeating one does. */
+  /** It makes or starts something, and a repeat with the same `Idempotency-Key` gets the first answer instead. */
+  once?: boolean;
+  /** Its handler reads an `Idempotency-Key` itself. This tells a caller what repeating one does. */
   idempotencyKey?: string;
+  /** It answers with an `ETag`, or as a write, takes `If-Match`. Its handler must then call `requireVersion`. */
+  versioned?: boolean;
   params?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType;
@@ -73,6 +81,11 @@ interface Definition<Params, Query, Body, Result> extends Description {
   body?: z.ZodType<Body>;
   response?: z.ZodType<Result>;
   handle: (call: Call<Params, Query, Body>) => NoInfer<Result> | Promise<NoInfer<Result>>;
+  /** For `once`, where an answer is too large to store or may go out of date: what to store, and how to answer a repeat. */
+  repeat?: {
+    keep?: (answer: NoInfer<Result>) => unknown;
+    answer: (call: Call<Params, Query, Body>, kept: unknown) => Promise<NoInfer<Result>>;
+  };
 }
 
 /** A part with no schema is `undefined`, which is also the default of its type. */
@@ -82,6 +95,7 @@ function checked<T>(schema: z.ZodType<T> | undefined, input: unknown): T {
 
 export function route<Params = undefined, Query = undefined, Body = undefined, Result = void>({
   handle,
+  repeat,
   ...definition
 }: Definition<Params, Query, Body, Result>): Route {
   // Only operators write JSON Schemas and examples, which may hold many values.
@@ -89,7 +103,7 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
   return {
     ...definition,
     async run(incoming) {
-      const { caller, headers, text, signedBody, created } = incoming;
+      const { caller, headers, text, signedBody, created, idempotency } = incoming;
       const params = checked<Params>(definition.params, incoming.params);
       const query = checked<Query>(definition.query, definition.query && incoming.query());
       const bytes = definition.body && (await text());
@@ -97,7 +111,17 @@ export function route<Params = undefined, Query = undefined, Body = undefined, R
         definition.body,
         bytes && (bytes.length > 0 || definition.bodyRequired) ? parseJson(bytes, undefined, maxValues) : {},
       );
-      return await handle({ caller, headers, text, signedBody, created, params, query, body });
+      const call = { caller, headers, text, signedBody, created, params, query, body, newId: '' };
+      if (!definition.once || !idempotency || (isRecord(body) && body.dryRun)) return await handle(call);
+      const key = headers['idempotency-key']?.toString();
+      return await idempotency.once<Result>(
+        { key, tenant: caller.tenant, target: [definition.name, params], content: [query, body] },
+        {
+          run: (newId) => handle({ ...call, newId }),
+          keep: (answer) => (repeat ? repeat.keep?.(answer) : answer),
+          repeat: (newId, kept) => (repeat ? repeat.answer({ ...call, newId }, kept) : kept),
+        },
+      );
     },
   };
 }

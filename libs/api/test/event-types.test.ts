@@ -19,7 +19,7 @@ it('defines a type, grows its partitions, and takes back what was read', async (
   });
   const grown = await put('order.paid', { ...made.body, partitions: 5, retry: null });
   expect(grown.status).toBe(200);
-  expect(grown.body).toEqual({ ...made.body, partitions: 5, retry: undefined });
+  expect(grown.body).toEqual({ ...made.body, partitions: 5, retry: undefined, etag: expect.any(String) });
   const messages = Array.from({ length: 100 }, (_, id) => ({ eventType: 'order.paid', id }));
   await node.call('POST', '/webhook/batch', { messages });
   expect(new Set((await node.events('order.paid')).map(({ partition }) => partition)).size).toBe(5);

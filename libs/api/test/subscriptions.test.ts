@@ -22,6 +22,7 @@ it('makes, reads and deletes a subscription', async () => {
   expect(body).toEqual({
     id: expect.stringMatching(/^sub_/),
     byTenant: false,
+    etag: expect.any(String),
     url,
     method: 'PUT',
     eventTypes: ['*'],

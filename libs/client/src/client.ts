@@ -26,11 +26,11 @@ import { MessageListing } from './message-listing.js';
 import { Messages } from './messages.js';
 import { Operations } from './operations.js';
 import { Listing } from './paging.js';
-import { messageText, post, type NewMessage, type SendOptions, type WithPayloadJson } from './sending.js';
+import { messageText, newKey, post, type NewMessage, type SendOptions, type WithPayloadJson } from './sending.js';
 import { Sources } from './sources.js';
 import { Subscriptions } from './subscriptions.js';
 import { Tenants } from './tenants.js';
-import { Transport, type ClientOptions } from './transport.js';
+import { Transport, type ClientOptions, type WriteOptions } from './transport.js';
 
 /** A client of the API. A call that the server refuses, or does not answer, rejects with an `ApiError`. */
 export class Hookstream {
@@ -51,8 +51,8 @@ export class Hookstream {
   readonly audit: Listing<AuditView, AuditQuery>;
   private readonly transport: Transport;
 
-  constructor(options: ClientOptions = {}) {
-    const transport = (this.transport = new Transport(options));
+  constructor(options: ClientOptions | Transport = {}) {
+    const transport = (this.transport = options instanceof Transport ? options : new Transport(options));
     this.subscriptions = new Subscriptions(transport);
     this.eventTypes = new EventTypes(transport);
     this.tenants = new Tenants(transport);
@@ -65,6 +65,16 @@ export class Hookstream {
     this.endpoints = new Listing(transport, '/v1/endpoints');
     this.apiKeys = new ApiKeys(transport);
     this.audit = new Listing(transport, '/v1/audit');
+  }
+
+  /** A random `idempotencyKey`. */
+  static newKey(): string {
+    return newKey();
+  }
+
+  /** A client whose writes carry these options, as in `api.with({ ifMatch: etag }).tenants.define(id, settings)`. */
+  with(options: WriteOptions): Hookstream {
+    return new Hookstream(this.transport.with(options));
   }
 
   /** Resolves once the log has the message. It picks an id if there is none, and retries with that id. */

@@ -43,7 +43,7 @@ export function messageText(message: (WithPayloadJson & { payload?: unknown }) |
 }
 
 /** Not `randomUUID`, which a page served over plain HTTP lacks. */
-function newKey(): string {
+export function newKey(): string {
   const random = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36).padStart(7, '0'));
   return Date.now().toString(36).padStart(9, '0') + random.join('');
 }
@@ -66,7 +66,7 @@ export function isTransient(error: unknown): boolean {
 
 /** Every try carries the same key, so a message that was stored before its answer was lost is not delivered twice. */
 export async function post<T>(transport: Transport, route: string, body: string, options: SendOptions): Promise<T> {
-  const { idempotencyKey = newKey(), attempts = 5, signal } = options;
+  const { idempotencyKey = transport.writes.idempotencyKey ?? newKey(), attempts = 5, signal } = options;
   for (let attempt = 1; ; attempt++) {
     try {
       return await transport.request<T>('POST', route, {

@@ -9,6 +9,24 @@ export interface ClientOptions {
   fetch?: typeof fetch | undefined;
 }
 
+/** What a write asks of the server, so that it happens once, and only to what was read. */
+export interface WriteOptions {
+  /** For 24 hours, a repeat with this key gets the first answer, and makes or starts nothing more. */
+  idempotencyKey?: string | undefined;
+  /** The `etag` that was read. If the resource has changed since, the write gets a 412. */
+  ifMatch?: string | undefined;
+  /** Makes a `define` get a 412 if the resource exists. */
+  ifNoneMatch?: '*' | undefined;
+}
+
+function headersOf({ idempotencyKey, ifMatch, ifNoneMatch }: WriteOptions): Record<string, string> {
+  return {
+    ...(idempotencyKey !== undefined && { 'idempotency-key': idempotencyKey }),
+    ...(ifMatch !== undefined && { 'if-match': /^[\w-]+$/.test(ifMatch) ? `"${ifMatch}"` : ifMatch }),
+    ...(ifNoneMatch !== undefined && { 'if-none-match': ifNoneMatch }),
+  };
+}
+
 export interface RequestOptions {
   query?: object | undefined;
   /** A string is JSON text already, and is sent as it is. */
@@ -80,7 +98,10 @@ export class Transport {
   // Private to the language too, so that printing a client does not show its key.
   readonly #options: ClientOptions;
 
-  constructor(options: ClientOptions) {
+  constructor(
+    options: ClientOptions,
+    readonly writes: WriteOptions = {},
+  ) {
     this.#options = { ...options, apiKey: options.apiKey?.trim() };
     const url = options.url ?? 'http://127.0.0.1:3333';
     // Checked here because fetch's own errors quote the value, credentials and all.
@@ -88,6 +109,10 @@ export class Transport {
       throw new TypeError('url must be http(s)://host, with no user or password');
     if (/[^\x20-\x7e]/.test(this.#options.apiKey ?? '')) throw new TypeError('apiKey must be ASCII on one line');
     this.url = url.replace(/\/+$/, '');
+  }
+
+  with(writes: WriteOptions): Transport {
+    return new Transport(this.#options, { ...this.writes, ...writes });
   }
 
   async request<T>(method: string, route: string, options: RequestOptions = {}): Promise<T> {
@@ -105,7 +130,7 @@ export class Transport {
   private async exchange(method: string, route: string, options: RequestOptions) {
     const { apiKey, fetch: send = fetch } = this.#options;
     const { query, body, signal, timeoutMs = this.#options.timeoutMs ?? 15_000 } = options;
-    const headers = new Headers(options.headers);
+    const headers = new Headers({ ...(method !== 'GET' && headersOf(this.writes)), ...options.headers });
     if (apiKey) headers.set('authorization', `Bearer ${apiKey}`);
     if (body !== undefined) headers.set('content-type', 'application/json');
     const content = typeof body === 'object' ? JSON.stringify(body) : body;

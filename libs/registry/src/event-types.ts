@@ -77,9 +77,20 @@ export class EventTypes extends Table<EventType> {
     return made;
   }
 
-  /** Replaces a type's settings. Its partitions stay as they are unless given, and can only grow. */
-  async define(name: string, settings: EventTypeSettings, describe: Describe<EventType>): Promise<EventType> {
+  /**
+   * Replaces a type's settings. Its partitions stay as they are unless given, and can only grow. `check` is shown what
+   * would be replaced, and may throw to refuse.
+   */
+  async define(
+    name: string,
+    settings: EventTypeSettings,
+    describe: Describe<EventType>,
+    check?: (stored: EventType | undefined) => void,
+  ): Promise<EventType> {
+    const before = this.get(name);
+    check?.(before);
     const type = await this.ensure(name, settings.partitions);
+    const justMade = before ? undefined : this.get(name);
     this.requireOpen([{ eventType: name }]);
     const { partitions = type.partitions } = settings;
     requireGrowth(type, partitions);
@@ -89,7 +100,10 @@ export class EventTypes extends Table<EventType> {
         throw isRefusal(error) ? fieldError('partitions', error.message, 'LIMIT_REACHED') : error;
       });
     }
-    const edit = ({ paused, resumedAt, createdAt, spreadUntil, partitions: had } = type) => {
+    const edit = (stored: EventType | undefined) => {
+      check?.(stored === justMade ? undefined : stored);
+      const { paused, resumedAt, createdAt, partitions: had } = stored ?? type;
+      let { spreadUntil } = stored ?? type;
       if (partitions > had) spreadUntil = Math.max(spreadUntil ?? 0, this.context.clock.now() + SPREAD_MS.afterGrowth);
       return { ...settings, name, paused, resumedAt, createdAt, spreadUntil, partitions: Math.max(had, partitions) };
     };

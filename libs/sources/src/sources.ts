@@ -51,13 +51,21 @@ export class Sources {
   }
 
   /** Makes a source or replaces its settings. A topic that it had keeps its place. */
-  async define(name: string, settings: SourceSettings, describe: Describe<Source>): Promise<Source> {
+  async define(
+    name: string,
+    settings: SourceSettings,
+    describe: Describe<Source>,
+    requireVersion?: (stored: Source | undefined) => void,
+  ): Promise<Source> {
     this.check(settings);
     const now = this.options.clock.now();
     const fresh = settings.kind === 'topic' ? await this.newFeeds(name, settings, now) : [];
     const edit = (stored: Source | undefined): Source => {
+      requireVersion?.(stored);
       requireSameKind(stored, settings);
-      const times = { name, createdAt: stored?.createdAt ?? now, updatedAt: now };
+      // It always rises, whatever the nodes' clocks say, because the `etag` follows from it.
+      const updatedAt = Math.max(now, (stored?.updatedAt ?? 0) + 1);
+      const times = { name, createdAt: stored?.createdAt ?? now, updatedAt };
       if (settings.kind === 'inbound') return { ...settings, ...times };
       // Asking for the earliest records starts over. The reverse does not, or leaving `from` out would drop a backlog.
       const goesOn = stored?.kind === 'topic' && (stored.from === 'earliest' || settings.from === 'latest');

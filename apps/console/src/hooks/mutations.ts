@@ -1,23 +1,57 @@
-import type { Hookstream } from '@hookstream/client';
+import { ApiError, Hookstream } from '@hookstream/client';
 import { useMutation } from '@tanstack/react-query';
+import { useRef } from 'react';
 import { useSession } from '../session/session.js';
 import { toast } from '../ui/toast.js';
 
-/** A call whose refusal is shown by the form that made it. */
-export function useSubmit<Result, Input = void>(
-  run: (api: Hookstream, input: Input) => Promise<Result>,
-  onSuccess?: (result: Result) => void,
+type Run<Result, Input> = (api: Hookstream, input: Input) => Promise<Result>;
+
+const isKeySpent = (error: unknown) =>
+  error instanceof ApiError && error.details.some(({ path }) => path === 'Idempotency-Key');
+
+/**
+ * Every write of the console and the portal. It is not sent again while it is under way, and `run` gets a client with an
+ * idempotency key that lasts until the write succeeds. So pressing again after a lost answer does nothing twice.
+ */
+function useWrite<Result, Input>(
+  run: Run<Result, Input>,
+  outcomes: { onSuccess?: ((result: Result) => void) | undefined; onError?: (error: Error) => void },
 ) {
   const { api } = useSession();
-  return useMutation({ mutationFn: (input: Input) => run(api, input), onSuccess });
+  const key = useRef<string>(undefined);
+  const isUnderWay = useRef(false);
+  const mutation = useMutation({
+    ...outcomes,
+    async mutationFn(input: Input) {
+      try {
+        const result = await run(api.with({ idempotencyKey: (key.current ??= Hookstream.newKey()) }), input);
+        key.current = undefined;
+        return result;
+      } catch (error) {
+        if (!isKeySpent(error)) throw error;
+        key.current = undefined;
+        const message =
+          'Your earlier try went through, so this one was not sent. Look at its result before you try again.';
+        throw new Error(message, { cause: error });
+      }
+    },
+    onSettled: () => void (isUnderWay.current = false),
+  });
+  function mutate(input: Input, then?: { onSuccess: (result: Result) => void }): void {
+    if (isUnderWay.current) return;
+    isUnderWay.current = true;
+    mutation.mutate(input, then);
+  }
+  const { data, error, isPending } = mutation;
+  return { mutate, data, error, isPending };
+}
+
+/** A call whose refusal is shown by the form that made it. */
+export function useSubmit<Result, Input = void>(run: Run<Result, Input>, onSuccess?: (result: Result) => void) {
+  return useWrite(run, { onSuccess });
 }
 
 /** A call made by one click, whose outcome is announced. */
-export function useAction<Input = void>(run: (api: Hookstream, input: Input) => Promise<unknown>, done: string) {
-  const { api } = useSession();
-  return useMutation({
-    mutationFn: (input: Input) => run(api, input),
-    onSuccess: () => toast(done),
-    onError: ({ message }) => toast(message, 'bad'),
-  });
+export function useAction<Input = void>(run: Run<unknown, Input>, done: string) {
+  return useWrite(run, { onSuccess: () => toast(done), onError: ({ message }) => toast(message, 'bad') });
 }

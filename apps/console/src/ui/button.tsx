@@ -8,14 +8,19 @@ interface Props extends ComponentProps<'button'> {
   isBusy?: boolean;
 }
 
-/** A busy button ignores clicks but is not disabled, which would take the keyboard's focus away. */
-export function Button({ tone, icon: Icon, isBusy = false, children, onClick, ...rest }: Props) {
+/**
+ * A busy button ignores clicks but is not disabled, which would take the keyboard's focus away. One that can be busy
+ * also ignores the second half of a double click, which may come after a quick answer.
+ */
+export function Button({ tone, icon: Icon, isBusy, children, onClick, ...rest }: Props) {
   return (
     <button
       type="button"
       className={`button ${tone ?? ''}`}
-      aria-busy={isBusy}
-      onClick={isBusy ? (event) => event.preventDefault() : onClick}
+      aria-busy={isBusy ?? false}
+      onClick={(event) =>
+        isBusy || (isBusy === false && event.detail > 1) ? event.preventDefault() : onClick?.(event)
+      }
       {...rest}
     >
       {Icon && <Icon />}

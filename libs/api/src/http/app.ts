@@ -1,10 +1,11 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import { toUtf8, type Upload } from '@hookstream/ingest';
-import { hidePrivateAddresses, HookstreamError, type Logger } from '@hookstream/model';
+import { hidePrivateAddresses, HookstreamError, isRecord, type Logger } from '@hookstream/model';
 import { authorise, type Caller } from '../access/caller.js';
 import type { Keys } from '../access/keys.js';
 import { localModeRefusal } from '../access/local-mode.js';
+import type { Idempotency } from '../idempotency.js';
 import type { Route } from '../route.js';
 import type { Admission } from './admission.js';
 import { respond, respondWithError } from './responses.js';
@@ -19,6 +20,8 @@ export interface AppOptions {
   publicUrl?: string | undefined;
   keys: Pick<Keys, 'authenticate'>;
   admission: Admission;
+  /** For the routes that run `once`. */
+  idempotency?: Idempotency;
   isLocal: boolean;
   /** Where to look instead, for a path that no route has. */
   hintFor: (path: string) => string;
@@ -32,7 +35,7 @@ function paramsOf({ params = {} }: AnyRequest): Record<string, string> {
   return Object.fromEntries(Object.entries(params).map(([name, value]) => [name, [value].flat().join('/')]));
 }
 
-function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
+function handlerFor(route: Route, { keys, admission, idempotency, logger }: AppOptions) {
   const { produces, dryRun } = route;
 
   /** It returns its wait and does not await it, so that only the answer's bytes are held for a slow reader. */
@@ -50,7 +53,9 @@ function handlerFor(route: Route, { keys, admission, logger }: AppOptions) {
         text: async () => toUtf8(await upload.read(), headers['content-type']),
         signedBody: () => upload.readSigned(),
         created: () => (status = 201),
+        idempotency,
       });
+      if (route.versioned && isRecord(result)) response.setHeader('etag', `"${String(result.etag)}"`);
       if (dryRun?.safeParse(result).success) status = 200;
       const replacer = caller.tenant === undefined ? undefined : hidePrivateAddresses;
       if (status === 204) response.writeHead(status).end();

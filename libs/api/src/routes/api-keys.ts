@@ -2,7 +2,6 @@ import { z } from 'zod';
 import {
   apiKeyViewSchema,
   createdApiKeySchema,
-  idSource,
   newApiKeySchema,
   pageQuerySchema,
   pageSchema,
@@ -29,7 +28,6 @@ function auditAs(action: string, caller: Caller) {
 
 export function apiKeyRoutes(deps: { keys: Keys; registry: Pick<Registry, 'sync'>; clock: Clock }): Route[] {
   const { keys, registry, clock } = deps;
-  const nextId = idSource(clock);
   return [
     route({
       method: 'post',
@@ -38,13 +36,14 @@ export function apiKeyRoutes(deps: { keys: Keys; registry: Pick<Registry, 'sync'
       summary: 'Make an API key. The answer shows it, once',
       scope: 'admin',
       tenantKeys: false,
+      once: true,
       body: newApiKeySchema,
       status: 201,
       response: createdApiKeySchema,
-      async handle({ caller, body }) {
-        const { id, key, sha256 } = generateKey(nextId());
+      async handle({ caller, body, newId }) {
+        const { id, key, sha256 } = generateKey(newId);
         const made = { ...body, tenant: body.tenant ?? undefined, id, sha256, createdAt: clock.now() };
-        await keys.table.update(id, (stored) => stored ?? made, auditAs('created', caller));
+        await keys.table.update(id, () => made, auditAs('created', caller));
         return { ...view(made), key };
       },
     }),

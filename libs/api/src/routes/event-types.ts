@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import {
@@ -25,6 +26,7 @@ import { actorOf, canSeeType, notFound, type Caller } from '../access/caller.js'
 import { changedFields, withoutNulls } from '../changes.js';
 import { pageOf } from '../paging.js';
 import { route, type Route } from '../route.js';
+import { eventTypeEtag, requireVersion } from '../versions.js';
 
 const params = z.object({ name: eventTypeSchema });
 
@@ -42,6 +44,9 @@ function found(type: EventType | undefined): EventType {
   if (!type) throw notFound('event type');
   return type;
 }
+
+const versionCheck = (headers: IncomingHttpHeaders) => (type: EventType | undefined) =>
+  requireVersion(headers, 'event type', type && eventTypeEtag(type));
 
 function auditAs(action: string, caller: Caller) {
   return (now: EventType | undefined, before: EventType | undefined): Change => ({
@@ -91,26 +96,20 @@ export function eventTypeRoutes(
   checks: SchemaChecks & { clock: Clock },
 ): Route[] {
   const { eventTypes, topics } = registry;
-  const view = ({
-    name,
-    paused,
-    resumedAt,
-    createdAt,
-    madeBy,
-    isShared,
-    spreadUntil,
-    deletingUntil,
-    ...settings
-  }: EventType): EventTypeView => ({
-    name,
-    topic: topics.events(name).name,
-    deadLetterTopic: topics.deadLetters(name).name,
-    ...settings,
-    example: exampleOf(settings),
-    status: paused ? 'paused' : 'active',
-    byTenant: madeBy !== undefined || undefined,
-    createdAt: timeText(createdAt),
-  });
+  function view(type: EventType): EventTypeView {
+    const { name, paused, resumedAt, createdAt, madeBy, isShared, spreadUntil, deletingUntil, ...settings } = type;
+    return {
+      name,
+      topic: topics.events(name).name,
+      deadLetterTopic: topics.deadLetters(name).name,
+      ...settings,
+      example: exampleOf(settings),
+      status: paused ? 'paused' : 'active',
+      byTenant: madeBy !== undefined || undefined,
+      createdAt: timeText(createdAt),
+      etag: eventTypeEtag(type),
+    };
+  }
   return [
     route({
       method: 'get',
@@ -140,6 +139,7 @@ export function eventTypeRoutes(
       summary: 'Read an event type',
       scope: 'read',
       tenantKeys: true,
+      versioned: true,
       params,
       response: eventTypeViewSchema,
       async handle(call) {
@@ -156,17 +156,19 @@ export function eventTypeRoutes(
       summary: 'Make an event type, or replace its settings',
       scope: 'admin',
       tenantKeys: false,
+      versioned: true,
       params,
       body: eventTypeDefinitionSchema,
       bodyRequired: true,
       mayCreate: true,
       response: eventTypeViewSchema,
-      async handle({ caller, params: { name }, body, created }) {
+      async handle({ caller, headers, params: { name }, body, created }) {
         await registry.sync();
         const stored = eventTypes.get(name);
         const settings = await eventTypeSettingsOf(name, body, stored, checks);
         if (!stored) created();
-        const type = await eventTypes.define(name, settings, auditAs(stored ? 'updated' : 'created', caller));
+        const describe = auditAs(stored ? 'updated' : 'created', caller);
+        const type = await eventTypes.define(name, settings, describe, versionCheck(headers));
         await registry.internals.reinstateType(type);
         return view(type);
       },
@@ -179,11 +181,13 @@ export function eventTypeRoutes(
         summary,
         scope: 'admin',
         tenantKeys: false,
+        versioned: true,
         params,
         response: eventTypeViewSchema,
-        async handle({ caller, params: { name } }) {
+        async handle({ caller, headers, params: { name } }) {
           const edit = (stored: EventType | undefined) => {
             const type = found(stored);
+            versionCheck(headers)(type);
             if (Boolean(type.paused) === paused) return type;
             return { ...type, paused, resumedAt: paused ? type.resumedAt : checks.clock.now() };
           };
@@ -206,11 +210,14 @@ export function eventTypeDeletionRoute(
       'Delete an event type, with its topics and group. A 409 tells of undelivered messages or open dead letters',
     scope: 'admin',
     tenantKeys: false,
+    versioned: true,
     params,
     status: 204,
-    async handle({ caller, params: { name } }) {
+    async handle({ caller, headers, params: { name } }) {
       await registry.sync();
-      await operations.deleteEventType(found(registry.eventTypes.get(name)), actorOf(caller));
+      const type = found(registry.eventTypes.get(name));
+      versionCheck(headers)(type);
+      await operations.deleteEventType(type, actorOf(caller));
     },
   });
 }

@@ -18,9 +18,26 @@ function accessOf({ scope, tenantKeys, portal }: Route): string {
   return `Needs the scope ${scopes}. ${who} ${tenantKeys ? 'is kept to its own tenant' : 'is refused'}.`;
 }
 
+const ONCE = 'For 24 hours, a repeat gets the first answer and does nothing more. With another body, it gets a 409';
+
+function headersOf({ method, once, idempotencyKey = once ? ONCE : undefined, versioned, params, mayCreate }: Route) {
+  const header = (description: string) => z.string().optional().meta({ description });
+  return {
+    ...(idempotencyKey && { 'Idempotency-Key': header(idempotencyKey) }),
+    ...(versioned &&
+      params &&
+      method !== 'get' && { 'If-Match': header('The `ETag` that was read. A stale one gets a 412') }),
+    ...(versioned && mayCreate && { 'If-None-Match': header('With `*`, a 412 if it exists') }),
+  };
+}
+
 function operationOf(row: Route): ZodOpenApiOperationObject {
   const body = row.body ?? row.rawBody;
-  const content = row.response && contentOf(row.response, row.produces);
+  const headers = headersOf(row);
+  const content = row.response && {
+    ...contentOf(row.response, row.produces),
+    ...(row.versioned && { headers: z.object({ ETag: z.string() }) }),
+  };
   return {
     operationId: row.name,
     summary: row.summary,
@@ -30,9 +47,7 @@ function operationOf(row: Route): ZodOpenApiOperationObject {
     requestParams: {
       ...(row.params && { path: row.params }),
       ...(row.query && { query: row.query }),
-      ...(row.idempotencyKey && {
-        header: z.object({ 'Idempotency-Key': z.string().optional().meta({ description: row.idempotencyKey }) }),
-      }),
+      ...(Object.keys(headers).length > 0 && { header: z.object(headers) }),
     },
     requestBody: body && { required: row.bodyRequired ?? !body.safeParse({}).success, ...contentOf(body) },
     responses: {

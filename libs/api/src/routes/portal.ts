@@ -51,6 +51,7 @@ export function portalRoutes({ keys, registry, clock, publicUrl }: PortalDeps): 
       summary: "Make an expiring link to a tenant's own pages",
       scope: 'admin',
       tenantKeys: true,
+      once: true,
       body: newPortalLinkSchema,
       status: 201,
       response: portalLinkSchema,

@@ -13,6 +13,10 @@ export const errorResponseSchema = z
   .meta({ id: 'Error' });
 export type ErrorResponse = z.infer<typeof errorResponseSchema>;
 
+export const etagSchema = z
+  .string()
+  .meta({ description: 'Its version, for `If-Match`. A body that has it is not judged by it' });
+
 /** A time in an answer. */
 export const timeSchema = z.iso.datetime();
 

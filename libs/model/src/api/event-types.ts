@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { eventTypeSettingsSchema } from '../event-type.js';
-import { timeSchema } from './common.js';
+import { etagSchema, timeSchema } from './common.js';
 
 const settings = eventTypeSettingsSchema.shape;
 
@@ -14,6 +14,7 @@ export const eventTypeViewSchema = z
     status: z.enum(['active', 'paused']),
     byTenant: z.boolean().optional().meta({ description: "A tenant's key made it, and nobody has defined it" }),
     createdAt: timeSchema,
+    etag: etagSchema,
   })
   .meta({ id: 'EventType' });
 export type EventTypeView = z.infer<typeof eventTypeViewSchema>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { inboundSourceSettingsSchema, sourceCountsSchema, topicSourceSettingsSchema } from '../source.js';
-import { timeSchema } from './common.js';
+import { etagSchema, timeSchema } from './common.js';
 import { bodyViewSchema } from './messages.js';
 
 const topic = topicSourceSettingsSchema.shape;
@@ -21,6 +21,7 @@ const state = {
   counts: sourceCountsSchema.meta({ description: 'Over the nodes alive, since each started' }),
   createdAt: timeSchema,
   updatedAt: timeSchema,
+  etag: etagSchema,
 };
 
 const lag = {

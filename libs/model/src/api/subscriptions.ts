@@ -3,7 +3,7 @@ import { eventTypeSchema, labelSchema, MASK, METHODS } from '../fields.js';
 import { DAY_MS } from '../limits.js';
 import { secretSchema } from '../signature.js';
 import { eventPatternSchema, subscriptionSettingsSchema, subscriptionStatusSchema } from '../subscription.js';
-import { pageQuerySchema, timeSchema } from './common.js';
+import { etagSchema, pageQuerySchema, timeSchema } from './common.js';
 import { sendRequestSchema } from './send.js';
 
 const settings = subscriptionSettingsSchema.shape;
@@ -53,6 +53,7 @@ export const subscriptionPatchSchema = z
     byTenant: z.boolean().optional(),
     createdAt: timeSchema.optional(),
     updatedAt: timeSchema.optional().meta({ description: 'As it was read. A 409 tells of a change since then' }),
+    etag: etagSchema.optional(),
   })
   .meta({
     id: 'SubscriptionPatch',
@@ -70,6 +71,7 @@ export const subscriptionViewSchema = z
     byTenant: z.boolean().optional().meta({ description: "Whether a tenant's key or link made it, if that is known" }),
     createdAt: timeSchema,
     updatedAt: timeSchema,
+    etag: etagSchema,
   })
   .meta({ id: 'Subscription', description: 'Credentials read as `***`, except for a `secret` that this request made' });
 export type SubscriptionView = z.infer<typeof subscriptionViewSchema>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { tenantLimitsSchema, tenantSettingsSchema } from '../tenant.js';
-import { pageQuerySchema, timeSchema } from './common.js';
+import { etagSchema, pageQuerySchema, timeSchema } from './common.js';
 
 const settings = tenantSettingsSchema.shape;
 const limits = tenantLimitsSchema.shape;
@@ -29,6 +29,7 @@ export const tenantViewSchema = z
     usage: tenantUsageSchema,
     createdAt: timeSchema.optional().meta({ description: 'Absent until it is defined' }),
     updatedAt: timeSchema.optional(),
+    etag: etagSchema,
   })
   .meta({ id: 'Tenant', description: "A tenant's own key or link is not shown `metadata`" });
 export type TenantView = z.infer<typeof tenantViewSchema>;

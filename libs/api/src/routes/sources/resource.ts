@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { z } from 'zod';
 import { parseJson } from '@hookstream/ingest';
 import {
@@ -22,6 +23,7 @@ import { actorOf, notFound, type Caller } from '../../access/caller.js';
 import { changedFields, withoutNulls } from '../../changes.js';
 import { pageOf } from '../../paging.js';
 import { route, type Route } from '../../route.js';
+import { requireVersion, sourceEtag } from '../../versions.js';
 import { unmasked } from './masking.js';
 import { testResultOf, viewOf } from './views.js';
 
@@ -40,6 +42,9 @@ export function settingsIn(fields: { kind: Source['kind'] }): SourceSettings {
   const { map, ...settings } = validate(sourceSettingsSchema, Object.fromEntries(given));
   return map && Object.keys(map).length > 0 ? { ...settings, map } : settings;
 }
+
+const versionCheck = (headers: IncomingHttpHeaders) => (source: Source | undefined) =>
+  requireVersion(headers, 'source', source && sourceEtag(source));
 
 function auditAs(caller: Caller, name: string) {
   return (now: Source | undefined, before: Source | undefined): Change => ({
@@ -80,6 +85,7 @@ export function sourceRoutes({ sources, registry }: { sources: Sources; registry
       ...one,
       method: 'get',
       name: 'getSource',
+      versioned: true,
       summary: 'Read a source, with its lag and errors',
       scope: 'read',
       response: sourceViewSchema,
@@ -92,17 +98,20 @@ export function sourceRoutes({ sources, registry }: { sources: Sources; registry
       ...one,
       method: 'put',
       name: 'defineSource',
+      versioned: true,
       summary: 'Make a source, or replace its settings',
       scope: 'admin',
       body: sourceDefinitionSchema,
       bodyRequired: true,
       mayCreate: true,
       response: sourceViewSchema,
-      async handle({ caller, params: { name }, body, created }) {
+      async handle({ caller, headers, params: { name }, body, created }) {
         if ((body.name ?? name) !== name) throw fieldError('name', 'must be the name in the path');
         await registry.sync();
         const stored = table.get(name);
-        const source = await sources.define(name, unmasked(settingsIn(body), stored), auditAs(caller, name));
+        const check = versionCheck(headers);
+        check(stored);
+        const source = await sources.define(name, unmasked(settingsIn(body), stored), auditAs(caller, name), check);
         if (!stored) created();
         return view(source);
       },
@@ -111,12 +120,13 @@ export function sourceRoutes({ sources, registry }: { sources: Sources; registry
       ...one,
       method: 'delete',
       name: 'deleteSource',
+      versioned: true,
       summary: 'Delete a source. The messages that it has made are still delivered',
       scope: 'admin',
       status: 204,
-      async handle({ caller, params: { name } }) {
+      async handle({ caller, headers, params: { name } }) {
         await registry.sync();
-        found(table.get(name));
+        versionCheck(headers)(found(table.get(name)));
         await sources.delete(name, auditAs(caller, name));
       },
     }),

@@ -8,16 +8,21 @@ import {
   type SourceView,
 } from '@hookstream/model';
 import { sourceHealthOf, type Samples, type Sources } from '@hookstream/sources';
+import { sourceEtag } from '../../versions.js';
 import { masked } from './masking.js';
 
 export async function viewOf(source: Source, sources: Sources, reports: readonly SourceReport[]): Promise<SourceView> {
   const { name } = source;
-  const times = { createdAt: timeText(source.createdAt), updatedAt: timeText(source.updatedAt) };
+  const version = {
+    createdAt: timeText(source.createdAt),
+    updatedAt: timeText(source.updatedAt),
+    etag: sourceEtag(source),
+  };
   if (source.kind === 'inbound') {
-    return { ...masked(source), ...times, path: `/inbound/${name}`, ...sourceHealthOf(source, reports) };
+    return { ...masked(source), ...version, path: `/inbound/${name}`, ...sourceHealthOf(source, reports) };
   }
   const progress = await sources.lagOf(source);
-  return { ...masked(source), ...times, ...progress, ...sourceHealthOf(source, reports, progress.error) };
+  return { ...masked(source), ...version, ...progress, ...sourceHealthOf(source, reports, progress.error) };
 }
 
 export function testResultOf({ samples, error }: Samples): SourceTestResult {

@@ -72,6 +72,7 @@ export function subscriptionActionRoutes(deps: SubscriptionStore & SubscriptionT
         scope: 'admin',
         tenantKeys: true,
         portal: true,
+        versioned: true,
         params: idParams,
         response: subscriptionViewSchema,
         handle: async (call) =>
@@ -86,6 +87,7 @@ export function subscriptionActionRoutes(deps: SubscriptionStore & SubscriptionT
       scope: 'admin',
       tenantKeys: true,
       portal: true,
+      versioned: true,
       params: idParams,
       response: subscriptionViewSchema,
       handle: async (call) => viewOf(await editSubscription(deps, call, 'retried', retryingNow), call.caller),

@@ -1,8 +1,6 @@
 import type { z } from 'zod';
 import {
   fieldError,
-  idSource,
-  isRecord,
   newSubscriptionSchema,
   subscriptionSettingsSchema,
   subscriptionViewSchema,
@@ -35,12 +33,9 @@ export async function newSettingsOf(
   return status === 'paused' ? { ...settings, status } : settings;
 }
 
-/** The same for the same settings, in whatever order a client writes their headers or metadata. */
-function contentOf(settings: NewSettings): string {
-  const byName = ([one]: [string, unknown], [other]: [string, unknown]) => (one < other ? -1 : 1);
-  return JSON.stringify(settings, (_name, value: unknown) =>
-    isRecord(value) && !Array.isArray(value) ? Object.fromEntries(Object.entries(value).sort(byName)) : value,
-  );
+function answerOf(made: Subscription | undefined, caller: Caller) {
+  if (made && canSee(caller, made)) return { ...viewOf(made, caller), secret: made.secret };
+  throw fieldError('Idempotency-Key', 'has made a subscription that has since been deleted', 'CONFLICT');
 }
 
 export function createSubscriptionRoute(
@@ -48,7 +43,6 @@ export function createSubscriptionRoute(
   claims: SubscriptionClaims,
 ): Route {
   const { registry, clock } = deps;
-  const nextId = idSource(clock);
   const quota = new SubscriptionQuota(registry);
 
   function make(id: string, settings: NewSettings, caller: Caller): Promise<Subscription> {
@@ -61,24 +55,6 @@ export function createSubscriptionRoute(
     return claims.withName(made, write);
   }
 
-  async function makeOnce(key: string, settings: NewSettings, caller: Caller): Promise<Subscription> {
-    if (key === '') throw fieldError('Idempotency-Key', 'must not be empty');
-    await registry.sync();
-    // The keys of a deleted tenant are nothing to the next holder of its id.
-    const deletedAt = registry.tenants.deletedAt(settings.tenant)?.toString() ?? [];
-    const request = {
-      key: [caller.tenant, settings.tenant, key, deletedAt].flat(),
-      content: contentOf(settings),
-      tenant: caller.tenant,
-    };
-    const freshId = `sub_${nextId()}`;
-    const made = await quota.within(caller, claims.idFor(request) ?? freshId, () =>
-      claims.withKey(request, freshId, (id) => make(id, settings, caller)),
-    );
-    if (made && canSee(caller, made)) return made;
-    throw fieldError('Idempotency-Key', 'has made a subscription that has since been deleted', 'CONFLICT');
-  }
-
   return route({
     method: 'post',
     path: '/v1/subscriptions',
@@ -87,17 +63,20 @@ export function createSubscriptionRoute(
     scope: 'admin',
     tenantKeys: true,
     portal: true,
-    idempotencyKey: 'A repeat returns the first subscription. With other settings, it gets a 409',
+    once: true,
+    versioned: true,
     body: newSubscriptionSchema,
     status: 201,
     response: subscriptionViewSchema,
-    async handle({ caller, headers, body }) {
-      const settings = await newSettingsOf(body, caller, deps);
-      const [key, id] = [headers['idempotency-key']?.toString(), `sub_${nextId()}`];
-      const made = await (key === undefined
-        ? quota.within(caller, id, () => make(id, settings, caller))
-        : makeOnce(key, settings, caller));
-      return { ...viewOf(made, caller), secret: made.secret };
+    async handle({ caller, body, newId }) {
+      const [id, settings] = [`sub_${newId}`, await newSettingsOf(body, caller, deps)];
+      return answerOf(await quota.within(caller, id, () => make(id, settings, caller)), caller);
+    },
+    repeat: {
+      async answer({ caller, newId }) {
+        await registry.sync();
+        return answerOf(registry.subscriptions.get(`sub_${newId}`), caller);
+      },
     },
   });
 }

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
 import { z } from 'zod';
 import {
   fieldError,
@@ -14,6 +15,7 @@ import {
 import type { Change, Registry } from '@hookstream/registry';
 import { actorOf, canSee, visible, type Caller } from '../../access/caller.js';
 import { changedFields, withoutNulls } from '../../changes.js';
+import { requireVersion, subscriptionEtag } from '../../versions.js';
 import { checkSettings, type SubscriptionChecks } from './checks.js';
 import { refuseCarriedCredentials, unmask } from './masking.js';
 import { retiring } from './retired-secrets.js';
@@ -33,6 +35,7 @@ export interface SubscriptionStore {
 interface Target {
   caller: Caller;
   params: { id: string };
+  headers: IncomingHttpHeaders;
 }
 
 export function generateSecret(): string {
@@ -61,12 +64,13 @@ export function retryingNow(subscription: Subscription): Subscription {
 /** `edit` is given the latest version, and runs again if another edit gets in first. */
 export function editSubscription(
   { registry, clock }: SubscriptionStore,
-  { caller, params }: Target,
+  { caller, params, headers }: Target,
   action: string,
   edit: (stored: Subscription) => Subscription,
 ): Promise<Subscription> {
   const next = (current: Subscription | undefined) => {
     const stored = visible(caller, current, 'subscription');
+    requireVersion(headers, 'subscription', subscriptionEtag(stored));
     let edited = edit(stored);
     if (edited.url !== stored.url) edited = retryingNow(edited);
     if (changedFields(edited, stored).length === 0) return stored;
@@ -93,6 +97,7 @@ export function applyPatch(
     status: givenStatus,
     createdAt: _,
     byTenant: __,
+    etag,
     updatedAt: readAt,
     secret = MASK,
     ...given

@@ -12,6 +12,7 @@ import {
   type SubscriptionView,
 } from '@hookstream/model';
 import type { Caller } from '../../access/caller.js';
+import { subscriptionEtag } from '../../versions.js';
 import { readsSecretUrls } from './secret-url.js';
 
 type Credentials = Pick<SubscriptionSettings, 'url' | 'headers' | 'secret' | 'auth' | 'tls'>;
@@ -67,12 +68,11 @@ export function maskedSettings(settings: SubscriptionSettings): SubscriptionSett
   return mapCredentials({ ...settings, url: shownUrl(settings) }, () => MASK);
 }
 
-export function viewOf(
-  { id, oldSecrets, retiredSecrets, retryRound, movedAt, createdAt, updatedAt, ...rest }: Subscription,
-  caller?: Caller,
-): SubscriptionView {
+export function viewOf(stored: Subscription, caller?: Caller): SubscriptionView {
+  const { id, oldSecrets, retiredSecrets, retryRound, movedAt, createdAt, updatedAt, ...rest } = stored;
   if (!readsSecretUrls(caller)) rest.url = shownUrl(rest);
-  return { id, ...mapCredentials(rest, () => MASK), createdAt: timeText(createdAt), updatedAt: timeText(updatedAt) };
+  const times = { createdAt: timeText(createdAt), updatedAt: timeText(updatedAt) };
+  return { id, ...mapCredentials(rest, () => MASK), ...times, etag: subscriptionEtag(stored) };
 }
 
 const slotOf = (path: string) => (path.startsWith('headers.') ? path.toLowerCase() : path);

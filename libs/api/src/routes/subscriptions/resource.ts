@@ -9,6 +9,7 @@ import {
 import { canSee } from '../../access/caller.js';
 import { pageOf } from '../../paging.js';
 import { route, type Route } from '../../route.js';
+import { requireVersion, subscriptionEtag } from '../../versions.js';
 import { checkExpressions, type SubscriptionChecks } from './checks.js';
 import { hasSameName, requireClaimed, SubscriptionClaims } from './claims.js';
 import { createSubscriptionRoute } from './creating.js';
@@ -57,6 +58,7 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
       scope: 'read',
       tenantKeys: true,
       portal: true,
+      versioned: true,
       params: idParams,
       response: subscriptionViewSchema,
       handle: async (call) => viewOf(await findSubscription(deps, call), call.caller),
@@ -69,6 +71,7 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
       scope: 'admin',
       tenantKeys: true,
       portal: true,
+      versioned: true,
       params: idParams,
       body: subscriptionPatchSchema,
       bodyRequired: true,
@@ -77,6 +80,7 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
         checkInternal(call.caller, call.body);
         await checkExpressions(call.body, deps);
         const found = await findSubscription(deps, call);
+        requireVersion(call.headers, 'subscription', subscriptionEtag(found));
         if (call.body.tenant !== undefined && call.body.tenant !== found.tenant)
           await retireIfInternal(registry, found);
         const patched = (stored: Subscription) => applyPatch(stored, call.body, call.caller, deps);
@@ -100,9 +104,11 @@ export function subscriptionRoutes(deps: SubscriptionStore & SubscriptionChecks)
       scope: 'admin',
       tenantKeys: true,
       portal: true,
+      versioned: true,
       params: idParams,
       status: 204,
-      handle: async (call) => deleteSubscription(registry, await findSubscription(deps, call), call.caller),
+      handle: async (call) =>
+        deleteSubscription(registry, await findSubscription(deps, call), call.caller, call.headers),
     }),
   ];
 }

@@ -56,6 +56,7 @@ export function subscriptionSecretRoutes(deps: SubscriptionStore & PublicKeys): 
       scope: 'admin',
       tenantKeys: true,
       portal: true,
+      once: true,
       params: idParams,
       body: rotationSchema,
       response: secretViewSchema,
@@ -64,6 +65,7 @@ export function subscriptionSecretRoutes(deps: SubscriptionStore & PublicKeys): 
         const edit = (stored: Subscription) => rotate(stored, secret, deps.clock.now(), call.body.overlapMs ?? DAY_MS);
         return reveal(await editSubscription(deps, call, 'secret_rotated', edit));
       },
+      repeat: { answer: async (call) => reveal(await findSubscription(deps, call)) },
     }),
   ];
 }

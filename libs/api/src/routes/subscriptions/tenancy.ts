@@ -1,6 +1,8 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { fieldError, HookstreamError, LIMITS, MIB, type Subscription } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import { actorOf, type Caller } from '../../access/caller.js';
+import { requireVersion, subscriptionEtag } from '../../versions.js';
 
 type Tables = Pick<Registry, 'subscriptions' | 'internals'>;
 
@@ -14,11 +16,22 @@ export async function retireIfInternal({ internals }: Tables, { id, tenant, inte
   if (internal && tenant !== undefined) await internals.retire({ subscriptionId: id, tenant });
 }
 
-export async function deleteSubscription(registry: Tables, found: Subscription, caller: Caller): Promise<void> {
+export async function deleteSubscription(
+  registry: Tables,
+  found: Subscription,
+  caller: Caller,
+  headers: IncomingHttpHeaders = {},
+): Promise<void> {
   const { id, tenant } = found;
+  const check = (stored: Subscription) => requireVersion(headers, 'subscription', subscriptionEtag(stored));
+  check(found);
   await retireIfInternal(registry, found);
   const change = { ...actorOf(caller), action: 'subscription.deleted', resourceId: id, tenant };
-  await registry.subscriptions.update(id, (stored) => (stored?.tenant === tenant ? undefined : stored), change);
+  const remove = (stored: Subscription | undefined) => {
+    if (stored) check(stored);
+    return stored?.tenant === tenant ? undefined : stored;
+  };
+  await registry.subscriptions.update(id, remove, change);
 }
 
 /** However few subscriptions a tenant may have, one of them can be as large as its fields allow. */

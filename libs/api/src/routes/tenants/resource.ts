@@ -1,3 +1,4 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { z } from 'zod';
 import {
   fieldError,
@@ -18,10 +19,11 @@ import { actorOf, canSee, notFound, type Caller } from '../../access/caller.js';
 import { changedFields, withoutNulls } from '../../changes.js';
 import { decodeCursor, encodeCursor } from '../../paging.js';
 import { route, type Route } from '../../route.js';
+import { requireVersion, tenantEtag } from '../../versions.js';
 import { deleteTenant, type DeletionDeps } from './deletion.js';
 import { tenantIds, viewsOf, type TenantViewDeps } from './views.js';
 
-const one = { path: '/v1/tenants/:id', params: z.object({ id: labelSchema }) };
+const one = { path: '/v1/tenants/:id', versioned: true, params: z.object({ id: labelSchema }) };
 
 const SWITCHES = [
   {
@@ -32,6 +34,12 @@ const SWITCHES = [
   },
   { verb: 'resume', action: 'resumed', paused: undefined, summary: 'Resume a paused tenant' },
 ];
+
+/** Any id has a version, since messages may name it. It exists, for `If-None-Match`, once it has been defined. */
+function checkVersion(headers: IncomingHttpHeaders, id: string, stored: Tenant | undefined): void {
+  const isUndefined = (stored?.isImplied ?? !stored) && headers['if-match'] === undefined;
+  requireVersion(headers, 'tenant', isUndefined ? undefined : tenantEtag(id, stored));
+}
 
 function auditAs(action: string, id: string, caller: Caller) {
   return (now?: Tenant, before?: Tenant): Change => ({
@@ -83,9 +91,16 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
     throw notFound('tenant');
   }
 
-  function edit(id: string, fields: Partial<Tenant>, describe: ReturnType<typeof auditAs>) {
+  function edit(
+    id: string,
+    headers: IncomingHttpHeaders,
+    fields: Partial<Tenant>,
+    describe: ReturnType<typeof auditAs>,
+  ) {
     const next = (stored: Tenant | undefined): Tenant => {
-      const now = clock.now();
+      checkVersion(headers, id, stored);
+      // It always rises, whatever the nodes' clocks say, because the `etag` follows from it.
+      const now = Math.max(clock.now(), (stored?.updatedAt ?? 0) + 1);
       const edited = { id, createdAt: now, updatedAt: now, ...(stored ?? { isImplied: true }), ...fields };
       return stored && changedFields(edited, stored).length === 0 ? stored : { ...edited, updatedAt: now };
     };
@@ -134,11 +149,12 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
       bodyRequired: true,
       mayCreate: true,
       response: tenantViewSchema,
-      async handle({ caller, params: { id }, body, created }) {
+      async handle({ caller, headers, params: { id }, body, created }) {
         await registry.sync();
         const stored = tenants.get(id);
         await edit(
           id,
+          headers,
           { ...tenantSettingsOf(id, body, tenants.isPaused(id)), isImplied: undefined },
           auditAs(stored ? 'updated' : 'created', id, caller),
         );
@@ -154,9 +170,10 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
       scope: 'admin',
       tenantKeys: false,
       status: 204,
-      async handle({ caller, params: { id } }) {
+      async handle({ caller, headers, params: { id } }) {
         await registry.sync();
         if (!tenantIds(deps).has(id)) await existing(id, caller);
+        checkVersion(headers, id, tenants.get(id));
         await deleteTenant(deps, id, caller);
       },
     }),
@@ -170,10 +187,10 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
         scope: 'admin',
         tenantKeys: false,
         response: tenantViewSchema,
-        async handle({ caller, params: { id } }) {
+        async handle({ caller, headers, params: { id } }) {
           await registry.sync();
           if (!paused && !tenants.get(id)) return existing(id, caller);
-          await edit(id, { paused }, auditAs(action, id, caller));
+          await edit(id, headers, { paused }, auditAs(action, id, caller));
           return changed(id, caller);
         },
       }),
@@ -187,8 +204,10 @@ export function tenantRoutes(deps: TenantViewDeps & DeletionDeps & { registry: P
       scope: 'admin',
       tenantKeys: true,
       response: tenantViewSchema,
-      async handle({ caller, params: { id } }) {
+      async handle({ caller, headers, params: { id } }) {
         if (!canSee(caller, { tenant: id })) throw notFound('tenant');
+        await registry.sync();
+        checkVersion(headers, id, tenants.get(id));
         await tenants.end(id, { deliveries: false }, auditAs('links_revoked', id, caller)());
         return changed(id, caller);
       },

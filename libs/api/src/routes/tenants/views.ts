@@ -2,6 +2,7 @@ import { timeText, type TenantUsage, type TenantView } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 import type { Caller } from '../../access/caller.js';
 import type { Keys } from '../../access/keys.js';
+import { tenantEtag } from '../../versions.js';
 
 export type TenantTraffic = Pick<TenantUsage, 'messagesPerSecond' | 'waiting' | 'deadLetters' | 'operations'>;
 
@@ -43,6 +44,7 @@ export async function viewsOf(deps: TenantViewDeps, ids: string[], caller: Calle
       usage: { messagesPerSecond, waiting, deadLetters, ...made },
       createdAt: createdAt === undefined || isImplied ? undefined : timeText(createdAt),
       updatedAt: updatedAt === undefined ? undefined : timeText(updatedAt),
+      etag: tenantEtag(id, tenants.get(id)),
     };
   });
 }
