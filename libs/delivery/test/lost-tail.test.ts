@@ -81,3 +81,25 @@ test('messages that take the offsets of lost ones are delivered, also by a worke
   const ids = delivered('r').map(({ id }) => id);
   expect([ids.length, new Set(ids).size]).toEqual([50, 50]);
 });
+
+test.each(['runs', 'is killed'])(
+  'deliveries that `pending` has lost are parked again by a worker that %s',
+  async (fate) => {
+    await start({ nodes: 1 });
+    const [node] = world.nodes;
+    await subscribe('r', { status: 'paused' });
+    await postMany(3, {}, 'old');
+    const cut = await losing(['pending'], () => postMany(50, {}, 'cut'));
+    if (fate === 'is killed') node.kill('kept');
+    cut();
+    if (fate === 'is killed') await world.time.finish(node.start());
+    await run(30 * SECOND_MS);
+
+    // The next owner has only the log.
+    node.kill('lost');
+    await world.time.finish(node.start());
+    await subscribe('r', { status: 'active' });
+    await run(MINUTE_MS);
+    expect([delivered('r').length, world.broker.liveKeys('pending')]).toEqual([53, []]);
+  },
+);

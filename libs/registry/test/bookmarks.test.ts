@@ -48,8 +48,7 @@ describe.runIf(testBrokers()).concurrent.each(['kafka', 'stand-in'])('bookmarks 
         texts.map((text) => ({ partition: 0, key: null, value: Buffer.from(text), timeMs: timeOf(text) })),
       );
     async function remake() {
-      await log.deleteTopic(topic);
-      await until(() => log.describeTopic(topic).then(() => false, Boolean), 'the deletion');
+      await until(() => log.deleteTopic(topic).then(() => true), 'the deletion');
       await until(make);
     }
     return { readOn, append, remake, expire: () => log.deleteGroup(group) };

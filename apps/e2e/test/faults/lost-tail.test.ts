@@ -36,7 +36,9 @@ describe('a log that lost its end', { timeout: 300_000 }, () => {
     await sendAll(worker, ['dead'], { eventType: 'd', webhookUrl: gone.url });
     await cluster.records('dlt.d', 1);
 
-    const cutTopics = ['events.a', 'ordered', 'journal', 'dlt.d', 'registry'].map((name) => cluster.prefix + name);
+    const cutTopics = ['events.a', 'ordered', 'pending', 'journal', 'dlt.d', 'registry'].map(
+      (name) => cluster.prefix + name,
+    );
     const cuts = await cluster.withLog((log) =>
       Promise.all(cutTopics.map((topic) => log.endOffset({ topic, partition: 0 }))),
     );
@@ -47,6 +49,7 @@ describe('a log that lost its end', { timeout: 300_000 }, () => {
     await until(async () => (await lettersOf(worker)).length === 2);
     for (const topic of ['events.a', 'events.d', 'ordered']) await cluster.consumed(topic);
     await until(async () => (await listed(worker)).length === 35);
+    await cluster.consumed('pending');
     await Promise.all([worker.kill(), broker.kill()]);
     cutTopics.forEach((topic, index) => broker.cutLog(topic, 0, cuts[index]));
 
@@ -65,7 +68,7 @@ describe('a log that lost its end', { timeout: 300_000 }, () => {
 
     await worker.post(`/v1/subscriptions/${held}/resume`);
     await paused.received(7);
-    expect(idsAt(paused).sort()).toEqual([...ids('first', 3), ...ids('second', 4)]);
+    expect(idsAt(paused)).toEqual([...ids('first', 3), ...ids('second', 4)]);
     await until(async () => String((await lettersOf(worker)).sort()) === 'dead,dead2', 'the letters that are left');
     expect(await listed(worker)).toEqual(expect.arrayContaining(ids('new', 29)));
     expect((await worker.get('/v1/messages/new0')).body.body).toBe('{"id":"new0"}');

@@ -108,7 +108,28 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
     expect((await cluster.start()).output).not.toContain('missing or new');
   });
 
-  it('on a deleted pending: the log counts what was lost, and a backfill and a resend deliver it', async () => {
+  it('on a pending that is deleted under a worker: what waited is written back', async () => {
+    await using cluster = new Cluster('kafka', { HOOKSTREAM_PENDING_PARTITIONS: '1' });
+    const [node, receiver] = [await cluster.start(), await subscriber()];
+    const { id } = (await node.post('/v1/subscriptions', { url: receiver.url, eventTypes: ['a'] })).body;
+    await node.post(`/v1/subscriptions/${id}/pause`);
+    for (const one of ['s1', 's2']) await node.send({ eventType: 'a', id: one });
+    await cluster.consumed('events.a');
+    await cluster.consumed('pending');
+
+    await remove(`${cluster.prefix}pending`);
+    // The next write makes the topic again.
+    await node.send({ eventType: 'a', id: 's3' });
+    await cluster.records('pending', 3);
+    await node.stop();
+    await node.deleteDataFolder();
+    await node.start();
+    await node.post(`/v1/subscriptions/${id}/resume`);
+    await cluster.settled('events.a');
+    expect([idsAt(receiver), receiver.requests.length]).toEqual([['s1', 's2', 's3'], 3]);
+  });
+
+  it('on a pending that was deleted while no worker ran: the log counts what was lost, and a backfill and a resend deliver it', async () => {
     await using cluster = new Cluster('kafka', { HOOKSTREAM_RETRY_INITIAL: '1h' });
     const node = await cluster.start();
     const operator = operatorOf(node);
@@ -122,7 +143,9 @@ describe.runIf(testBrokers())('the runbook', { timeout: 240_000 }, () => {
     await Promise.all([subscribed.received(3), direct.received(1)]);
     await cluster.consumed('pending');
 
+    await node.stop();
     await remove(pending);
+    await node.start();
     const losses = () => node.logs.filter(({ level, topic }) => level === 'error' && topic === pending);
     const counted = () => losses().reduce((sum, { deliveries }) => sum + deliveries, 0);
     await until(async () => (await statusOf(node)).backlog === 0 && counted() === 4, 'the loss to be logged');

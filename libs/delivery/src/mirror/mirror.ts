@@ -17,6 +17,9 @@ export interface MirrorCheckpoint {
   topicId: string | null;
 }
 
+/** With its offset, by which a body that the log has lost is found. */
+export type Mirrored = (PendingRecord | SharedRecord) & { offset?: number };
+
 export type DuePlace = Pick<Row, 'endpoint' | 'tenant' | 'url'>;
 
 /** Sorts as text in the order of acceptance. Offsets start again on another log, and after one has lost its end. */
@@ -57,7 +60,7 @@ export class Mirror {
       update: db.prepare(`UPDATE waiting SET (${changing}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`),
       setDeadline: db.prepare('UPDATE waiting SET deadline = ? WHERE id = ?'),
       remove: db.prepare('DELETE FROM waiting WHERE id = ?'),
-      insertBody: db.prepare('INSERT INTO bodies VALUES (?, ?, ?, ?, ?)'),
+      insertBody: db.prepare('INSERT INTO bodies VALUES (?, ?, ?, ?, ?, ?)'),
       removeBody: db.prepare('DELETE FROM bodies WHERE id = ?'),
       putMark: db.prepare('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)'),
       removeMark: db.prepare('DELETE FROM marks WHERE delivery_key = ? AND record_key = ?'),
@@ -77,11 +80,7 @@ export class Mirror {
     return this.sql.checkpoint.get(partition);
   }
 
-  apply(
-    partition: number,
-    records: readonly (PendingRecord | SharedRecord)[],
-    checkpoint: MirrorCheckpoint,
-  ): DuePlace[] {
+  apply(partition: number, records: readonly Mirrored[], checkpoint: MirrorCheckpoint): DuePlace[] {
     const { nextOffset, epoch, currentAt, topicId } = checkpoint;
     return this.change(() => {
       for (const record of records) this.applyOne(partition, record);
@@ -122,17 +121,17 @@ export class Mirror {
     return due;
   }
 
-  private applyOne(partition: number, record: PendingRecord | SharedRecord): void {
+  private applyOne(partition: number, record: Mirrored): void {
     const { sql } = this;
-    const { recordKey } = record;
+    const { recordKey, offset = null } = record;
     switch (record.kind) {
       case 'body':
-        return this.insert(partition, record, null);
+        return this.insert(partition, record, null, offset);
       case 'shared':
         sql.putShared.run(recordKey, partition, record.payload);
         for (const body of record.bodies) {
           sql.putSharer.run(recordKey, body.deliveryKey);
-          this.insert(partition, body, recordKey);
+          this.insert(partition, body, recordKey, offset);
         }
         return;
       case 'mark': {
@@ -157,6 +156,7 @@ export class Mirror {
     partition: number,
     { delivery, payload, progress: given }: PendingBody,
     sharedKey: string | null,
+    offset: number | null,
   ): void {
     const { sql } = this;
     const { key, endpoint, message, sequence } = delivery;
@@ -184,6 +184,7 @@ export class Mirror {
       json,
       checksumOf(json) ^ checksumOf(payload),
       sharedKey,
+      offset,
       sharedKey === null ? payload : null,
     );
   }

@@ -85,6 +85,10 @@ export class MirrorQueries {
       ),
       endpoint: walk('endpoint'),
       tenant: walk('tenant'),
+      parkedFrom: db.prepare<[number, number, number, number], Row>(
+        `SELECT ${ROW} FROM waiting JOIN bodies USING (id)
+         WHERE id > ? AND +partition = ? AND offset >= ? ORDER BY id ${limit}`,
+      ),
       byId: db.prepare<[number], Row>(`SELECT ${ROW} FROM waiting WHERE id = ?`),
       byKey: db.prepare<[string], Row>(`SELECT ${ROW} FROM waiting WHERE key = ?`),
       nextInOrder: db.prepare<[string, string], Row & { key: string }>(
@@ -167,6 +171,11 @@ export class MirrorQueries {
       if (name !== undefined) walk.after = [name, 0];
     }
     return found;
+  }
+
+  /** The next rows, after an id, whose bodies were read at an offset or later. */
+  parkedFrom(partition: number, offset: number, afterId: number, limit: number): Row[] {
+    return this.sql.parkedFrom.all(afterId, partition, offset, limit);
   }
 
   hasAny(partition: number, endpoint: string): boolean {

@@ -39,7 +39,8 @@ export const MIRROR_SCHEMA = `
   CREATE INDEX by_deadline ON waiting (partition, tenant, endpoint, deadline) WHERE state = ${State.Due};
   CREATE INDEX ending ON waiting (partition) WHERE state = ${State.Ending};
   CREATE TABLE bodies (
-    id INTEGER PRIMARY KEY, delivery TEXT NOT NULL, checksum INTEGER NOT NULL, shared_key TEXT, payload BLOB
+    id INTEGER PRIMARY KEY, delivery TEXT NOT NULL, checksum INTEGER NOT NULL, shared_key TEXT, offset INTEGER,
+    payload BLOB
   );
   CREATE TABLE shared (key TEXT NOT NULL UNIQUE, partition INTEGER NOT NULL, payload BLOB NOT NULL);
   CREATE INDEX shared_by_partition ON shared (partition, key);

@@ -1,7 +1,8 @@
 import type { Batch, Claim, Follower } from '@hookstream/log';
 import { decodePending, isWaitingLetter, partsOf, RETENTION_MS, sleep } from '@hookstream/model';
-import type { Logger, PendingRecord, SharedRecord } from '@hookstream/model';
-import type { MirrorCheckpoint } from '../mirror/mirror.js';
+import type { Logger, PendingRecord } from '@hookstream/model';
+import type { MirrorCheckpoint, Mirrored } from '../mirror/mirror.js';
+import { parseProgress } from '../mirror/standing.js';
 import type { MirrorUpkeep } from '../mirror/upkeep.js';
 import type { BacklogDeps, Consumer } from './backlog.js';
 import { Backlogs } from './backlogs.js';
@@ -9,6 +10,7 @@ import { Leases } from './leases.js';
 import { WaitingLetters, type WaitingLettersDeps } from './waiting-letters.js';
 
 const LOST_ENDPOINTS_NAMED = 100;
+const PARK_AT_ONCE = 32;
 
 export type OwnedPartitionDeps = BacklogDeps &
   WaitingLettersDeps & { upkeep: MirrorUpkeep; consumer: Consumer; follower: Follower; logger: Logger };
@@ -27,8 +29,8 @@ export class OwnedPartition {
   constructor(
     private readonly deps: OwnedPartitionDeps,
     readonly claim: Claim,
-    /** Its mirror has been found to hold what the log has lost. */
-    private readonly isCut = false,
+    /** From this offset on, the log has just lost what the mirror holds. */
+    private readonly cutAt = claim.isOfNewTopic ? 0 : undefined,
   ) {
     const canLease = () => this.canLease();
     this.leases = new Leases(deps, claim, (row) => this.state === 'sending' && this.backlogs.onFree(row));
@@ -102,16 +104,18 @@ export class OwnedPartition {
     const saved = mirror.checkpoint(partition);
     const position = saved &&
       saved.nextOffset > 0 && { ...at, offset: saved.nextOffset, epoch: saved.epoch ?? undefined };
-    const cutAt = position ? await log.findCut(position) : undefined;
-    const [start, end] = await Promise.all([log.startOffset(at), log.endOffset(at), registry.catchUp()]);
-    if (!this.isActive()) return;
+    const cutAt = this.cutAt ?? (position ? await log.findCut(position) : undefined);
     // A topic that was made again while this node was away may already have grown past the checkpoint.
-    const isOtherTopic =
-      this.claim.isOfNewTopic === true || (saved?.topicId ?? topicId) !== (topicId ?? saved?.topicId ?? null);
-    if (isOtherTopic || cutAt === 0) this.logLoss();
-    const isWhole = !isOtherTopic && !this.isCut && cutAt === undefined;
+    const isOtherTopic = (saved?.topicId ?? topicId) !== (topicId ?? saved?.topicId ?? null);
+    const isWhole = !isOtherTopic && cutAt === undefined;
     // A mirror that may have missed a tombstone would revive a finished delivery.
     const isRecent = saved && clock.now() - saved.currentAt < RETENTION_MS.tombstones / 2;
+    // So would one of an earlier topic, in which other owners may have gone on for long.
+    const mayBeOtherTopic = isOtherTopic || (cutAt === 0 && topicId === null);
+    if (cutAt !== undefined && isRecent && (this.cutAt !== undefined || !mayBeOtherTopic)) await this.parkAgain(cutAt);
+    else if (this.isActive() && (isOtherTopic || cutAt === 0)) this.logLoss();
+    const [start, end] = await Promise.all([log.startOffset(at), log.endOffset(at), registry.catchUp()]);
+    if (!this.isActive()) return;
     if (isRecent && saved.nextOffset >= start && isWhole) this.checkpoint = { ...saved, topicId };
     else {
       while (upkeep.wipeSome(partition)) {
@@ -124,6 +128,22 @@ export class OwnedPartition {
     this.endAtClaim = end;
     this.sendOnceMirrored();
     follower.add({ ...at, offset: this.checkpoint.nextOffset, epoch: this.checkpoint.epoch ?? undefined });
+  }
+
+  /** The mirror has the only copy of the deliveries that were parked from an offset on, so it gives them back to the log. */
+  private async parkAgain(offset: number): Promise<void> {
+    const { queries, outcomes } = this.deps;
+    for (let afterId: number | undefined = 0; afterId !== undefined && this.isActive();) {
+      const rows = queries.parkedFrom(this.claim.partition, offset, afterId, PARK_AT_ONCE);
+      const parks = rows.flatMap((row) => {
+        const progress = parseProgress(row.progress);
+        if (progress.end === 'settled') return [];
+        const { delivery, payload } = queries.bodyOf(row);
+        return outcomes.park([{ delivery, progress }], payload);
+      });
+      await Promise.all(parks);
+      afterId = rows.at(-1)?.id;
+    }
   }
 
   /** The mirror is the last to know what the topic held. */
@@ -146,14 +166,14 @@ export class OwnedPartition {
     this.letters.wake();
   }
 
-  private async decode(batch: Batch): Promise<(PendingRecord | SharedRecord)[]> {
+  private async decode(batch: Batch): Promise<Mirrored[]> {
     const records = [];
     for (const record of batch.records) {
       if (isWaitingLetter(record)) continue;
       const decoded = decodePending(record);
       if ('unreadable' in decoded)
         await this.deps.outcomes.deadLetters.writeUnreadable(record, batch, decoded.unreadable);
-      else records.push(decoded);
+      else records.push(Object.assign(decoded, { offset: record.offset }));
     }
     return records;
   }

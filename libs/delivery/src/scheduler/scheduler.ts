@@ -98,16 +98,16 @@ export class Scheduler {
     for (const stop of this.stopWatching) stop();
   }
 
-  private own(claim: Claim, isCut = false): void {
+  private own(claim: Claim, cutAt?: number): void {
     this.owned.get(claim.partition)?.abandon();
-    this.owned.set(claim.partition, new OwnedPartition({ ...this.deps, follower: this.follower }, claim, isCut));
+    this.owned.set(claim.partition, new OwnedPartition({ ...this.deps, follower: this.follower }, claim, cutAt));
   }
 
   private async onBatch(batch: Batch): Promise<void> {
     const partition = this.owned.get(batch.partition);
     try {
       // The mirror holds what the log has lost, so it is built again.
-      if (batch.cutAt !== undefined && partition?.isActive()) this.own(partition.claim, true);
+      if (batch.cutAt !== undefined && partition?.isActive()) this.own(partition.claim, batch.cutAt);
       else await partition?.onBatch(batch);
     } catch (error) {
       this.deps.tasks.note('mirror the waiting deliveries', error);

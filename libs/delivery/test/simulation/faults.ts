@@ -94,7 +94,6 @@ export async function inflict(world: World, { harmless }: { harmless: boolean })
     world.heartbeat();
     await pause(time.pick([100, 12_000]));
     for (const [topic, partitions] of broker.topics) {
-      if (topic === 'pending' && !process.env.CUT_PENDING) continue;
       for (const partition of partitions.keys())
         broker.loseTail({ topic, partition }, time.chance(0.6) ? from + time.between(0, MAX_LOST_MS) : Infinity);
     }
