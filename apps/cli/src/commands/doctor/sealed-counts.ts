@@ -1,10 +1,11 @@
 import { LogError, readUntil, type Log, type LogRecord } from '@hookstream/log';
 import {
-  bodiesIn,
+  decodePending,
   decodeDeadLetter,
   decodeEvent,
   decodeResolution,
   isWaitingLetter,
+  partsOf,
   sealedOfLetter,
   type Topics,
 } from '@hookstream/model';
@@ -40,13 +41,7 @@ export async function countSealed(
     }
   }
 
-  const waiting = new Map<string, string>();
-  for await (const record of recordsOf(log, topics.pending.name)) {
-    const sealed = record.value && sealedInPending(record);
-    if (sealed) waiting.set(String(record.key), keyIdOf(sealed));
-    else waiting.delete(String(record.key));
-  }
-  for (const keyId of waiting.values()) add(keyId, 'waiting');
+  for (const keyId of await keysOfWaiting(log, topics)) add(keyId, 'waiting');
 
   const letters = new Map<string, string>();
   for (const { name } of registry.eventTypes.map(topics.deadLetters)) {
@@ -63,9 +58,27 @@ export async function countSealed(
   return counts;
 }
 
-function sealedInPending(record: LogRecord): string | undefined {
-  if (isWaitingLetter(record)) return sealedInLetter(record);
-  return bodiesIn(record)[0]?.delivery.message.sealed;
+/** The id of the master key of each waiting delivery that needs one. */
+async function keysOfWaiting(log: Log, topics: Topics): Promise<Iterable<string>> {
+  // Both by the record's key, so that a tombstone takes back what its record said.
+  const parked = new Map<string, [deliveryKey: string, keyId: string][]>();
+  const ended = new Map<string, string>();
+  for await (const record of recordsOf(log, topics.pending.name)) {
+    const key = String(record.key);
+    parked.delete(key);
+    ended.delete(key);
+    const letter = record.value && isWaitingLetter(record) && sealedInLetter(record);
+    const sealed: [string, string][] = letter ? [[key, keyIdOf(letter)]] : [];
+    for (const part of partsOf(decodePending(record))) {
+      if (part.kind === 'mark' && part.progress.end) ended.set(key, part.deliveryKey);
+      if (part.kind === 'body' && part.delivery.message.sealed)
+        sealed.push([part.deliveryKey, keyIdOf(part.delivery.message.sealed)]);
+    }
+    if (sealed.length > 0) parked.set(key, sealed);
+  }
+  const waiting = new Map([...parked.values()].flat());
+  for (const deliveryKey of ended.values()) waiting.delete(deliveryKey);
+  return waiting.values();
 }
 
 function sealedInLetter(record: LogRecord): string | undefined {
