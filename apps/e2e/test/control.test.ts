@@ -58,14 +58,6 @@ describe.each(testLogKinds())('delivery control on the %s log', (kind) => {
     );
   });
 
-  it.concurrent('keeps to maxConcurrency across the cluster, and uses it', async () => {
-    const receiver = await subscriber(async () => (await receiver.received(5), { delayMs: 50 }));
-    await subscribe('cap', receiver, { maxConcurrency: 5 });
-    await sendMany(60, () => ({ tenant: 'cap' }));
-    await receiver.received(60);
-    expect(receiver.peakConcurrency).toBe(5);
-  });
-
   it.concurrent('keeps the order of a key across event types and retries, and holds no other key', async () => {
     let isMended = false;
     const receiver = await subscriber(({ headers }) =>

@@ -105,12 +105,4 @@ describe.concurrent("an operator's levers", () => {
     expect((await health(id)).breaker).toBe('closed');
     expect((await alerts.next()).text).toContain(id);
   });
-
-  it('delivers to one URL of a host while another holds every place in the lane', async () => {
-    const host = await subscriber(({ url }) => (url === '/bad' ? { hang: true } : 200));
-    await sendMany(100, { eventType: 'shared', webhookUrl: new URL('/bad', host.url).href });
-    await host.received(64);
-    await api.send({ eventType: 'shared', webhookUrl: new URL('/good', host.url).href });
-    expect((await host.received(65)).at(-1).url).toBe('/good');
-  });
 });

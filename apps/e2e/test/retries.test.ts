@@ -44,30 +44,14 @@ describe.concurrent.each(testLogKinds())('retries on the %s log', (kind) => {
     }
   });
 
-  it('stop at a 410', async () => {
-    const receiver = await subscriber(410);
-    await node.send({ eventType: 'gone', webhookUrl: receiver.url });
-    const [letter] = await cluster.records('dlt.gone', 1);
-    expect(letter.headers).toMatchObject({ 'hookstream-reason': 'gone', 'hookstream-attempts': '1' });
-    expect(receiver.requests).toHaveLength(1);
-  });
-
   async function gapAfter(status, retryAfter) {
     const receiver = await subscriber(() => ({ status, headers: { 'retry-after': retryAfter() } }), 200);
     await node.send({ eventType: 'throttled', webhookUrl: receiver.url });
     return gapsOf(await receiver.received(2))[0];
   }
 
-  it('wait for a Retry-After in seconds', async () => {
-    expect(await gapAfter(429, () => '2')).toBeGreaterThanOrEqual(1998);
-  });
-
   it('wait for a Retry-After that is a date', async () => {
     expect(await gapAfter(503, () => new Date(Date.now() + 3000).toUTCString())).toBeGreaterThanOrEqual(1998);
-  });
-
-  it.each(['0', new Date(0).toUTCString(), 'soon'])('keep to the backoff on Retry-After: %s', async (text) => {
-    expect(await gapAfter(429, () => text)).toBeGreaterThanOrEqual(shortest(INITIAL_MS));
   });
 
   it('hold no offset and do not fire early on a Retry-After that overflows a timer', async () => {

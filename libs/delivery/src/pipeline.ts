@@ -103,7 +103,7 @@ export function startPipeline(
     symptoms: () => ({
       failures: failures.current(),
       delays: outcomes.writer.delays(),
-      standstills: [...groups.standstills(), ...scheduler.standstills()],
+      dueWork: [...groups.dueWork(), ...scheduler.dueWork()],
     }),
     async leave(limitMs) {
       await within(clock, limitMs, leaveGroups(), abort);

@@ -36,6 +36,17 @@ function setUp(options = {}) {
 }
 
 describe('the writer', () => {
+  test("lets a tenant pass another's flood after one append, and keeps each tenant's order", async () => {
+    const { writer, clock, appends } = setUp();
+    const named = (key, bytes) => [{ ...sized(bytes), key }];
+    for (const index of range(5)) void writer.write(topic, named(`flood${index}`, 800 * KIB), undefined, 'flood');
+    for (const index of range(2)) void writer.write(topic, named(`quiet${index}`, KIB), undefined, 'quiet');
+    await clock.advance(0);
+    for (let next = 0; appends[next]; next++) await appends[next].ack();
+    const keys = appends.flatMap(({ sent }) => sent.map(({ key }) => key));
+    expect(keys).toEqual(['flood0', 'quiet0', 'quiet1', 'flood1', 'flood2', 'flood3', 'flood4']);
+  });
+
   test.each([
     { callers: 32, each: 1, waits: true },
     { callers: 3, each: 1, waits: false },

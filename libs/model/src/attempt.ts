@@ -1,3 +1,4 @@
+import { LIMITS } from './limits.js';
 import type { Signature } from './signature.js';
 import type { Auth, Tls } from './subscription.js';
 import type { Method } from './fields.js';
@@ -58,6 +59,12 @@ export type Outcome =
       location?: string;
     }
   | { kind: 'failed'; cause: FailureCause; error: string; durationMs: number };
+
+/** How long the subscriber asked to be left alone. */
+export function retryAfterWaitMs(outcome: Outcome): number {
+  if (outcome.kind !== 'answered' || (outcome.statusCode !== 429 && outcome.statusCode !== 503)) return 0;
+  return Math.min(outcome.retryAfterMs ?? 0, LIMITS.retryAfterMs);
+}
 
 /** Makes one attempt. Never rejects. */
 export type Send = (request: AttemptRequest) => Promise<Outcome>;

@@ -4,7 +4,7 @@ import { MINUTE_MS } from './limits.js';
 export const STUCK_AFTER_MS = MINUTE_MS;
 
 /** Work that is due. */
-export interface Standstill {
+export interface DueWork {
   subject: string;
   /** Changes whenever the work moves. */
   mark: string | number;
@@ -13,11 +13,11 @@ export interface Standstill {
 
 /** Tells which work has not moved for a minute. It needs to know nothing of why. */
 export class Watchdog {
-  private seen = new Map<string, { mark: Standstill['mark']; since: number }>();
+  private seen = new Map<string, { mark: DueWork['mark']; since: number }>();
 
   constructor(private readonly clock: Clock) {}
 
-  stuckAmong(due: readonly Standstill[]): Standstill[] {
+  stuckAmong(due: readonly DueWork[]): DueWork[] {
     const now = this.clock.elapsed();
     const before = this.seen;
     this.seen = new Map();

@@ -5,7 +5,7 @@ import {
   timeText,
   Watchdog,
   type Clock,
-  type Standstill,
+  type DueWork,
   type ProblemView,
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
@@ -41,7 +41,7 @@ export class StuckPartitions {
     });
   }
 
-  private async dueIn(spec: TopicSpec): Promise<Standstill[]> {
+  private async dueIn(spec: TopicSpec): Promise<DueWork[]> {
     const { log, clock } = this.deps;
     try {
       return (await lagsOf(log, spec, clock.now())).map(({ next, lag }) => ({
@@ -59,7 +59,7 @@ export class StuckPartitions {
     const { registry, clock } = this.deps;
     const { topics, eventTypes } = registry;
     const specs = [topics.pending, topics.ordered, ...[...eventTypes.values()].map((type) => eventTypes.topicOf(type))];
-    const due: Standstill[] = [];
+    const due: DueWork[] = [];
     while (specs.length > 0) {
       due.push(...(await Promise.all(specs.splice(0, TOPICS_AT_ONCE).map((spec) => this.dueIn(spec)))).flat());
     }

@@ -1,4 +1,11 @@
-import { backoffMs, LIMITS, SECOND_MS, type DeadReason, type Outcome, type RetryPolicy } from '@hookstream/model';
+import {
+  backoffMs,
+  retryAfterWaitMs,
+  SECOND_MS,
+  type DeadReason,
+  type Outcome,
+  type RetryPolicy,
+} from '@hookstream/model';
 
 export type RetryDecision =
   | { status: 'delivered' }
@@ -35,10 +42,4 @@ export function decideRetry(outcome: Outcome, history: History, policy: RetryPol
   const waitMs = Math.max(askedMs, backoffMs(policy, step, random));
   // A schedule's own waits never cost more than its span in all, so the deadline does not cut it short.
   return { status: 'pending', waitMs, costMs: isExcused ? waitMs : Math.min(waitMs, backoffMs(policy, step, 0.5)) };
-}
-
-/** How long the subscriber asked to be left alone. */
-export function retryAfterWaitMs(outcome: Outcome): number {
-  if (outcome.kind !== 'answered' || (outcome.statusCode !== 429 && outcome.statusCode !== 503)) return 0;
-  return Math.min(outcome.retryAfterMs ?? 0, LIMITS.retryAfterMs);
 }

@@ -1,5 +1,5 @@
 import type { GroupMember } from '@hookstream/log';
-import type { Standstill } from '@hookstream/model';
+import type { DueWork } from '@hookstream/model';
 import { Dispatcher, type DispatcherDeps } from './dispatcher.js';
 
 /** Each group opens connections of its own, so hundreds of them do not start at the same instant. */
@@ -29,8 +29,8 @@ export class ConsumerGroups {
     return this.members.get(this.deps.registry.topics.ordered.name)?.isJoined() ?? false;
   }
 
-  standstills(): Standstill[] {
-    return [...this.dispatchers.values()].flatMap((dispatcher) => dispatcher.standstill() ?? []);
+  dueWork(): DueWork[] {
+    return [...this.dispatchers.values()].flatMap((dispatcher) => dispatcher.dueWork() ?? []);
   }
 
   async stop(): Promise<void> {

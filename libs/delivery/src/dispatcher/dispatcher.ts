@@ -7,7 +7,7 @@ import {
   sleep,
   type Delivery,
   type Message,
-  type Standstill,
+  type DueWork,
 } from '@hookstream/model';
 import { deadResult } from '../attempt/lease.js';
 import type { WorkerDeps } from '../deps.js';
@@ -27,7 +27,7 @@ const SAVE_AFTER_MS = 5 * SECOND_MS;
 export type DispatcherDeps = FirstAttemptsDeps &
   Pick<WorkerDeps, 'log' | 'settings'> & {
     router: Router;
-    repeats: Repeats;
+    repeats: Repeats<Deduplicator>;
     fetched: { bytes: number };
   };
 
@@ -75,7 +75,7 @@ export class Dispatcher implements ClaimHandler {
   }
 
   /** Absent when it has nothing to do. */
-  standstill(): Standstill | undefined {
+  dueWork(): DueWork | undefined {
     const { topic, partition, firstOffset } = this.claim;
     if (this.state === 'gone' || (this.offsets.size === 0 && !this.running)) return undefined;
     const next = (this.offsets.settled?.offset ?? firstOffset - 1) + 1;

@@ -1,5 +1,4 @@
-import { HOUR_MS, MINUTE_MS, SECOND_MS, type Outcome } from '@hookstream/model';
-import { retryAfterWaitMs } from '../attempt/retry-decision.js';
+import { HOUR_MS, MINUTE_MS, retryAfterWaitMs, SECOND_MS, type Outcome } from '@hookstream/model';
 import { Pace } from './pace.js';
 
 export const FAILURES_TO_OPEN = 20;
@@ -152,9 +151,8 @@ export class Gate {
       return conditions.outage ? { breaker: isOpen ? 'closes' : undefined, outage: 'over' } : NO_NEWS;
     }
     const waitMs = retryAfterWaitMs(outcome);
-    const isRefusal = status === 429 || waitMs > 0;
-    const news = isRefusal ? this.refuse(conditions, tried, waitMs, now) : {};
-    this.isAnswering = outcome.kind === 'answered' && !isRefusal;
+    const news = isRefusal(outcome) ? this.refuse(conditions, tried, waitMs, now) : {};
+    this.isAnswering = outcome.kind === 'answered' && !isRefusal(outcome);
     if (status < 500) news.breaker = isOpen ? 'closes' : undefined;
     else if (counts && !isOpen && ++this.failures >= FAILURES_TO_OPEN) [news.breaker, this.failures] = ['opens', 0];
     if (news.isExcused) [this.misses, this.outage, news.outage] = [0, undefined, conditions.outage && 'over'];
@@ -244,6 +242,11 @@ export class Gate {
     outage.sharedAt = now;
     return { since, until };
   }
+}
+
+/** Whether the receiver asks for fewer requests. */
+export function isRefusal(outcome: Outcome): boolean {
+  return (outcome.kind === 'answered' && outcome.statusCode === 429) || retryAfterWaitMs(outcome) > 0;
 }
 
 /** Whether the gate may be shut at times. Only the target's one owner can then keep to it. */

@@ -11,7 +11,7 @@ import {
 import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import { targetNamed, type Target } from '../queue-key.js';
-import { FAILURES_TO_OPEN, Gate, PROBE_GAP_MS, RAMP_MS, restrains } from './gate.js';
+import { FAILURES_TO_OPEN, Gate, isRefusal, PROBE_GAP_MS, RAMP_MS, restrains } from './gate.js';
 import type { Conditions, News, Outage, Shut, Tried } from './gate.js';
 import { HEALTHY, SharedHealth } from './shared-health.js';
 
@@ -246,8 +246,6 @@ export class Gates {
 }
 
 const isSuccess = (outcome: Outcome) => outcome.kind === 'answered' && outcome.statusCode < 300;
-const isRefusal = (outcome: Outcome) =>
-  outcome.kind === 'answered' && (outcome.statusCode === 429 || (outcome.statusCode === 503 && !!outcome.retryAfterMs));
 
 /** That is never one URL's fault. */
 const isUnreachable = (outcome: Outcome) =>

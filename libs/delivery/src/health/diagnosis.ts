@@ -1,5 +1,5 @@
 import type { WriteDelay } from '@hookstream/log';
-import { SECOND_MS, STUCK_AFTER_MS, type Problem, type Standstill, type Watchdog } from '@hookstream/model';
+import { SECOND_MS, STUCK_AFTER_MS, type Problem, type DueWork, type Watchdog } from '@hookstream/model';
 import type { Failure } from './failures.js';
 
 const INDEX_FAILING_AFTER_MS = 4 * SECOND_MS;
@@ -9,7 +9,7 @@ const WRITES_FAILING_AFTER_MS = 13 * SECOND_MS;
 export interface Symptoms {
   failures: Failure[];
   delays: WriteDelay[];
-  standstills: Standstill[];
+  dueWork: DueWork[];
 }
 
 /** Something that keeps a worker from all of its work. */
@@ -45,10 +45,10 @@ export const writeFault = (cause: string): Fault => ({
 });
 
 /** The records that are held, and the work that has not moved for a minute, with the likeliest cause. */
-export function troublesOf({ failures, delays, standstills }: Symptoms, watchdog: Watchdog): Problem[] {
+export function troublesOf({ failures, delays, dueWork }: Symptoms, watchdog: Watchdog): Problem[] {
   const held = delays.filter(({ isHeld }) => isHeld);
   const hint = delays.find(({ waitedMs }) => waitedMs >= WRITES_FAILING_AFTER_MS)?.cause ?? failures[0]?.cause;
-  const stuck = watchdog.stuckAmong(standstills).map(({ subject, cause }) => ({
+  const stuck = watchdog.stuckAmong(dueWork).map(({ subject, cause }) => ({
     subject,
     cause: `${subject} has not moved for over a minute: ${cause}${hint === undefined ? '' : ` (${hint})`}`,
   }));

@@ -22,7 +22,7 @@ export type Learn = () => Promise<unknown>;
  * records with one id, whichever workers have them and whenever those are killed, at least one is delivered.
  */
 export class Deduplicator {
-  private readonly tracked: Tracked;
+  private readonly tracked: Tracked<Deduplicator>;
   private readonly verified: Promise<unknown>;
   private readonly recentRead: Promise<unknown>;
   private readonly windowRead: Promise<unknown>;
@@ -31,10 +31,10 @@ export class Deduplicator {
   private checkedTo: number;
   /** Records up to `offset` were fetched before `tick`. For them, the other partitions of `types` have been read. */
   private fetched = { offset: -1, tick: 0, types: new Set<string>() };
-  private awaited: Tracked[] = [];
+  private awaited: Tracked<Deduplicator>[] = [];
 
   constructor(
-    private readonly repeats: Repeats,
+    private readonly repeats: Repeats<Deduplicator>,
     private readonly claim: Pick<Claim, 'topic' | 'partition' | 'firstOffset'>,
     private readonly dispatcher: { isOwning: () => boolean; settledOffset: () => number },
   ) {
@@ -137,11 +137,11 @@ export class Deduplicator {
     if (types.has(type.name)) return undefined;
 
     const untilMs = Math.min(type.spreadUntil, message.acceptedAt) + CLOCK_SLACK_MS;
-    const isKnown = ({ owner, readAt }: Tracked) =>
+    const isKnown = ({ owner, readAt }: Tracked<Deduplicator>) =>
       owner ? owner.knows === 'window' : readAt !== undefined && (readAt.tick > tick || readAt.timeMs > untilMs);
     const lacking = repeats.partitionsOf(type).filter((tracked) => !isKnown(tracked));
     if (lacking.length === 0) return void types.add(type.name);
-    const read = (tracked: Tracked) =>
+    const read = (tracked: Tracked<Deduplicator>) =>
       tracked.owner?.readWindow() ?? repeats.follow(tracked, sinceMs, this.dispatcher.isOwning);
     return this.waitFor(lacking, async () => {
       await Promise.all(lacking.map(read));
@@ -149,7 +149,7 @@ export class Deduplicator {
     });
   }
 
-  private waitFor(partitions: Tracked[], learn: Learn): Learn {
+  private waitFor(partitions: Tracked<Deduplicator>[], learn: Learn): Learn {
     return () => {
       this.awaited = partitions;
       return learn().finally(() => (this.awaited = []));

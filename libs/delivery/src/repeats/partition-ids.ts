@@ -33,7 +33,7 @@ function comesBefore(one: SeenId, other: SeenId): boolean {
 export class PartitionIds {
   readonly name: string;
   next = 0;
-  /** Counts the batches read, so that a long wait for them is not taken for a standstill. */
+  /** Counts the batches read, so that a long wait for them is not taken for standing still. */
   reads = 0;
   private stream: Stream | undefined;
   private last: Checkpoint['last'] | undefined;

@@ -2,7 +2,6 @@ import { keyOf, LogError, type IndexFile, type Partition } from '@hookstream/log
 import { MINUTE_MS, sleep, type EventType } from '@hookstream/model';
 import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
-import type { Deduplicator } from './deduplicator.js';
 import { PartitionIds, type PartitionIdsDeps } from './partition-ids.js';
 import { Sameness } from './sameness.js';
 import { SeenIds } from './seen-ids.js';
@@ -13,10 +12,10 @@ export const CLOCK_SLACK_MS = MINUTE_MS;
 const FOLLOW_EVERY_MS = 25;
 
 /** What a worker has to do with one partition of messages. */
-export interface Tracked {
+export interface Tracked<Owner> {
   ids: PartitionIds;
   /** Set while this worker dispatches it. */
-  owner?: Deduplicator | undefined;
+  owner?: Owner | undefined;
   /** Its ids hold all that the log had at this moment. */
   readAt?: { tick: number; timeMs: number; elapsedMs: number } | undefined;
   following?: Promise<void> | undefined;
@@ -32,9 +31,9 @@ export type RepeatsDeps = Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'setti
  * given more partitions, or whose messages have ordering keys. Such a type has a `spreadUntil`, and for its ids the
  * worker also reads the partitions that other workers own. A worker that owns them all reads nothing twice.
  */
-export class Repeats {
+export class Repeats<Owner> {
   readonly deps: RepeatsDeps & PartitionIdsDeps;
-  private readonly partitions = new Map<string, Tracked>();
+  private readonly partitions = new Map<string, Tracked<Owner>>();
   private ticks = 0;
 
   constructor(deps: RepeatsDeps, db: IndexFile) {
@@ -47,18 +46,18 @@ export class Repeats {
     return ++this.ticks;
   }
 
-  track(at: Partition): Tracked {
+  track(at: Partition): Tracked<Owner> {
     let tracked = this.partitions.get(keyOf(at));
     if (!tracked) this.partitions.set(keyOf(at), (tracked = { ids: new PartitionIds(this.deps, at) }));
     return tracked;
   }
 
-  named(name: string): Tracked | undefined {
+  named(name: string): Tracked<Owner> | undefined {
     return this.partitions.get(name);
   }
 
   /** Every partition that may hold a message of the type. */
-  partitionsOf(type: EventType): Tracked[] {
+  partitionsOf(type: EventType): Tracked<Owner>[] {
     const { eventTypes, topics } = this.deps.registry;
     return [eventTypes.topicOf(type), topics.ordered].flatMap(({ name: topic, partitions }) =>
       Array.from({ length: partitions }, (_, partition) => this.track({ topic, partition })),
@@ -66,7 +65,7 @@ export class Repeats {
   }
 
   /** Reads another worker's partition to its end. One that cannot be read is not waited for, and stops no other. */
-  async follow(tracked: Tracked, sinceMs: number, isWanted: () => boolean): Promise<void> {
+  async follow(tracked: Tracked<Owner>, sinceMs: number, isWanted: () => boolean): Promise<void> {
     const following = (tracked.following ??= this.readToEnd(tracked, sinceMs, isWanted).finally(
       () => (tracked.following = undefined),
     ));
@@ -74,7 +73,7 @@ export class Repeats {
     else await following;
   }
 
-  private async readToEnd(tracked: Tracked, sinceMs: number, isWanted: () => boolean): Promise<void> {
+  private async readToEnd(tracked: Tracked<Owner>, sinceMs: number, isWanted: () => boolean): Promise<void> {
     const { log, clock, tasks } = this.deps;
     const { ids, readAt: before } = tracked;
     const waitMs = (before?.elapsedMs ?? -Infinity) + FOLLOW_EVERY_MS - clock.elapsed();

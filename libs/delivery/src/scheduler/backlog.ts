@@ -1,14 +1,13 @@
 import type { Progress } from '@hookstream/model';
 import type { Judge } from '../attempt/judge.js';
-import { deadResult, type Report } from '../attempt/lease.js';
-import type { Gates } from '../gate/gates.js';
+import type { Report } from '../attempt/lease.js';
+import type { WorkerDeps } from '../deps.js';
 import type { HasPlace } from '../lanes/lane.js';
-import type { Mirror } from '../mirror/mirror.js';
 import { State, type Row } from '../mirror/schema.js';
 import { parseProgress, standingOf } from '../mirror/standing.js';
 import { urlIn, type QueueKey, type Target } from '../queue-key.js';
-import type { WorkerDeps } from '../deps.js';
 import { Alarm } from './alarm.js';
+import { expireSome, type ExpiryDeps } from './expiry.js';
 import type { Leases, LeasesDeps, RowLease } from './leases.js';
 import { Rescan } from './rescan.js';
 
@@ -17,9 +16,8 @@ const PAGE = 64;
 /** A probe is chosen among this many of the oldest due deliveries and as many of the newest. */
 const SAMPLE = { probe: 256, paced: 16 };
 const BLOCKED_RECHECK_MS = 50;
-const EXPIRED = 'The endpoint took nothing for the whole retry span';
 
-export type BacklogDeps = LeasesDeps & Pick<WorkerDeps, 'registry'> & { mirror: Mirror; gates: Gates; judge: Judge };
+export type BacklogDeps = LeasesDeps & ExpiryDeps & Pick<WorkerDeps, 'registry'> & { judge: Judge };
 
 /** Takes a backlog's deliveries. HTTP push is one. */
 export interface Consumer {
@@ -242,29 +240,13 @@ export class Backlog {
   }
 
   private expire(): void {
-    const { queries, deadlines, gates, mirror } = this.deps;
     const { leases, partition } = this.owner;
-    const at = this.lastOutageAt;
-    if (at === undefined || this.lastTries.length > 0) return;
-    const rows = queries.overdue(partition, this.key, at, leases.size + PAGE).filter(({ id }) => !leases.has(id));
-    const moves = [];
-    for (const { id, url, eventType } of rows.slice(0, 4 * PAGE)) {
-      const due = leases.hasRoomForEnding() ? this.ifDue(id) : undefined;
-      if (!due) continue;
-      const { row, progress } = due;
-      const waiting = { target: urlIn(this.whole, url), eventType, progress };
-      const deadline = deadlines.of(waiting);
-      const isOwed = progress.attempts === 0 && deadline.hostAnswers;
-      if (deadline.isPast && !isOwed) {
-        const lease = leases.take(row, progress, 0);
-        const spent = { ...progress, spentMs: deadlines.spentMs(waiting, at) };
-        if (lease) leases.settle(lease, deadResult('expired', spent, progress.lastError ?? EXPIRED));
-      } else if (deadline.isPast && gates.isBroken(waiting.target)) this.lastTries.push(row);
-      else moves.push({ id, deadline: deadline.isPast ? Number.MAX_SAFE_INTEGER : Math.max(deadline.at, at + 1) });
-    }
-    mirror.moveDeadlines(moves);
-    if (rows.length > 0 && this.lastTries.length === 0)
-      this.alarm.set(leases.hasRoomForEnding() ? 0 : BLOCKED_RECHECK_MS);
+    const failedAt = this.lastOutageAt;
+    if (failedAt === undefined || this.lastTries.length > 0) return;
+    const queue = { partition, leases, whole: this.whole, failedAt, ifDue: (id: number) => this.ifDue(id) };
+    const { lastTries, mayHaveMore } = expireSome(this.deps, queue);
+    this.lastTries = lastTries;
+    if (mayHaveMore && lastTries.length === 0) this.alarm.set(leases.hasRoomForEnding() ? 0 : BLOCKED_RECHECK_MS);
   }
 }
 

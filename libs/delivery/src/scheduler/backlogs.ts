@@ -1,4 +1,4 @@
-import { isFirstRun, isSubscriptionId, type PendingRecord, type Standstill } from '@hookstream/model';
+import { isFirstRun, isSubscriptionId, type PendingRecord, type DueWork } from '@hookstream/model';
 import { disabledResult } from '../attempt/may-send.js';
 import type { DuePlace } from '../mirror/mirror.js';
 import type { Walk } from '../mirror/queries.js';
@@ -110,10 +110,10 @@ export class Backlogs implements BacklogOwner {
   }
 
   /** One for each endpoint, since a URL may hold a secret. */
-  standstills(): Standstill[] {
+  dueWork(): DueWork[] {
     const { queries, clock } = this.deps;
     const cause = 'its deliveries are due, and none is attempted';
-    const found = new Map<string, Standstill>();
+    const found = new Map<string, DueWork>();
     const later = this.alarm.guarded(() => queries.nextLater(this.partition));
     if (later && later.dueAt <= clock.now())
       found.set(later.endpoint, { subject: later.endpoint, mark: later.dueAt, cause });

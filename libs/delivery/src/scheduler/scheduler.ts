@@ -1,6 +1,6 @@
 import type { Batch, Claim, Follower, GroupMember } from '@hookstream/log';
 import { every, isSubscriptionId, MINUTE_MS, WRONG_CLOCK_MS } from '@hookstream/model';
-import type { EndpointHealth, EventType, Standstill, Subscription } from '@hookstream/model';
+import type { EndpointHealth, EventType, DueWork, Subscription } from '@hookstream/model';
 import { LostMirrors } from '../mirror/lost-mirrors.js';
 import { targetAt, targetNamed } from '../queue-key.js';
 import type { Backlogs } from './backlogs.js';
@@ -29,7 +29,7 @@ export class Scheduler {
   private readonly follower: Follower;
   private readonly member: GroupMember;
   private readonly stopWatching: (() => void)[];
-  private backlogsSeen: { at: number; found: Standstill[] } = { at: -Infinity, found: [] };
+  private backlogsSeen: { at: number; found: DueWork[] } = { at: -Infinity, found: [] };
   /** By which the wall clock is seen to step. */
   private clockOffsetMs: number;
   private stopped = false;
@@ -65,11 +65,11 @@ export class Scheduler {
     return this.member.isJoined();
   }
 
-  standstills(): Standstill[] {
+  dueWork(): DueWork[] {
     const { name } = this.deps.registry.topics.pending;
     const now = this.deps.clock.elapsed();
     if (now - this.backlogsSeen.at >= LOOK_AT_BACKLOGS_EVERY_MS)
-      this.backlogsSeen = { at: now, found: this.eachOwned((backlogs) => backlogs.standstills()).flat() };
+      this.backlogsSeen = { at: now, found: this.eachOwned((backlogs) => backlogs.dueWork()).flat() };
     const ofPartitions = [...this.owned].flatMap(([number, partition]) => {
       const cause = partition.obstacle();
       return cause === undefined ? [] : { subject: `${name}/${number}`, mark: cause, cause };

@@ -136,7 +136,7 @@ export const SERVER_SETTINGS = {
   endpointConcurrency: {
     variables: ['HOOKSTREAM_ENDPOINT_CONCURRENCY'],
     flag: '--endpoint-concurrency <count>',
-    about: 'requests that one worker has open to one endpoint',
+    about: 'requests that one worker has open to one endpoint, for each tenant',
     default: '64',
     schema: value.wholeNumber(1, 1000),
   },
