@@ -51,7 +51,7 @@ describe.skipIf(skipsBrowser || !has('nginx'))('under a path of nginx', { timeou
     await follow(page, 'order.paid');
     await page.reload();
     await see(page, 'by-proxy');
-    expect(new URL(page.url()).pathname).toBe(`${path}/messages/order-42`);
+    expect(new URL(page.url()).pathname).toMatch(new RegExp(`^${path}/messages/ref~\\w+$`));
     await follow(page, 'API reference');
     await page.locator(`a[href="${origin}${path}/openapi.json"]`).waitFor();
     expect(strays).toEqual([]);

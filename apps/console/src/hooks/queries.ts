@@ -23,7 +23,12 @@ export function useApiQuery<T>(
   });
 }
 
-/** A list that grows a page at a time. It stops updating by itself once older pages are being read. */
+/** A list reads all its pages again, from the first, so it misses no row. It waits the longer the more it has. */
+export const everyPage =
+  (everyMs: number | undefined) => (query: { state: { data?: { pages: unknown[] } | undefined } }) =>
+    everyMs !== undefined && everyMs * (query.state.data?.pages.length ?? 1);
+
+/** A list that grows a page at a time. */
 export function usePagedQuery<Item>(
   queryKey: QueryKey,
   read: (api: Hookstream, cursor: string | undefined) => Promise<Page<Item>>,
@@ -36,7 +41,7 @@ export function usePagedQuery<Item>(
     initialPageParam: '',
     getNextPageParam: (page) => page.nextCursor,
     select: ({ pages }) => pages.flatMap((page) => page.data),
-    refetchInterval: ({ state }) => ((state.data?.pages.length ?? 1) === 1 ? everyMs : false),
+    refetchInterval: everyPage(everyMs),
   });
 }
 

@@ -1,4 +1,4 @@
-import type { MessageSummary } from '@hookstream/client';
+import type { DeadLetterSummary } from '@hookstream/client';
 import { navigate, useSearch } from 'wouter/use-browser-location';
 
 export type Filters<Name extends string = string> = Partial<Record<Name, string>>;
@@ -30,6 +30,13 @@ export function oneOf<const Value extends string>(values: readonly Value[], give
   return values.find((value) => value === given);
 }
 
-export function messagePath({ id, eventType, tenant }: Pick<MessageSummary, 'id' | 'eventType' | 'tenant'>): string {
-  return withQuery(`/messages/${encodeURIComponent(id)}`, { eventType, tenant });
+/** By its ref, since other messages may have its id. With `subscriptionId`, as that subscription saw it. */
+export function messagePath({ ref }: { ref: string }, subscriptionId?: string): string {
+  return withQuery(`/messages/${encodeURIComponent(ref)}`, { subscriptionId });
+}
+
+/** A message that conflicted never entered history, so its letter leads to the one that has its id. */
+export function letterMessagePath({ ref = '', reason, messageId = '', eventType, tenant }: DeadLetterSummary): string {
+  if (reason !== 'id_conflict') return messagePath({ ref });
+  return withQuery(`/messages/${encodeURIComponent(messageId)}`, { eventType, tenant });
 }

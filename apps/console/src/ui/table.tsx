@@ -60,10 +60,23 @@ export function Table<Row>({ rows, columns, keyOf, empty, isStacked }: Props<Row
   );
 }
 
+/** Heads a list that has stopped updating by itself. */
+export function Paused({ children }: { children: ReactNode }) {
+  return (
+    <div className="card-head muted" role="status">
+      <span>
+        <strong>Paused.</strong> {children}
+      </span>
+    </div>
+  );
+}
+
 export function PagedTable<Row>({ query, ...rest }: Props<Row> & { query: UseInfiniteQueryResult<Row[]> }) {
+  // A row that moved while the pages were read may be on two of them.
+  const distinct = (rows: Row[]) => [...new Map(rows.map((row) => [rest.keyOf(row), row])).values()];
   return (
     <>
-      <Loaded query={query}>{(rows) => <Table rows={rows} {...rest} />}</Loaded>
+      <Loaded query={query}>{(rows) => <Table rows={distinct(rows)} {...rest} />}</Loaded>
       {query.hasNextPage && (
         <div className="card-foot">
           <Button isBusy={query.isFetchingNextPage} onClick={() => void query.fetchNextPage()}>

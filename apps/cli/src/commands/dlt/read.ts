@@ -79,14 +79,10 @@ export const summary = () =>
   });
 
 /** The replies are kept with the message, which history may have dropped by now, or be unable to read. */
-async function historyOf(
-  api: Hookstream,
-  out: Output,
-  { id, webhookId, eventType, tenant }: DeadLetterView,
-): Promise<AttemptView[]> {
-  if (webhookId === undefined) return [];
+async function historyOf(api: Hookstream, out: Output, { id, ref, reason }: DeadLetterView): Promise<AttemptView[]> {
+  if (ref === undefined || reason === 'id_conflict') return [];
   try {
-    const { deliveries } = await api.messages.get(webhookId, { eventType, tenant });
+    const { deliveries } = await api.messages.get(ref);
     return deliveries.find(({ deadLetterId }) => deadLetterId === id)?.attempts ?? [];
   } catch (error) {
     if (error instanceof ApiError && error.code === 'NOT_FOUND') return [];

@@ -1,120 +1,100 @@
-import type { DiscardRequest, DryRunView } from '@hookstream/client';
-import type { UseQueryResult } from '@tanstack/react-query';
+import type { DiscardRequest } from '@hookstream/client';
 import { RotateCw } from 'lucide-react';
-import { useSubmit } from '../../hooks/mutations.js';
-import { useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
-import { count, plural } from '../../text/format.js';
-import { FormDialog, DialogButton, type DialogProps } from '../../ui/dialog.js';
+import { DialogButton, type DialogProps } from '../../ui/dialog.js';
 import { NumberField, numberOf, TextField, textOf, useDraft } from '../../ui/form.js';
-import { Loaded, Notice } from '../../ui/states.js';
+import { CountedDialog } from './counted-dialog.js';
 
-export type Selection = Omit<DiscardRequest, 'dryRun'>;
+export type Selection = Omit<DiscardRequest, 'dryRun' | 'asOf'>;
 
-/** What an operation would cover, as the server counts it. */
-export function DryRun({ query, noun, fate }: { query: UseQueryResult<DryRunView>; noun: string; fate: string }) {
-  return (
-    <Loaded query={query}>
-      {({ total, skipped, skipReason }) => (
-        <>
-          <p>
-            <strong>{plural(total - skipped, noun)}</strong> {fate}
-          </p>
-          {skipped > 0 && (
-            <Notice tone="warn">
-              {count(skipped)} will be passed over: {skipReason}.
-            </Notice>
-          )}
-        </>
-      )}
-    </Loaded>
-  );
-}
+const OPERATOR = {
+  noun: 'dead letter',
+  replay: {
+    title: 'Replay dead letters',
+    verb: 'Replay',
+    fate: 'will be sent again, with the same webhook-id and a fresh retry schedule.',
+  },
+  discard: {
+    title: 'Discard dead letters',
+    verb: 'Discard',
+    fate: 'will leave the open list. A discarded letter can still be replayed.',
+  },
+  replayLabel: (which: string) => `Replay ${which}`,
+};
 
-export const hasWork = ({ data }: UseQueryResult<DryRunView>) => data !== undefined && data.total > data.skipped;
+const CUSTOMER: typeof OPERATOR = {
+  noun: 'failed delivery',
+  replay: { title: 'Send them again?', verb: 'Send again', fate: 'will be sent again, with the same webhook-id.' },
+  discard: {
+    title: 'Dismiss them?',
+    verb: 'Dismiss',
+    fate: 'will move to Dismissed, from where you can still send again.',
+  },
+  replayLabel: (which) => `Send ${which} again`,
+};
 
-interface Props extends DialogProps {
+const useWords = () => (useSession().isPortal ? CUSTOMER : OPERATOR);
+
+interface Props {
   selection: Selection;
-  onStarted: () => void;
+  state: 'open' | 'discarded';
+  onStarted?: (() => void) | undefined;
 }
 
-function ReplayDialog({ selection, state, onClose, onStarted }: Props & { state: 'open' | 'discarded' }) {
+function ReplayDialog({ selection, state, ...rest }: Props & DialogProps) {
   const { isOperator } = useSession();
+  const { noun, replay } = useWords();
   const { draft, field } = useDraft({ ratePerSecond: '', webhookUrl: '' });
-  const dryRun = useApiQuery(['replay', selection, state], (api) =>
-    api.deadLetters.replayAll({ ...selection, state, dryRun: true }),
-  );
-  const options = { state, ratePerSecond: numberOf(draft.ratePerSecond), webhookUrl: textOf(draft.webhookUrl) };
-  const submit = useSubmit((api) => api.deadLetters.replayAll({ ...selection, ...options }), onStarted);
+  const options = { ratePerSecond: numberOf(draft.ratePerSecond), webhookUrl: textOf(draft.webhookUrl) };
   return (
-    <FormDialog title="Replay dead letters" verb="Replay" submit={submit} disabled={!hasWork(dryRun)} onClose={onClose}>
-      <DryRun
-        query={dryRun}
-        noun="dead letter"
-        fate="will be sent again, with the same webhook-id and a fresh retry schedule."
-      />
+    <CountedDialog
+      {...rest}
+      {...replay}
+      noun={noun}
+      selection={{ ...selection, state }}
+      count={(api, body) => api.deadLetters.replayAll(body)}
+      start={(api, body) => api.deadLetters.replayAll({ ...body, ...options })}
+    >
       <NumberField {...field('ratePerSecond')} label="Per second" placeholder="No limit" />
       {isOperator && selection.endpoint?.startsWith('http') && (
         <TextField
           {...field('webhookUrl')}
           label="Corrected URL"
-          hint="Leave it empty to use each message's own URL."
+          hint="For one tenant's letters. Leave it empty to use each message's own URL."
         />
       )}
-    </FormDialog>
+    </CountedDialog>
   );
 }
 
-function DiscardDialog({ selection, onClose, onStarted }: Props) {
-  const dryRun = useApiQuery(['discard', selection], (api) =>
-    api.deadLetters.discardAll({ ...selection, dryRun: true }),
-  );
-  const submit = useSubmit((api) => api.deadLetters.discardAll(selection), onStarted);
-  return (
-    <FormDialog
-      title="Discard dead letters"
-      verb="Discard"
-      tone="danger"
-      submit={submit}
-      disabled={!hasWork(dryRun)}
-      onClose={onClose}
-    >
-      <DryRun
-        query={dryRun}
-        noun="dead letter"
-        fate="will leave the open list. A discarded letter can still be replayed."
-      />
-    </FormDialog>
-  );
-}
-
-interface BulkProps {
-  selection: Selection;
-  state: 'open' | 'discarded';
-  /** Follows each verb, as in "Replay all". Without it, the buttons are those of a table's row. */
-  which?: string;
-  onStarted?: () => void;
-}
-
-export function BulkActions({ selection, state, which, onStarted }: BulkProps) {
-  const label = (verb: string) => (which ? `${verb} ${which}` : verb);
-  const propsFor = (close: () => void) => ({
-    selection,
-    onClose: close,
-    onStarted: () => {
-      close();
-      onStarted?.();
-    },
-  });
+/** `which` goes with each verb, as in "Replay all". Without it, the buttons are those of a table's row. */
+export function BulkActions({ which, ...props }: Props & { which?: string }) {
+  const { isPortal } = useSession();
+  const { noun, replay, discard, replayLabel } = useWords();
   return (
     <>
-      {state === 'open' && (
-        <DialogButton label={label('Discard')} tone={which ? undefined : 'quiet'}>
-          {(close) => <DiscardDialog {...propsFor(close)} />}
+      {props.state === 'open' && (
+        <DialogButton label={which ? `${discard.verb} ${which}` : discard.verb} tone={which ? undefined : 'quiet'}>
+          {(close) => (
+            <CountedDialog
+              {...discard}
+              noun={noun}
+              tone={isPortal ? undefined : 'danger'}
+              selection={props.selection}
+              count={(api, body) => api.deadLetters.discardAll(body)}
+              start={(api, body) => api.deadLetters.discardAll(body)}
+              onStarted={props.onStarted}
+              onClose={close}
+            />
+          )}
         </DialogButton>
       )}
-      <DialogButton label={label('Replay')} icon={which ? RotateCw : undefined} tone={which ? 'primary' : undefined}>
-        {(close) => <ReplayDialog state={state} {...propsFor(close)} />}
+      <DialogButton
+        label={which ? replayLabel(which) : replay.verb}
+        icon={which ? RotateCw : undefined}
+        tone={which ? 'primary' : undefined}
+      >
+        {(close) => <ReplayDialog {...props} onClose={close} />}
       </DialogButton>
     </>
   );

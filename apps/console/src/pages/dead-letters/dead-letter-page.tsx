@@ -2,7 +2,7 @@ import type { DeadLetterView } from '@hookstream/client';
 import { RotateCw } from 'lucide-react';
 import { Link } from 'wouter';
 import { useAction } from '../../hooks/mutations.js';
-import { messagePath } from '../../hooks/url-filters.js';
+import { letterMessagePath } from '../../hooks/url-filters.js';
 import { useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
 import { Status, StatusCode, Tags } from '../../ui/badge.js';
@@ -31,7 +31,7 @@ function Details({ letter }: { letter: DeadLetterView }) {
           'Last answer': attempts > 0 && <StatusCode code={lastStatus} />,
           'Last error': lastError !== `HTTP ${lastStatus}` && lastError,
           'Given up': <ExactTime at={at} />,
-          Message: messageId && <Link href={messagePath({ ...letter, id: messageId })}>{messageId}</Link>,
+          Message: messageId && <Link href={letterMessagePath(letter)}>{messageId}</Link>,
           Tenant: tenant,
           Tags: letter.tags && <Tags names={letter.tags} />,
           Id: <Copyable text={id} label="the id" />,

@@ -1,28 +1,50 @@
 import type { DeadLetterSummary } from '@hookstream/client';
 import { useState } from 'react';
 import { REFRESH_MS } from '../../hooks/queries.js';
-import { useFilters } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { StatusCode } from '../../ui/badge.js';
 import { Card } from '../../ui/page.js';
 import { Empty } from '../../ui/states.js';
+import { Paused } from '../../ui/table.js';
 import { ExactTime } from '../../ui/time.js';
-import { SearchableTable, SearchBox } from '../messages/searchable-table.js';
+import { MAX_PICKED, SearchableTable } from '../messages/searchable-table.js';
 import { Subject } from '../messages/subject.js';
+import type { Searchable } from '../messages/use-search.js';
 import { BulkActions, type Selection } from './bulk-actions.js';
 import { REASONS } from './reasons.js';
 
 export type LetterState = DeadLetterSummary['state'];
 
-/** The most ids that one request may name. */
-const MAX_PICKED = 200;
+interface Props {
+  selection: Selection;
+  state: LetterState;
+  search: string | undefined;
+}
 
-export function DeadLetterTable({ selection, state }: { selection: Selection; state: LetterState }) {
+/** What the console's and the portal's lists of dead letters show, and what the buttons of a search take. */
+export function useLetters({ selection, state, search }: Props) {
   const { canWrite } = useSession();
+  const source: Searchable<DeadLetterSummary> = {
+    key: ['letters', selection, state],
+    tag: selection.tag,
+    list: (api, more) => api.deadLetters.list({ ...selection, state, ...more }),
+    keyOf: ({ id }) => id,
+  };
+  const foundActions = (rows: DeadLetterSummary[], which: string) =>
+    canWrite &&
+    state !== 'replayed' && (
+      <BulkActions selection={{ ...selection, ids: rows.map(({ id }) => id) }} state={state} which={which} />
+    );
+  return { source, search, foundActions };
+}
+
+export function DeadLetterTable(props: Props) {
+  const { selection, state } = props;
+  const { canWrite } = useSession();
+  const { foundActions, ...letters } = useLetters(props);
   const [picked, setPicked] = useState<string[]>([]);
   // Rows hold still while some are picked.
   const everyMs = picked.length > 0 ? undefined : REFRESH_MS;
-  const { value: search, onChange } = useFilters(['search']).bind('search');
   const canPick = canWrite && state !== 'replayed';
   const pickAll = (shown: string[]) => (
     <input
@@ -45,25 +67,21 @@ export function DeadLetterTable({ selection, state }: { selection: Selection; st
     <Card
       title="Letters"
       actions={
-        canPick && picked.length > 0 ? (
+        canPick &&
+        picked.length > 0 && (
           <BulkActions
-            selection={{ ids: picked }}
+            selection={{ ...selection, ids: picked }}
             state={state}
             which={`${picked.length} selected`}
             onStarted={() => setPicked([])}
           />
-        ) : (
-          <SearchBox label="Find by tag or text" value={search} onChange={onChange} />
         )
       }
     >
-      <SearchableTable<DeadLetterSummary>
-        source={{
-          key: ['letters', selection, state],
-          list: (api, more) => api.deadLetters.list({ ...selection, state, ...more }),
-          keyOf: ({ id }) => id,
-        }}
-        search={search}
+      {picked.length > 0 && <Paused>The list holds still while letters are selected.</Paused>}
+      <SearchableTable
+        {...letters}
+        foundActions={picked.length > 0 ? undefined : foundActions}
         everyMs={everyMs}
         empty={<Empty title="None is left" />}
         columns={(shown) => [
@@ -77,6 +95,11 @@ export function DeadLetterTable({ selection, state }: { selection: Selection; st
             name: 'Message',
             look: 'main',
             cell: (one) => <Subject href={`/dead-letters/${encodeURIComponent(one.id)}`} of={one} />,
+          },
+          {
+            name: 'Id',
+            look: 'main minor',
+            cell: ({ messageId }) => <code className="muted clipped">{messageId}</code>,
           },
           { name: 'URL', look: 'main minor', cell: ({ url }) => <span className="muted clipped">{url}</span> },
           { name: 'Reason', look: 'minor', cell: ({ reason }) => REASONS[reason].name },

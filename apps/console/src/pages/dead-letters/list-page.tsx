@@ -11,6 +11,7 @@ import { TimeRangeFilter } from '../../ui/time-range-filter.js';
 import { Empty, Loaded, NoMatch } from '../../ui/states.js';
 import { Table } from '../../ui/table.js';
 import { Time } from '../../ui/time.js';
+import { SearchBox } from '../messages/searchable-table.js';
 import { failureText } from '../overview/endpoints.js';
 import { BulkActions, type Selection } from './bulk-actions.js';
 import { DeadLetterTable, type LetterState } from './dead-letter-table.js';
@@ -93,6 +94,7 @@ export function DeadLettersPage() {
     'since',
     'until',
   ]);
+  const search = useFilters(['search']).bind('search');
   const { state: askedState, reason, ...rest } = filters;
   const state = oneOf(['replayed', 'discarded'], askedState) ?? 'open';
   const selection = { ...rest, reason: isReason(reason) ? reason : undefined };
@@ -112,9 +114,12 @@ export function DeadLettersPage() {
       title="Dead letters"
       about="Deliveries that were given up. Mend the cause, then replay them."
       actions={
-        canWrite &&
-        total > 0 &&
-        state !== 'replayed' && <BulkActions selection={selection} state={state} which={`all ${count(total)}`} />
+        <>
+          <SearchBox {...search} />
+          {canWrite && total > 0 && state !== 'replayed' && !search.value && (
+            <BulkActions selection={selection} state={state} which={`all ${count(total)}`} />
+          )}
+        </>
       }
     >
       <div className="row">
@@ -133,8 +138,13 @@ export function DeadLettersPage() {
             <Card>{isFiltered ? <NoMatch onClear={clear} /> : none}</Card>
           ) : (
             <>
-              <Groups groups={groups} selection={selection} state={state} />
-              <DeadLetterTable key={JSON.stringify(filters)} selection={selection} state={state} />
+              {!search.value && <Groups groups={groups} selection={selection} state={state} />}
+              <DeadLetterTable
+                key={JSON.stringify([filters, search.value])}
+                search={search.value}
+                selection={selection}
+                state={state}
+              />
             </>
           )
         }

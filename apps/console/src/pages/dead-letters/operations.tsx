@@ -1,5 +1,6 @@
 import type { OperationView } from '@hookstream/client';
-import { useState } from 'react';
+import { useQueryClient } from '@tanstack/react-query';
+import { useEffect, useRef, useState } from 'react';
 import { useAction } from '../../hooks/mutations.js';
 import { REFRESH_MS, useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
@@ -52,6 +53,16 @@ function Progress({ operation }: { operation: OperationView }) {
   );
 }
 
+/** An operation changes what the page lists, also rows that do not update by themselves. */
+function useRereadAfter(endedIds: string | undefined): void {
+  const cache = useQueryClient();
+  const known = useRef(endedIds);
+  useEffect(() => {
+    if (known.current !== undefined && known.current !== endedIds) void cache.invalidateQueries();
+    known.current = endedIds;
+  }, [cache, endedIds]);
+}
+
 /** Operations that run, and the last that have just ended, whoever started them. */
 export function Operations({ where }: { where: (operation: OperationView) => boolean }) {
   const [openedAt] = useState(Date.now);
@@ -62,6 +73,7 @@ export function Operations({ where }: { where: (operation: OperationView) => boo
   );
   const all = data?.data.filter(where) ?? [];
   const ended = all.filter(({ finishedAt = '' }) => Date.parse(finishedAt) > openedAt - SHOWN_FOR_MS);
+  useRereadAfter(data && all.flatMap((one) => (isRunning(one) ? [] : one.id)).join());
   const shown = [...all.filter(isRunning), ...ended.slice(0, SHOWN_FINISHED)];
   return (
     shown.length > 0 && (

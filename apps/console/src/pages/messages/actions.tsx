@@ -12,18 +12,18 @@ interface Props {
 }
 
 /** The first choice reaches only those that lack the message. Sending a duplicate has to be asked for by name. */
-export function Actions({ message: { id, eventType, tenant, deliveries, totals }, subscriptionId, isQuiet }: Props) {
-  const choice = { eventType, tenant, subscriptionId };
+export function Actions({ message: { ref, deliveries, totals }, subscriptionId, isQuiet }: Props) {
+  const choice = { subscriptionId };
   const own = deliveries.filter((one) => (subscriptionId ?? one.subscriptionId) === one.subscriptionId);
   const { all, reached } = reachOf({ deliveries: own, totals: subscriptionId === undefined ? totals : undefined });
   const isLacking = all === 0 || reached < all;
   const toLacking = useAction(
-    (api) => api.messages.resend(id, { ...choice, only: 'failed' }),
+    (api) => api.messages.resend(ref, { ...choice, only: 'failed' }),
     'Sending it to those that lack it',
   );
-  const toAll = useAction((api) => api.messages.resend(id, choice), 'Sending it again');
-  const retry = useAction((api) => api.messages.retry(id, choice), 'Its waiting retries are due now');
-  const cancel = useAction((api) => api.messages.cancel(id, choice), 'Cancelled');
+  const toAll = useAction((api) => api.messages.resend(ref, choice), 'Sending it again');
+  const retry = useAction((api) => api.messages.retry(ref, choice), 'Its waiting retries are due now');
+  const cancel = useAction((api) => api.messages.cancel(ref, choice), 'Cancelled');
   const tone = isQuiet ? 'quiet' : undefined;
   return (
     <>

@@ -5,11 +5,7 @@ import { Notice } from '../../ui/states.js';
 import { DeliveryTable } from './delivery-table.js';
 
 /** For a message with more deliveries than one answer holds: a row for each, which leads to its attempts. */
-export function AllDeliveries({
-  message: { webhookId, eventType, tenant, deliveries, totals },
-}: {
-  message: MessageView;
-}) {
+export function AllDeliveries({ message: { ref, deliveries, totals } }: { message: MessageView }) {
   if (!totals) return null;
   return (
     <>
@@ -18,7 +14,7 @@ export function AllDeliveries({
         this list.
       </Notice>
       <Card title="All deliveries">
-        <DeliveryTable filter={{ eventType, tenant }} search={webhookId} opensOne empty={null} />
+        <DeliveryTable filter={{ messageId: ref }} opensOne empty={null} />
       </Card>
     </>
   );

@@ -1,11 +1,11 @@
 import type { DeliveryQuery, DeliverySummary } from '@hookstream/client';
 import type { ReactNode } from 'react';
-import { withQuery } from '../../hooks/url-filters.js';
+import { messagePath } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { plural } from '../../text/format.js';
 import { Status, StatusCode } from '../../ui/badge.js';
 import { ExactTime, Time } from '../../ui/time.js';
-import { SearchableTable } from './searchable-table.js';
+import { SearchableTable, type FoundActions } from './searchable-table.js';
 import { Subject } from './subject.js';
 
 function Outcome({ delivery }: { delivery: DeliverySummary }) {
@@ -41,25 +41,21 @@ interface Props {
   /** A row leads to its subscription's deliveries alone, as it does when the filter names one. */
   opensOne?: boolean;
   empty: ReactNode;
+  foundActions?: FoundActions<DeliverySummary> | undefined;
 }
 
 /** Deliveries, each with its own outcome: another subscriber's failure never shows as this one's. */
 export function DeliveryTable({ filter, opensOne, ...rest }: Props) {
   const { isPortal } = useSession();
   const isOfOne = (filter.subscriptionId ?? filter.endpoint) !== undefined;
-  const pathOf = ({ messageId: id, eventType, tenant, subscriptionId }: DeliverySummary) =>
-    withQuery(`/messages/${encodeURIComponent(id)}`, {
-      eventType,
-      tenant,
-      subscriptionId: isOfOne || opensOne ? subscriptionId : undefined,
-    });
+  const pathOf = (one: DeliverySummary) => messagePath(one, isOfOne || opensOne ? one.subscriptionId : undefined);
   return (
     <SearchableTable<DeliverySummary>
       {...rest}
       source={{
         key: ['deliveries', filter],
         list: (api, more) => api.deliveries.list({ ...filter, ...more }),
-        withId: (api, id) => api.deliveries.list({ ...filter, messageId: id, limit: 200 }).then(({ data }) => data),
+        tag: filter.tag,
         keyOf: ({ id }) => id,
       }}
       columns={() => [

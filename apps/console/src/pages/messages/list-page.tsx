@@ -1,23 +1,22 @@
-import { Ban, Radio } from 'lucide-react';
+import { Radio } from 'lucide-react';
 import { oneOf, useFilters } from '../../hooks/url-filters.js';
 import { LIVE_MS } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
 import { capitalised } from '../../text/format.js';
 import { Button } from '../../ui/button.js';
-import { DialogButton } from '../../ui/dialog.js';
 import { ChipFilter, EventTypeFilter, SegmentedControl, TextFilter } from '../../ui/filters.js';
 import { Card, Page } from '../../ui/page.js';
 import { TimeRangeFilter } from '../../ui/time-range-filter.js';
 import { NoMatch } from '../../ui/states.js';
 import { Operations } from '../dead-letters/operations.js';
-import { CancelDialog } from './cancel-dialog.js';
 import { DeliveryTable } from './delivery-table.js';
 import { MessageTable, NoMessages } from './message-table.js';
 import { SearchBox } from './searchable-table.js';
+import { WaitingActions } from './waiting-actions.js';
 
 const DELIVERY_STATUSES = ['pending', 'delivered', 'dead', 'cancelled'] as const;
 const STATUSES = [...DELIVERY_STATUSES, 'unrouted'] as const;
-const FILTERS = ['status', 'eventType', 'tenant', 'subscriptionId', 'endpoint', 'since', 'until'] as const;
+const FILTERS = ['status', 'eventType', 'tenant', 'tag', 'subscriptionId', 'endpoint', 'since', 'until'] as const;
 
 const namesOf = (statuses: readonly string[]) => ({
   '': 'All',
@@ -32,7 +31,13 @@ export function MessagesPage() {
   const { search, live } = view.filters;
   const isLive = live !== 'off';
   const isOfOne = (filter.subscriptionId ?? endpoint) !== undefined;
+  const selection = { ...filter, endpoint };
+  const foundActions = (rows: { ref: string; status: string }[], which: string) =>
+    rows.some((row) => row.status === 'pending') && (
+      <WaitingActions selection={{ ...selection, refs: rows.map(({ ref }) => ref) }} which={which} />
+    );
   const table = {
+    foundActions: canWrite ? foundActions : undefined,
     search,
     everyMs: isLive ? LIVE_MS : undefined,
     empty: isFiltered ? <NoMatch onClear={clear} /> : <NoMessages />,
@@ -46,16 +51,10 @@ export function MessagesPage() {
       actions={
         <>
           <SearchBox {...view.bind('search')} />
-          {canWrite && status === 'pending' && !search && (
-            <DialogButton label="Cancel all" icon={Ban}>
-              {(close) => <CancelDialog filter={{ ...filter, endpoint }} onClose={close} />}
-            </DialogButton>
-          )}
-          {!search && (
-            <Button icon={Radio} aria-pressed={isLive} onClick={() => view.set({ live: isLive ? 'off' : '' })}>
-              Live
-            </Button>
-          )}
+          {canWrite && status === 'pending' && !search && <WaitingActions selection={selection} which="all" />}
+          <Button icon={Radio} aria-pressed={isLive} onClick={() => view.set({ live: isLive ? 'off' : '' })}>
+            Live
+          </Button>
         </>
       }
     >
@@ -67,14 +66,15 @@ export function MessagesPage() {
         />
         <EventTypeFilter {...bind('eventType')} />
         {isOperator && <TextFilter label="Tenant" {...bind('tenant')} />}
+        <TextFilter label="Tag" {...bind('tag')} />
         <TimeRangeFilter />
         <ChipFilter label="Subscription" {...bind('subscriptionId')} />
         <ChipFilter label="Endpoint" {...bind('endpoint')} />
       </div>
-      {!search && <Operations where={({ kind }) => kind === 'cancel'} />}
+      <Operations where={({ kind }) => kind === 'cancel' || kind === 'retry'} />
       <Card>
         {isOfOne ? (
-          <DeliveryTable {...table} filter={{ ...filter, endpoint, status: oneOf(DELIVERY_STATUSES, status) }} />
+          <DeliveryTable {...table} filter={{ ...selection, status: oneOf(DELIVERY_STATUSES, status) }} />
         ) : (
           <MessageTable {...table} filter={{ ...filter, status: oneOf(STATUSES, status) }} />
         )}

@@ -77,7 +77,7 @@ export function MessagePage({ id }: { id: string }) {
   const hasPayload = (message?.body ?? message?.bodyBase64) !== undefined;
   return (
     <Page
-      title={message?.eventType ?? id}
+      title={message?.eventType ?? 'Message'}
       parent={PARENT}
       badge={message && <Status is={statusOf(message, subscriptionId)} />}
       about={message && <Reach message={message} subscriptionId={subscriptionId} />}
@@ -102,6 +102,7 @@ export function MessagePage({ id }: { id: string }) {
                 <Facts
                   facts={{
                     Id: <Copyable text={read.id} label="the id" />,
+                    Ref: <Copyable text={read.ref} label="the ref" />,
                     'webhook-id': read.webhookId !== read.id && (
                       <Copyable text={read.webhookId} label="the webhook-id" />
                     ),

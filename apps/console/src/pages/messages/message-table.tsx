@@ -9,7 +9,7 @@ import { Curl } from '../../ui/code.js';
 import { Empty } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
 import { reachOf } from './reach.js';
-import { SearchableTable } from './searchable-table.js';
+import { SearchableTable, type FoundActions } from './searchable-table.js';
 import { Subject } from './subject.js';
 
 export function NoMessages({ children }: { children?: ReactNode }) {
@@ -41,16 +41,13 @@ function Outcome({ message }: { message: MessageSummary }) {
   );
 }
 
-// One id may be sent again after the idempotency window, or to several URLs at once.
-const keyOf = ({ webhookId, acceptedAt, deliveries }: MessageSummary) =>
-  `${webhookId} ${acceptedAt} ${deliveries[0]?.url}`;
-
 interface Props {
   filter: MessageQuery;
   /** An id, a tag or text in the payload. */
   search?: string | undefined;
   everyMs?: number | undefined;
   empty: ReactNode;
+  foundActions?: FoundActions<MessageSummary> | undefined;
 }
 
 export function MessageTable({ filter, ...rest }: Props) {
@@ -61,8 +58,8 @@ export function MessageTable({ filter, ...rest }: Props) {
       source={{
         key: ['messages', filter],
         list: (api, more) => api.messages.list({ ...filter, ...more }),
-        withId: (api, id) => api.messages.list({ ...filter, messageId: id }).then(({ data }) => data),
-        keyOf,
+        tag: filter.tag,
+        keyOf: ({ ref }) => ref,
       }}
       columns={() => [
         { name: 'Status', look: 'narrow', cell: ({ status }) => <Status is={status} /> },

@@ -13,15 +13,15 @@ import { ExactTime } from '../../ui/time.js';
 import { AllDeliveries } from '../messages/all-deliveries.js';
 import { DeliveryCard } from '../messages/delivery-card.js';
 
-function Actions({ message: { webhookId, eventType }, delivery }: { message: MessageView; delivery: DeliveryView }) {
+function Actions({ message: { ref }, delivery }: { message: MessageView; delivery: DeliveryView }) {
   const { subscriptionId, status, deadLetterId } = delivery;
-  const choice = { eventType, subscriptionId };
-  const cancel = useAction((api) => api.messages.cancel(webhookId, choice), 'Cancelled');
+  const choice = { subscriptionId };
+  const cancel = useAction((api) => api.messages.cancel(ref, choice), 'Cancelled');
   const send = useAction((api) => {
-    if (status === 'pending') return api.messages.retry(webhookId, choice);
+    if (status === 'pending') return api.messages.retry(ref, choice);
     // This takes it off the list of failed deliveries too.
     if (deadLetterId !== undefined) return api.deadLetters.replay(deadLetterId);
-    return api.messages.resend(webhookId, choice);
+    return api.messages.resend(ref, choice);
   }, 'Sending it again');
   return (
     <>
@@ -64,13 +64,13 @@ export function EventPage({ id }: { id: string }) {
     async (api) => {
       const whole = await api.messages.get(id, { eventType: filters.eventType });
       // The endpoint that was asked about may be among those that did not fit.
-      return whole.totals && filters.subscriptionId ? api.messages.get(id, filters) : whole;
+      return whole.totals && filters.subscriptionId ? api.messages.get(whole.ref, filters) : whole;
     },
     ({ status }) => (status === 'pending' ? LIVE_MS : REFRESH_MS),
   );
   return (
     <Page
-      title={query.data?.eventType ?? id}
+      title={query.data?.eventType ?? 'Event'}
       parent={{ path: '/deliveries', name: 'Deliveries' }}
       badge={query.data && <Status is={query.data.status} />}
     >

@@ -2,7 +2,7 @@ import { RotateCw } from 'lucide-react';
 import { Link } from 'wouter';
 import { useAction } from '../../hooks/mutations.js';
 import { useApiQuery } from '../../hooks/queries.js';
-import { messagePath } from '../../hooks/url-filters.js';
+import { letterMessagePath } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { FAILURE_CAUSES } from '../../text/customer-words.js';
 import { Status, StatusCode } from '../../ui/badge.js';
@@ -46,7 +46,7 @@ export function FailurePage({ id }: { id: string }) {
       }
     >
       <Loaded query={query}>
-        {({ reason, url, subscriptionId, messageId, eventType, attempts, lastStatus, lastError, at, ...letter }) => (
+        {({ reason, url, subscriptionId, messageId, attempts, lastStatus, lastError, at, ...letter }) => (
           <div className="columns">
             <Card title="Details" padded>
               <Facts
@@ -61,7 +61,9 @@ export function FailurePage({ id }: { id: string }) {
                   'Last answer': attempts > 0 && <StatusCode code={lastStatus} />,
                   'Last error': lastError !== `HTTP ${lastStatus}` && lastError,
                   Failed: <ExactTime at={at} />,
-                  Event: messageId && <Link href={messagePath({ id: messageId, eventType })}>{messageId}</Link>,
+                  Event: messageId && (
+                    <Link href={letterMessagePath({ ...letter, reason, messageId, attempts, at })}>{messageId}</Link>
+                  ),
                 }}
               />
             </Card>

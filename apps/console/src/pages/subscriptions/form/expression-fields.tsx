@@ -31,25 +31,23 @@ function Result({ filter, transform }: TrialResult) {
 
 function Trial({ draft, recent }: Pick<SectionProps, 'draft'> & { recent: MessageSummary[] }) {
   const [chosenId, choose] = useState<string>();
-  const chosen = recent.find(({ webhookId }) => webhookId === chosenId) ?? recent[0];
+  const chosen = recent.find(({ ref }) => ref === chosenId) ?? recent[0];
   const expressions = {
     filter: textOf(draft.filter),
     transform: textOf(draft.transform),
     transformContentType: textOf(draft.contentType),
   };
-  const trial = useSubmit(async (api, { webhookId, eventType, tenant, source }: MessageSummary) => {
-    const message = await api.messages.get(webhookId, { eventType, tenant });
+  const trial = useSubmit(async (api, { ref, eventType, tenant, source }: MessageSummary) => {
+    const message = await api.messages.get(ref);
     const result = await api.tryExpressions({ ...expressions, eventType, tenant, source, ...payloadFields(message) });
     return { result, payload: message.body };
   });
   if (!chosen) return <small>Once there is a message, these can be tried on it here.</small>;
-  const options = Object.fromEntries(
-    recent.map((one) => [one.webhookId, `${one.eventType}, ${fullTime(one.acceptedAt)}`]),
-  );
+  const options = Object.fromEntries(recent.map((one) => [one.ref, `${one.eventType}, ${fullTime(one.acceptedAt)}`]));
   return (
     <>
       <div className="row">
-        <SelectFilter label="Message to try them on" options={options} value={chosen.webhookId} onChange={choose} />
+        <SelectFilter label="Message to try them on" options={options} value={chosen.ref} onChange={choose} />
         <Button icon={FlaskConical} isBusy={trial.isPending} onClick={() => trial.mutate(chosen)}>
           Try on this message
         </Button>
