@@ -58,7 +58,7 @@ describe.skipIf(skipsBrowser)('lists and their buttons', () => {
     await api.send({ ...sale, eventType: 'sale.shipped', tenant: 'acme', webhookUrl: b.url, payload: 'for acme' });
     const page = await user.open('/messages?search=order-77');
     await see(page, '3 found.');
-    await rowsOf(page).filter({ hasText: 'for A' }).getByRole('link').click();
+    await rowsOf(page).filter({ hasText: '"for A"' }).getByRole('link').click();
     await see(page, a.url);
     await press(page, 'Cancel');
     await until(async () => (await user.deliveries({ messageId: 'order-77', status: 'cancelled' })).length > 0);
@@ -84,7 +84,7 @@ describe.skipIf(skipsBrowser)('lists and their buttons', () => {
     await see(page, '1 found. It is an id or a tag.');
     await enter(page, 'Find by id, tag or text', 'needle');
     await see(page, '2 found. Every payload was searched.');
-    expect(await page.getByRole('button', { name: /^Discard/ }).allInnerTexts()).toEqual(['Discard the 2 found']);
+    expect(await page.getByRole('button', { name: /^Discard( |$)/ }).allInnerTexts()).toEqual(['Discard the 2 found']);
     expect(await seriousFindings(page)).toEqual([]);
     await press(page, 'Discard the 2 found');
     await confirm(page, 'Discard');
