@@ -22,7 +22,6 @@ import type {
 import { ApiKeys } from './api-keys.js';
 import { DeadLetters } from './dead-letters.js';
 import { EventTypes } from './event-types.js';
-import { MessageListing } from './message-listing.js';
 import { Messages } from './messages.js';
 import { Operations } from './operations.js';
 import { Listing } from './paging.js';
@@ -42,7 +41,7 @@ export class Hookstream {
   readonly catalog: Listing<CatalogEntry>;
   readonly messages: Messages;
   /** One row for each message and endpoint, with its own outcome. */
-  readonly deliveries: MessageListing<DeliverySummary, DeliveryQuery>;
+  readonly deliveries: Listing<DeliverySummary, DeliveryQuery>;
   readonly deadLetters: DeadLetters;
   readonly operations: Operations;
   /** Worst first. */
@@ -59,7 +58,7 @@ export class Hookstream {
     this.sources = new Sources(transport);
     this.catalog = new Listing(transport, '/v1/catalog');
     this.messages = new Messages(transport);
-    this.deliveries = new MessageListing(transport, '/v1/deliveries');
+    this.deliveries = new Listing(transport, '/v1/deliveries');
     this.deadLetters = new DeadLetters(transport);
     this.operations = new Operations(transport);
     this.endpoints = new Listing(transport, '/v1/endpoints');

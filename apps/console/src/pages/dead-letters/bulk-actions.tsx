@@ -55,6 +55,9 @@ function ReplayDialog({ selection, state, ...rest }: Props & DialogProps) {
       count={(api, body) => api.deadLetters.replayAll(body)}
       start={(api, body) => api.deadLetters.replayAll({ ...body, ...options })}
     >
+      {isOperator && !(selection.reason ?? selection.ids) && (
+        <small>Conflicting and unreadable letters are replayed only when they are selected, or their reason is.</small>
+      )}
       <NumberField {...field('ratePerSecond')} label="Per second" placeholder="No limit" />
       {isOperator && selection.endpoint?.startsWith('http') && (
         <TextField
