@@ -2,6 +2,7 @@ import { StrictMode } from 'react';
 import { createRoot } from 'react-dom/client';
 import { Router } from 'wouter';
 import { BASE_PATH } from './session/base.js';
+import { followToken } from './session/portal-token.js';
 import { ConsoleApp } from './shell/console-app.js';
 import { PortalApp } from './shell/portal-app.js';
 import './styles/theme.css';
@@ -13,6 +14,7 @@ import './styles/portal.css';
 
 // Chosen once, by the server: only the portal's page may be framed, and a frame must never become the console.
 const App = document.documentElement.hasAttribute('data-portal') ? PortalApp : ConsoleApp;
+if (App === PortalApp) followToken();
 
 // The icon's address is relative, and the browser would look for it anew from each page that the router goes to.
 const icon = document.querySelector<HTMLLinkElement>('link[rel=icon]');

@@ -95,7 +95,7 @@ describe.concurrent.each(historySetUps())('history on the %s log, in %s', (kind,
     await api.subscriptions.resume(subscriptionId);
     const dryRun = await node.post('/v1/dead-letters/replay', { ...filter, dryRun: true });
     expect(dryRun).toMatchObject({ status: 200, body: { total: 5, skipped: 0 } });
-    const start = () => node.post('/v1/dead-letters/replay', filter, { headers: { 'x-request-id': 'once' } });
+    const start = () => node.post('/v1/dead-letters/replay', filter, { headers: { 'idempotency-key': 'once' } });
     const started = await start();
     expect(started).toMatchObject({ status: 202, body: { status: 'running', total: 5, done: 0 } });
     expect(await api.operations.wait(started.body.id)).toMatchObject({ status: 'completed', done: 5 });

@@ -13,6 +13,7 @@ export const auditEntrySchema = z.object({
   /** Such as `subscription.updated`. */
   action: z.string(),
   resourceId: z.string().optional(),
+  resourceName: z.string().optional(),
   tenant: z.string().optional(),
   /** It is about something that its tenant must not see. */
   internal: z.boolean().optional(),

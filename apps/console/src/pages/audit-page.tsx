@@ -31,6 +31,7 @@ export function AuditPage() {
       </div>
       <Card>
         <PagedTable
+          isStacked
           query={query}
           keyOf={({ id }) => id}
           empty={isFiltered ? <NoMatch onClear={clear} /> : none}
@@ -48,10 +49,10 @@ export function AuditPage() {
             {
               name: 'Resource',
               look: 'main minor',
-              cell: ({ resourceId }) =>
+              cell: ({ resourceId, resourceName }) =>
                 resourceId && (
                   <Link href={withQuery('/audit', { resourceId })}>
-                    <code className="muted">{resourceId}</code>
+                    {resourceName} <code className="muted">{resourceId}</code>
                   </Link>
                 ),
             },

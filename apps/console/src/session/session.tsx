@@ -28,12 +28,23 @@ export function clientFor(apiKey: string | undefined): Hookstream {
 
 const isRefusal = (error: unknown) => error instanceof ApiError && error.code === 'AUTH_FAILED';
 
-function createCache(onRefused: (error: Error) => void): QueryClient {
-  const onError = (error: Error) => isRefusal(error) && onRefused(error);
+function createCache(onRefused: (error: Error) => void, reword: Props['reword']): QueryClient {
+  // Every failure passes here before a page shows it.
+  function onError(error: Error): void {
+    if (isRefusal(error)) onRefused(error);
+    else reword?.(error);
+  }
   const cache: QueryClient = new QueryClient({
-    queryCache: new QueryCache({ onError }),
-    // Nearly every change shows in several lists and counts, so all that is on the page is read again.
-    mutationCache: new MutationCache({ onError, onSuccess: () => void cache.invalidateQueries() }),
+    queryCache: new QueryCache({
+      onError(error, query) {
+        onError(error);
+        // What has been deleted must not stay on the page, with its buttons.
+        if (error instanceof ApiError && error.code === 'NOT_FOUND') query.setState({ data: undefined });
+      },
+    }),
+    // Nearly every change shows in several lists and counts, so all that is on the page is read again. So it
+    // is after a failure, which may mean that the page is out of date, or that only the answer was lost.
+    mutationCache: new MutationCache({ onError, onSettled: () => void cache.invalidateQueries() }),
     defaultOptions: {
       // The server is often on this machine, and answers though the browser thinks itself offline.
       queries: {
@@ -50,14 +61,16 @@ interface Props {
   credential: string | undefined;
   /** What to show in place of the pages, once the server has refused the credential. */
   refused: (error: Error) => ReactNode;
+  /** Rewrites an error for those who do not know the server's words. */
+  reword?: (error: Error) => void;
   children: ReactNode;
 }
 
 /** Give it the credential as its `key` too, so that nothing read with one is shown under the next. */
-export function SessionProvider({ credential, refused, children }: Props) {
+export function SessionProvider({ credential, refused, reword, children }: Props) {
   const [refusal, setRefusal] = useState<Error>();
   const [api] = useState(() => clientFor(credential));
-  const [cache] = useState(() => createCache(setRefusal));
+  const [cache] = useState(() => createCache(setRefusal, reword));
   if (refusal) return refused(refusal);
   return (
     <QueryClientProvider client={cache}>

@@ -1,13 +1,17 @@
+import { BASE_PATH } from '../session/base.js';
 import { inkOn, readableOn } from '../text/colour.js';
 import ownLogo from './logo.svg';
 
 // The server writes the operator's brand into the portal's page, and nothing into the console's.
 const { dataset, style } = document.documentElement;
-const givenLogo = 'logo' in dataset ? document.querySelector<HTMLLinkElement>('link[rel=icon]')?.href : undefined;
+const isOwn = dataset.name === undefined;
+const assetAt = (name: string | undefined) => name && `${BASE_PATH}/assets/${name}`;
 
 export const brand = {
+  isOwn,
   name: dataset.name ?? 'Hookstream',
-  logo: dataset.name === undefined ? ownLogo : givenLogo,
+  logo: isOwn ? ownLogo : assetAt(dataset.logo),
+  darkLogo: assetAt(dataset.darkLogo),
 };
 
 /** Of the grounds in theme.css, those on which text is hardest to read. */

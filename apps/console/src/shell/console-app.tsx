@@ -28,7 +28,7 @@ import { stored } from '../session/storage.js';
 import { IconButton } from '../ui/button.js';
 import { Layout } from './layout.js';
 import logo from './logo.svg';
-import { Routes } from './routes.js';
+import { Needs, Routes } from './routes.js';
 
 const savedKey = stored('sessionStorage', 'key');
 
@@ -86,10 +86,24 @@ function Console({ onSignOut }: { onSignOut: () => void }) {
         <Route path="/" component={OverviewPage} />
         <Route path="/tenants" component={TenantsPage} />
         <Route path="/tenants/:id" component={TenantPage} />
-        <Route path="/sources" component={SourcesPage} />
-        <Route path="/sources/:name">{({ name }) => <SourcePage name={name} />}</Route>
+        <Route path="/sources">
+          <Needs right="isOperator">
+            <SourcesPage />
+          </Needs>
+        </Route>
+        <Route path="/sources/:name">
+          {({ name }) => (
+            <Needs right="isOperator">
+              <SourcePage name={name} />
+            </Needs>
+          )}
+        </Route>
         <Route path="/event-types" component={EventTypesPage} />
-        <Route path="/api-keys" component={ApiKeysPage} />
+        <Route path="/api-keys">
+          <Needs right="isOperator">
+            <ApiKeysPage />
+          </Needs>
+        </Route>
         <Route path="/audit" component={AuditPage} />
         <Route path="/reference" component={ReferencePage} />
       </Routes>

@@ -3,6 +3,7 @@ import { Component, useEffect, useRef, type ReactNode } from 'react';
 import { Link, useLocation } from 'wouter';
 import { Failure } from '../ui/states.js';
 import { Toasts } from '../ui/toast.js';
+import { useKeptFocus } from './keep-focus.js';
 import { ThemeSwitch } from './theme-switch.js';
 
 export interface Section {
@@ -39,6 +40,7 @@ export function Layout({ layout, brand, sections, account, children }: Props) {
   const nav = useRef<HTMLElement>(null);
   const shownPath = useRef(path);
   const isCurrent = (section: Section) => path === section.path || path.startsWith(`${section.path}/`);
+  useKeptFocus();
 
   // On a phone the row of tabs scrolls.
   useEffect(() => {

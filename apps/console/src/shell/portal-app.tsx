@@ -1,17 +1,16 @@
 import { Inbox, MailX, Tags, Webhook } from 'lucide-react';
-import { useEffect, useState } from 'react';
+import { useCallback } from 'react';
 import { Router } from 'wouter';
 import { useAccount } from '../hooks/queries.js';
+import { usePortalToken } from '../session/portal-token.js';
 import { SessionProvider, useSession } from '../session/session.js';
-import { stored } from '../session/storage.js';
+import { rewordForCustomer } from '../text/customer-words.js';
 import { Time } from '../ui/time.js';
 import { brand } from './brand.js';
 import { Layout } from './layout.js';
+import { Logo } from './logo.js';
 import { PortalRoutes } from './portal-routes.js';
 import { Splash } from './splash.js';
-
-const savedToken = stored('sessionStorage', 'portal-token');
-let latestToken = savedToken.read();
 
 const SECTIONS = [
   { path: '/endpoints', name: 'Endpoints', icon: Webhook },
@@ -19,18 +18,6 @@ const SECTIONS = [
   { path: '/failed', name: 'Failed deliveries', icon: MailX },
   { path: '/event-types', name: 'Event types', icon: Tags },
 ];
-
-/** Takes the token out of the address, so that a copied address or a shared screen does not carry it. */
-function takeToken(): string | undefined {
-  const given = new URLSearchParams(location.hash.slice(1)).get('token');
-  if (given !== null) {
-    // Local mode would take anything else for no key at all, and answer as to an admin.
-    latestToken = /^hsp_[\w.-]+$/.test(given) ? given : undefined;
-    savedToken.write(latestToken);
-    history.replaceState(null, '', location.pathname + location.search);
-  }
-  return latestToken;
-}
 
 /** It promises nothing about deliveries, because the link's tenant may have been paused or deleted. */
 function Closed({ title }: { title: string }) {
@@ -47,19 +34,14 @@ function titleOfRefusal({ message }: Error): string {
 }
 
 export function PortalApp() {
-  const [token, setToken] = useState(takeToken);
-  // A new link that differs only in its fragment loads no page.
-  useEffect(() => {
-    const retake = () => setToken(takeToken());
-    addEventListener('hashchange', retake);
-    return () => removeEventListener('hashchange', retake);
-  }, []);
-
+  const token = usePortalToken();
+  // A new tab has no history, so a link that is opened in one must bring the token along.
+  const hrefs = useCallback((href: string) => `${href}#token=${token}`, [token]);
   if (token === undefined) return <Closed title="This link is not complete" />;
   const refused = (error: Error) => <Closed title={titleOfRefusal(error)} />;
   return (
-    <SessionProvider key={token} credential={token} refused={refused}>
-      <Router base="/portal">
+    <SessionProvider key={token} credential={token} refused={refused} reword={rewordForCustomer}>
+      <Router base="/portal" hrefs={hrefs}>
         <Portal />
       </Router>
     </SessionProvider>
@@ -74,15 +56,18 @@ function Portal() {
       layout="tabs"
       brand={
         <>
-          {brand.logo && <img className="logo" src={brand.logo} alt="" />}
+          <Logo alt="" />
           {brand.name} <span className="muted">{account?.name ?? me.tenant}</span>
         </>
       }
       sections={SECTIONS}
       account={
-        <small className="who">
-          This {!canWrite && 'read-only '}link expires <Time at={me.expiresAt} />
-        </small>
+        <>
+          {!canWrite && <span className="badge">Read-only</span>}
+          <small className="who">
+            This {!canWrite && 'read-only '}link expires <Time at={me.expiresAt} />
+          </small>
+        </>
       }
     >
       <PortalRoutes />

@@ -7,6 +7,7 @@ import { MessagePage } from '../pages/messages/message-page.js';
 import { EditSubscriptionPage, NewSubscriptionPage } from '../pages/subscriptions/form/form-page.js';
 import { SubscriptionsPage } from '../pages/subscriptions/list-page.js';
 import { SubscriptionPage } from '../pages/subscriptions/subscription-page.js';
+import { useSession } from '../session/session.js';
 import { Page } from '../ui/page.js';
 import { Empty } from '../ui/states.js';
 
@@ -20,11 +21,35 @@ export function Routes({ children }: { children: ReactNode }) {
       <Route path="/dead-letters" component={DeadLettersPage} />
       <Route path="/dead-letters/:id">{({ id }) => <DeadLetterPage id={decoded(id)} />}</Route>
       <Route path="/subscriptions" component={SubscriptionsPage} />
-      <Route path="/subscriptions/new" component={NewSubscriptionPage} />
-      <Route path="/subscriptions/:id/edit">{({ id }) => <EditSubscriptionPage id={decoded(id)} />}</Route>
+      <Route path="/subscriptions/new">
+        <Needs right="canWrite">
+          <NewSubscriptionPage />
+        </Needs>
+      </Route>
+      <Route path="/subscriptions/:id/edit">
+        {({ id }) => (
+          <Needs right="canWrite">
+            <EditSubscriptionPage id={decoded(id)} />
+          </Needs>
+        )}
+      </Route>
       <Route path="/subscriptions/:id">{({ id }) => <SubscriptionPage id={decoded(id)} />}</Route>
       <Route component={NotFound} />
     </Switch>
+  );
+}
+
+const LACKS = { canWrite: 'This key can only read', isOperator: "This is not open to a tenant's key" };
+
+/** No link leads a caller to a page that it may not use, but an address can. */
+export function Needs({ right, children }: { right: keyof typeof LACKS; children: ReactNode }) {
+  if (useSession()[right]) return children;
+  return (
+    <Page title="Not allowed">
+      <Empty title={LACKS[right]}>
+        <Link href="/">Go to the start</Link>
+      </Empty>
+    </Page>
   );
 }
 

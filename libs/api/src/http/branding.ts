@@ -1,11 +1,18 @@
 import { createHash } from 'node:crypto';
 
+export interface Logo {
+  bytes: Buffer;
+  mediaType: string;
+}
+
 /** The portal in the operator's own name. */
 export interface Branding {
   name?: string | undefined;
   /** As `#rrggbb`. */
   color?: string | undefined;
-  logo?: { bytes: Buffer; mediaType: string } | undefined;
+  logo?: Logo | undefined;
+  /** In its place, in the dark theme. */
+  darkLogo?: Logo | undefined;
 }
 
 const escaped = (text: string) => text.replace(/[&<>"']/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -16,8 +23,13 @@ export function logoName(bytes: Buffer): string {
 }
 
 /** The page itself carries the brand, so that it shows before any call, and to the holder of an expired link. */
-export function branded(html: string, { name = 'Webhooks', color, logo }: Branding): string {
-  const data = [`data-name="${escaped(name)}"`, color && `data-color="${escaped(color)}"`, logo && 'data-logo'];
+export function branded(html: string, { name = 'Webhooks', color, logo, darkLogo }: Branding): string {
+  const data = [
+    `data-name="${escaped(name)}"`,
+    color && `data-color="${escaped(color)}"`,
+    logo && `data-logo="${logoName(logo.bytes)}"`,
+    darkLogo && `data-dark-logo="${logoName(darkLogo.bytes)}"`,
+  ];
   const withIcon = logo ? html.replace(/(?<=<link rel="icon" href="[^"]*\/)[^"/]+(?=")/, logoName(logo.bytes)) : html;
   return withIcon
     .replace(/<title>.*<\/title>/, () => `<title>${escaped(name)}</title>`)

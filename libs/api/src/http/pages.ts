@@ -72,9 +72,14 @@ export function servePages({ folder, portalOrigins, branding }: PagesOptions): R
         return [`/assets/${name}`, { plain: readFileSync(file), gzipped, mediaType: MEDIA_TYPES[extname(name)] }];
       }),
   );
-  const { logo } = branding;
-  if (logo)
-    assets.set(`/assets/${logoName(logo.bytes)}`, { plain: logo.bytes, gzipped: undefined, mediaType: logo.mediaType });
+  for (const logo of [branding.logo, branding.darkLogo]) {
+    if (logo)
+      assets.set(`/assets/${logoName(logo.bytes)}`, {
+        plain: logo.bytes,
+        gzipped: undefined,
+        mediaType: logo.mediaType,
+      });
+  }
 
   return (request, response, next) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') return next();

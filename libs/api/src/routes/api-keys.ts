@@ -22,7 +22,13 @@ function view({ id, name, scope, tenant, createdAt }: StoredKey): ApiKeyView {
 function auditAs(action: string, caller: Caller) {
   return (now: StoredKey | undefined, before: StoredKey | undefined): Change => {
     const key = now ?? before;
-    return { ...actorOf(caller), action: `api_key.${action}`, resourceId: key?.id, tenant: key?.tenant };
+    return {
+      ...actorOf(caller),
+      action: `api_key.${action}`,
+      resourceId: key?.id,
+      resourceName: key?.name,
+      tenant: key?.tenant,
+    };
   };
 }
 

@@ -10,6 +10,7 @@ export const auditViewSchema = z
     actorId: z.string().optional().meta({ description: "The API key's id" }),
     action: z.string().meta({ description: 'Such as `subscription.updated`' }),
     resourceId: z.string().optional(),
+    resourceName: z.string().optional().meta({ description: "An API key's name, which outlasts the key" }),
     tenant: z.string().optional(),
     internal: z.boolean().optional().meta({ description: 'It is kept from the tenant' }),
     fields: z.array(z.string()).optional().meta({ description: 'The names of the fields that changed' }),

@@ -1,19 +1,11 @@
 import type { EventTypeView } from '@hookstream/client';
+import { useEdit } from '../../hooks/edit.js';
 import { useSubmit } from '../../hooks/mutations.js';
-import { useKnownTypes } from '../../hooks/queries.js';
 import { objectOf } from '../../text/json-schema.js';
 import { isJson } from '../../text/json.js';
 import { FormDialog, type DialogProps } from '../../ui/dialog.js';
-import {
-  CodeField,
-  fieldProblem,
-  NumberField,
-  numberOf,
-  SelectField,
-  TextField,
-  textOf,
-  useDraft,
-} from '../../ui/form.js';
+import { CodeField, fieldProblem, NumberField, numberOf, SelectField, TextField, textOf } from '../../ui/form.js';
+import { Notice } from '../../ui/states.js';
 import { retryDraft, RetryFields, retryOf } from './retry-fields.js';
 
 function schemaOf(text: string): EventTypeView['schema'] {
@@ -31,8 +23,8 @@ function exampleOf(text: string): EventTypeView['example'] {
   return JSON.parse(text);
 }
 
-export function DeleteEventTypeDialog({ name, onClose }: DialogProps & { name: string }) {
-  const submit = useSubmit((api) => api.eventTypes.delete(name), onClose);
+export function DeleteEventTypeDialog({ type: { name, etag }, onClose }: DialogProps & { type: EventTypeView }) {
+  const submit = useSubmit((api) => api.with({ ifMatch: etag }).eventTypes.delete(name), onClose);
   return (
     <FormDialog title={`Delete ${name}?`} verb="Delete" tone="danger" submit={submit} onClose={onClose}>
       <p>
@@ -43,30 +35,33 @@ export function DeleteEventTypeDialog({ name, onClose }: DialogProps & { name: s
   );
 }
 
+const draftOf = (stored: EventTypeView | undefined) => ({
+  name: stored?.name ?? '',
+  description: stored?.description ?? '',
+  partitions: String(stored?.partitions ?? ''),
+  schema: stored?.schema === undefined ? '' : JSON.stringify(stored.schema, null, 2),
+  example: stored?.example === undefined ? '' : JSON.stringify(stored.example, null, 2),
+  internal: stored?.internal ? 'true' : '',
+  ...retryDraft(stored?.retry),
+});
+
 export function EventTypeDialog({ stored, onClose }: DialogProps & { stored?: EventTypeView }) {
-  const known = useKnownTypes().data ?? [];
-  const { draft, field } = useDraft({
-    name: stored?.name ?? '',
-    description: stored?.description ?? '',
-    partitions: String(stored?.partitions ?? ''),
-    schema: stored?.schema === undefined ? '' : JSON.stringify(stored.schema, null, 2),
-    example: stored?.example === undefined ? '' : JSON.stringify(stored.example, null, 2),
-    internal: stored?.internal ? 'true' : '',
-    ...retryDraft(stored?.retry),
+  const { draft, field, submit, base } = useEdit({
+    stored,
+    idField: 'name',
+    draftOf,
+    read: (api, { name }) => api.eventTypes.get(name),
+    save: (api, draft) =>
+      api.eventTypes.define(draft.name.trim(), {
+        description: textOf(draft.description),
+        partitions: numberOf(draft.partitions),
+        retry: retryOf(draft),
+        internal: draft.internal === 'true',
+        example: exampleOf(draft.example),
+        schema: schemaOf(draft.schema),
+      }),
+    onSaved: onClose,
   });
-  const submit = useSubmit(async (api) => {
-    const name = draft.name.trim();
-    // The same call would replace that type's settings.
-    if (!stored && known.some((type) => type.name === name)) throw fieldProblem('name', 'exists already');
-    const settings = {
-      description: textOf(draft.description),
-      partitions: numberOf(draft.partitions),
-      retry: retryOf(draft),
-      internal: draft.internal === 'true',
-      example: exampleOf(draft.example),
-    };
-    return api.eventTypes.define(name, { ...settings, schema: schemaOf(draft.schema) });
-  }, onClose);
   return (
     <FormDialog
       title={stored ? `Edit ${stored.name}` : 'Add an event type'}
@@ -89,12 +84,12 @@ export function EventTypeDialog({ stored, onClose }: DialogProps & { stored?: Ev
         options={AUDIENCES}
         hint="An internal type reaches only subscriptions that have no tenant, or that are marked internal."
       />
-      <NumberField
-        {...field('partitions')}
-        label="Partitions"
-        placeholder="3"
-        hint="They can only grow, and growing restarts the type's idempotency window."
-      />
+      {base && !base.internal && draft.internal && (
+        <Notice tone="warn">
+          Saving cancels its waiting deliveries to tenants' subscriptions, and hides its messages from tenants.
+        </Notice>
+      )}
+      <NumberField {...field('partitions')} label="Partitions" placeholder="3" hint="They can only grow." />
       <RetryFields field={field} />
     </FormDialog>
   );

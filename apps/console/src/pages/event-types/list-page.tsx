@@ -3,7 +3,7 @@ import { Plus, Tags } from 'lucide-react';
 import { Link } from 'wouter';
 import { useAction } from '../../hooks/mutations.js';
 import { useFilters, withQuery } from '../../hooks/url-filters.js';
-import { everyItem, useApiQuery } from '../../hooks/queries.js';
+import { everyItem, REFRESH_MS, useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
 import { Status } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
@@ -29,7 +29,7 @@ function Actions({ type }: { type: EventTypeView }) {
         {isPaused ? 'Resume' : 'Pause'}
       </Button>
       <DialogButton label="Delete" tone="quiet">
-        {(close) => <DeleteEventTypeDialog name={type.name} onClose={close} />}
+        {(close) => <DeleteEventTypeDialog type={type} onClose={close} />}
       </DialogButton>
       <DialogButton label="Edit">{(close) => <EventTypeDialog stored={type} onClose={close} />}</DialogButton>
     </div>
@@ -39,7 +39,7 @@ function Actions({ type }: { type: EventTypeView }) {
 export function EventTypesPage() {
   const { canWrite, isOperator } = useSession();
   const { filters, bind, isFiltered, clear } = useFilters(['search']);
-  const query = useApiQuery(['event-types'], (api) => everyItem(api.eventTypes.all()));
+  const query = useApiQuery(['event-types'], (api) => everyItem(api.eventTypes.all()), REFRESH_MS);
   const canDefine = canWrite && isOperator;
   const none = (
     <Empty icon={Tags} title="No event types yet">

@@ -42,9 +42,12 @@ export function UnknownTypes({ patterns, onReplace }: Props) {
     ));
 }
 
-export function SavedUnknownTypes({ subscription: { id, eventTypes } }: { subscription: SubscriptionView }) {
+export function SavedUnknownTypes({ subscription: { id, eventTypes, etag } }: { subscription: SubscriptionView }) {
   const { canWrite } = useSession();
-  const save = useAction((api, patterns: string[]) => api.subscriptions.update(id, { eventTypes: patterns }), 'Saved');
+  const save = useAction(
+    (api, patterns: string[]) => api.with({ ifMatch: etag }).subscriptions.update(id, { eventTypes: patterns }),
+    'Saved',
+  );
   const replace = (wrong: string, right: string) => save.mutate(replaced(eventTypes, wrong, right));
   return <UnknownTypes patterns={eventTypes} onReplace={canWrite ? replace : undefined} />;
 }

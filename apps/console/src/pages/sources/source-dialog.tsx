@@ -1,11 +1,12 @@
 import type { SourceDefinition, SourceView } from '@hookstream/client';
 import { FlaskConical } from 'lucide-react';
+import { useEdit } from '../../hooks/edit.js';
 import { useSubmit } from '../../hooks/mutations.js';
 import { oneOf } from '../../hooks/url-filters.js';
-import { everyItem } from '../../hooks/queries.js';
 import { Button } from '../../ui/button.js';
 import { FormDialog, type DialogProps } from '../../ui/dialog.js';
-import { fieldProblem, listOf, SelectField, TextField, textOf, useDraft, type Bind } from '../../ui/form.js';
+import { listOf, SelectField, TextField, textOf, type Bind } from '../../ui/form.js';
+import { Notice } from '../../ui/states.js';
 import { CREDENTIAL } from '../subscriptions/form/sections.js';
 import { mapDraftOf, MapFields, mapOf } from './map-fields.js';
 import { Samples } from './samples.js';
@@ -109,15 +110,15 @@ function TopicFields({ draft, field }: { draft: Draft; field: Bind<keyof Draft> 
 }
 
 export function SourceDialog({ stored, onClose }: DialogProps & { stored?: SourceView }) {
-  const { draft, field } = useDraft<keyof Draft>(draftOf(stored));
-  const name = draft.name.trim();
-  const submit = useSubmit(async (api) => {
-    // The same call would replace that source's settings.
-    const isTaken = !stored && (await everyItem(api.sources.all())).some((source) => source.name === name);
-    if (isTaken) throw fieldProblem('name', 'exists already');
-    return api.sources.define(name, definitionOf(draft, stored));
-  }, onClose);
-  const test = useSubmit(async (api) => api.sources.test(name || 'new', definitionOf(draft, stored)));
+  const { draft, field, submit, base } = useEdit({
+    stored,
+    idField: 'name',
+    draftOf,
+    read: (api, { name }) => api.sources.get(name),
+    save: (api, draft, base) => api.sources.define(draft.name.trim(), definitionOf(draft, base)),
+    onSaved: onClose,
+  });
+  const test = useSubmit(async (api) => api.sources.test(draft.name.trim() || 'new', definitionOf(draft, base)));
   return (
     <FormDialog title={stored ? `Edit ${stored.name}` : 'Add a source'} verb="Save" submit={submit} onClose={onClose}>
       {!stored && (
@@ -137,6 +138,9 @@ export function SourceDialog({ stored, onClose }: DialogProps & { stored?: Sourc
             <TextField {...field('endpointId')} label="Endpoint id" placeholder="For v2a signatures" />
           )}
         </div>
+      )}
+      {base?.kind === 'topic' && base.from !== 'earliest' && draft.from === 'earliest' && (
+        <Notice tone="warn">Saving sends its topics again, from their oldest records.</Notice>
       )}
       <div className="fields">
         <TextField {...field('eventType')} label="Event type" placeholder="Derived" />

@@ -21,12 +21,16 @@ const ADVICE: Record<string, string> = {
   custom: 'The receiver checks your header with this text as the key.',
 };
 
+/** These schemes' own header has room for one signature. */
+const SIGNS_ONCE = ['github', 'custom'];
+
 function RotateDialog({
-  id,
+  subscription: { id, signature },
   onClose,
   onRotated,
-}: DialogProps & { id: string; onRotated: (secret: SecretView) => void }) {
+}: DialogProps & { subscription: SubscriptionView; onRotated: (secret: SecretView) => void }) {
   const { draft, field } = useDraft({ overlapMs: String(DAY_MS) });
+  const signsOnce = SIGNS_ONCE.includes(signature.scheme);
   const submit = useSubmit(
     (api) => api.subscriptions.rotateSecret(id, { overlapMs: Number(draft.overlapMs) }),
     (secret) => {
@@ -38,16 +42,21 @@ function RotateDialog({
     <FormDialog title="Rotate the signing secret" verb="Rotate" submit={submit} onClose={onClose}>
       <SelectField
         {...field('overlapMs')}
-        label="The old secret signs too for"
+        label={signsOnce ? 'The old secret goes on signing for' : 'The old secret signs too for'}
         options={OVERLAPS}
-        hint="Until then each request carries both signatures, so the receiver can change over at any time."
+        hint={
+          signsOnce
+            ? "The receiver's own header holds one signature: the old secret's until then, and the new one's from then on. Have the receiver accept both before that moment."
+            : 'Until then each request carries both signatures, so the receiver can change over at any time.'
+        }
       />
     </FormDialog>
   );
 }
 
 /** The secret is read only when asked for. */
-export function SecretCard({ subscription: { id, signature } }: { subscription: SubscriptionView }) {
+export function SecretCard({ subscription }: { subscription: SubscriptionView }) {
+  const { id, signature } = subscription;
   const { isPortal } = useSession();
   const [shown, setShown] = useState<SecretView>();
   const reveal = useSubmit((api) => api.subscriptions.secret(id), setShown);
@@ -58,7 +67,7 @@ export function SecretCard({ subscription: { id, signature } }: { subscription: 
       actions={
         <>
           <DialogButton label="Rotate" tone="quiet">
-            {(close) => <RotateDialog id={id} onClose={close} onRotated={setShown} />}
+            {(close) => <RotateDialog subscription={subscription} onClose={close} onRotated={setShown} />}
           </DialogButton>
           <Button
             icon={shown ? EyeOff : Eye}

@@ -13,11 +13,11 @@ import { retryText } from '../event-types/retry-fields.js';
 import { AUTH_TYPES } from './form/draft.js';
 import { SCHEMES } from './form/signature-draft.js';
 
-function DeleteDialog({ subscription: { id, url }, onClose }: DialogProps & { subscription: SubscriptionView }) {
+function DeleteDialog({ subscription: { id, url, etag }, onClose }: DialogProps & { subscription: SubscriptionView }) {
   const noun = useSession().isPortal ? 'endpoint' : 'subscription';
   const [, navigate] = useLocation();
   const submit = useSubmit(
-    (api) => api.subscriptions.delete(id),
+    (api) => api.with({ ifMatch: etag }).subscriptions.delete(id),
     () => navigate('/subscriptions'),
   );
   return (

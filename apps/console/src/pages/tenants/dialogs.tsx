@@ -1,43 +1,37 @@
-import { ApiError, type Hookstream, type TenantView } from '@hookstream/client';
+import type { TenantView } from '@hookstream/client';
 import { useLocation } from 'wouter';
+import { useEdit } from '../../hooks/edit.js';
 import { useSubmit } from '../../hooks/mutations.js';
 import { plural } from '../../text/format.js';
 import { FormDialog, type DialogProps } from '../../ui/dialog.js';
-import { fieldProblem, NumberField, numberOf, TextField, textOf, useDraft } from '../../ui/form.js';
+import { NumberField, numberOf, TextField, textOf } from '../../ui/form.js';
 import { MetadataField, metadataOf, metadataText } from '../../ui/metadata.js';
 import { toast } from '../../ui/toast.js';
 import { LIMITS } from './limits.js';
 
 type Props = DialogProps & { tenant: TenantView };
 
-async function hasRecord(api: Hookstream, id: string): Promise<boolean> {
-  try {
-    return (await api.tenants.get(id)).createdAt !== undefined;
-  } catch (error) {
-    if (error instanceof ApiError && error.status === 404) return false;
-    throw error;
-  }
-}
+const draftOf = (tenant: TenantView | undefined): Record<string, string> => ({
+  id: tenant?.id ?? '',
+  name: tenant?.name ?? '',
+  metadata: metadataText(tenant?.metadata),
+  ...Object.fromEntries(LIMITS.map(({ key }) => [`limits.${key}`, String(tenant?.limits[key] ?? '')])),
+});
 
 export function TenantDialog({ tenant, onClose }: DialogProps & { tenant?: TenantView }) {
-  const { draft, field } = useDraft({
-    id: tenant?.id ?? '',
-    name: tenant?.name ?? '',
-    metadata: metadataText(tenant?.metadata),
+  const { field, submit } = useEdit({
+    stored: tenant,
+    idField: 'id',
+    draftOf,
+    read: (api, { id }) => api.tenants.get(id),
+    save: (api, { id = '', name = '', metadata = '', ...limits }) =>
+      api.tenants.define(tenant?.id ?? id.trim(), {
+        name: textOf(name),
+        metadata: metadataOf(metadata),
+        limits: Object.fromEntries(LIMITS.map(({ key }) => [key, numberOf(limits[`limits.${key}`] ?? '')])),
+      }),
+    onSaved: onClose,
   });
-  const limits = useDraft(
-    Object.fromEntries(LIMITS.map(({ key }) => [`limits.${key}`, String(tenant?.limits[key] ?? '')])),
-  );
-  const submit = useSubmit(async (api) => {
-    const id = tenant?.id ?? draft.id.trim();
-    // The same call would replace that tenant's settings.
-    if (!tenant && (await hasRecord(api, id))) throw fieldProblem('id', 'exists already');
-    return api.tenants.define(id, {
-      name: textOf(draft.name),
-      metadata: metadataOf(draft.metadata),
-      limits: Object.fromEntries(LIMITS.map(({ key }) => [key, numberOf(limits.draft[`limits.${key}`] ?? '')])),
-    });
-  }, onClose);
   return (
     <FormDialog title={tenant ? `Edit ${tenant.id}` : 'Add a tenant'} verb="Save" submit={submit} onClose={onClose}>
       {!tenant && (
@@ -54,7 +48,7 @@ export function TenantDialog({ tenant, onClose }: DialogProps & { tenant?: Tenan
       <h3>Limits</h3>
       <div className="fields">
         {LIMITS.map(({ key, name, whenUnset }) => (
-          <NumberField key={key} {...limits.field(`limits.${key}`)} label={name} placeholder={whenUnset} />
+          <NumberField key={key} {...field(`limits.${key}`)} label={name} placeholder={whenUnset} />
         ))}
       </div>
     </FormDialog>
@@ -78,10 +72,10 @@ export function RevokeDialog({ tenant: { id }, onClose }: Props) {
   );
 }
 
-export function DeleteDialog({ tenant: { id, usage }, onClose }: Props) {
+export function DeleteDialog({ tenant: { id, usage, etag }, onClose }: Props) {
   const [, navigate] = useLocation();
   const submit = useSubmit(
-    (api) => api.tenants.delete(id),
+    (api) => api.with({ ifMatch: etag }).tenants.delete(id),
     () => navigate('/tenants'),
   );
   return (

@@ -22,7 +22,7 @@ export const startsOperation = {
   scope: 'admin',
   tenantKeys: true,
   portal: true,
-  idempotencyKey: 'A repeat returns the first operation, and starts no other',
+  once: true,
   status: 202,
   response: z.union([operationViewSchema, dryRunViewSchema]),
   dryRun: dryRunViewSchema,
@@ -30,15 +30,13 @@ export const startsOperation = {
 
 export function startOperation(
   operations: Operations['bulk'],
-  { caller, headers, body }: Call<unknown, unknown, { dryRun?: boolean; ratePerSecond?: number }>,
+  { caller, body, newId }: Call<unknown, unknown, { dryRun?: boolean; ratePerSecond?: number }>,
   work: BulkRequest,
 ): Promise<OperationView | DryRunView> {
   if (body.dryRun) return operations.dryRun(work);
-  const key = headers['idempotency-key'] || headers['x-request-id'];
-  const idempotencyKey = key ? String(key) : undefined;
   return operations.start(work, {
     ratePerSecond: body.ratePerSecond,
-    idempotencyKey,
+    idempotencyKey: newId,
     actor: actorOf(caller),
     tenant: caller.tenant,
   });

@@ -34,7 +34,13 @@ export async function deleteTenant(deps: DeletionDeps, id: string, caller: Calle
   );
   await tenants.end(id, { deliveries: true });
   await forEach(own(keys.table.values()), (key) =>
-    keys.table.update(key.id, () => undefined, { ...actor, action: 'api_key.deleted', resourceId: key.id, tenant: id }),
+    keys.table.update(key.id, () => undefined, {
+      ...actor,
+      action: 'api_key.deleted',
+      resourceId: key.id,
+      resourceName: key.name,
+      tenant: id,
+    }),
   );
   await forEach(own(sources.table.values()), ({ name }) =>
     sources.delete(name, { ...actor, action: 'source.deleted', resourceId: name, tenant: id }),

@@ -1,6 +1,6 @@
 import type { NewSubscription, SubscriptionPatch, SubscriptionView } from '@hookstream/client';
 import { oneOf } from '../../../hooks/url-filters.js';
-import { fieldProblem, listOf, numberOf, textOf } from '../../../ui/form.js';
+import { fieldProblem, listOf, MASK, numberOf, textOf } from '../../../ui/form.js';
 import { metadataOf, metadataText } from '../../../ui/metadata.js';
 import { retryDraft, retryOf } from '../../event-types/retry-fields.js';
 import { signatureDraft, signatureOf } from './signature-draft.js';
@@ -14,19 +14,31 @@ export const AUTH_TYPES = {
   oauth2: 'OAuth 2.0 client credentials',
 };
 
+/** Their values are stored credentials, so each line has only the name. */
 const linesOf = (pairs: Record<string, string> = {}, between: string) =>
-  Object.entries(pairs)
-    .map((pair) => pair.join(between))
+  Object.keys(pairs)
+    .map((name) => name + between)
     .join('\n');
 
-function pairsOf(text: string, path: string, between: string): Record<string, string> | undefined {
-  const pairs = text.split('\n').flatMap((line, index): [string, string][] => {
+/** A line with no value keeps the stored one. */
+function pairsOf(draft: Draft, initial: Draft | undefined, path: 'headers' | 'auth.params', between: string) {
+  const stored = new Set(initial?.[path].split('\n').map((line) => line.trim().toLowerCase()));
+  const pairs = draft[path].split('\n').flatMap((line, index): [string, string][] => {
     const at = line.indexOf(between);
     if (line.trim() === '') return [];
     if (at < 1) throw fieldProblem(path, `line ${index + 1} must be a name, "${between}" and a value`);
-    return [[line.slice(0, at).trim(), line.slice(at + 1).trim()]];
+    const [name, value] = [line.slice(0, at).trim(), line.slice(at + 1).trim()];
+    return [[name, value === '' && stored.has(name.toLowerCase() + between) ? MASK : value]];
   });
   return pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
+}
+
+/** A URL has to show where its hidden password or path is. Text that is typed onto that would be saved as it stands. */
+function urlOf(draft: Draft, initial: Draft | undefined, path: 'url' | 'auth.tokenUrl'): string {
+  const url = draft[path].trim();
+  const unmasked = url.replace(`//${MASK}@`, '//').replace(/^([^/]*\/\/[^/]*)\/\*{3}$/, '$1');
+  if (url === initial?.[path] || !initial?.[path].includes(MASK) || !unmasked.includes('*')) return url;
+  throw fieldProblem(path, `${MASK} stands for a hidden part. Leave it as it is, or replace all of it`);
 }
 
 /** A subscription as the texts of its form, each named by its path in a request. */
@@ -76,7 +88,7 @@ export function draftOf(stored: Partial<SubscriptionView>) {
 export type FieldName = keyof ReturnType<typeof draftOf>;
 export type Draft = Record<FieldName, string>;
 
-function authOf(draft: Draft): NewSubscription['auth'] {
+function authOf(draft: Draft, initial: Draft | undefined): NewSubscription['auth'] {
   const type = draft['auth.type'];
   if (type === 'basic') return { type, username: draft['auth.username'], password: draft['auth.password'] };
   if (type === 'bearer') return { type, token: draft['auth.token'].trim() };
@@ -84,11 +96,11 @@ function authOf(draft: Draft): NewSubscription['auth'] {
   if (type !== 'oauth2') return null;
   return {
     type,
-    tokenUrl: draft['auth.tokenUrl'].trim(),
+    tokenUrl: urlOf(draft, initial, 'auth.tokenUrl'),
     clientId: draft['auth.clientId'].trim(),
     clientSecret: draft['auth.clientSecret'],
     scope: textOf(draft['auth.scope']),
-    params: pairsOf(draft['auth.params'], 'auth.params', '='),
+    params: pairsOf(draft, initial, 'auth.params', '='),
     credentialsIn: oneOf(['header', 'body'], draft['auth.credentialsIn']),
   };
 }
@@ -96,10 +108,10 @@ function authOf(draft: Draft): NewSubscription['auth'] {
 const listOrNull = (text: string) => (listOf(text).length > 0 ? listOf(text) : null);
 
 /** An emptied field is `null`, which removes it in an edit and means absent in a new subscription. */
-export function settingsOf(draft: Draft): NewSubscription {
+export function settingsOf(draft: Draft, initial?: Draft): NewSubscription {
   const tls = { ca: textOf(draft['tls.ca']), cert: textOf(draft['tls.cert']), key: textOf(draft['tls.key']) };
   return {
-    url: draft.url.trim(),
+    url: urlOf(draft, initial, 'url'),
     secretUrl: draft.secretUrl === '' ? null : draft.secretUrl === 'true',
     name: textOf(draft.name) ?? null,
     description: textOf(draft.description) ?? null,
@@ -112,10 +124,10 @@ export function settingsOf(draft: Draft): NewSubscription {
     transform: textOf(draft.transform) ?? null,
     contentType: textOf(draft.contentType) ?? null,
     method: oneOf(METHODS, draft.method) ?? null,
-    headers: pairsOf(draft.headers, 'headers', ':') ?? null,
+    headers: pairsOf(draft, initial, 'headers', ':') ?? null,
     signature: signatureOf(draft),
     secret: draft.secret || undefined,
-    auth: authOf(draft),
+    auth: authOf(draft, initial),
     tls: Object.values(tls).some(Boolean) ? tls : null,
     timeoutMs: numberOf(draft.timeoutMs) ?? null,
     retry: retryOf(draft),
@@ -125,9 +137,9 @@ export function settingsOf(draft: Draft): NewSubscription {
   };
 }
 
-/** Only what was edited, so that the rest stays exactly as stored, and as anyone else has changed it meanwhile. */
+/** Only what was edited, so that the rest stays exactly as stored. */
 export function changesOf(draft: Draft, initial: Draft): SubscriptionPatch {
-  const before = new Map(Object.entries(settingsOf(initial)));
+  const before = new Map(Object.entries(settingsOf(initial, initial)));
   const isChanged = ([name, value]: [string, unknown]) => JSON.stringify(value) !== JSON.stringify(before.get(name));
-  return Object.fromEntries(Object.entries(settingsOf(draft)).filter(isChanged));
+  return Object.fromEntries(Object.entries(settingsOf(draft, initial)).filter(isChanged));
 }

@@ -1,18 +1,18 @@
 import type { SubscriptionView } from '@hookstream/client';
-import { useState, type ReactNode } from 'react';
+import type { ReactNode } from 'react';
 import { Link, useLocation } from 'wouter';
-import { useSubmit } from '../../../hooks/mutations.js';
-import { useApiQuery } from '../../../hooks/queries.js';
+import { useEdit } from '../../../hooks/edit.js';
+import { REFRESH_MS, useApiQuery } from '../../../hooks/queries.js';
 import { useFilters } from '../../../hooks/url-filters.js';
 import { useSession } from '../../../session/session.js';
-import { capitalised } from '../../../text/format.js';
+import { capitalised, plural } from '../../../text/format.js';
 import { Button } from '../../../ui/button.js';
-import { Form, listOf, SelectField, TextField, useDraft } from '../../../ui/form.js';
+import { Form, listOf, SelectField, TextField, textOf } from '../../../ui/form.js';
 import { MetadataField } from '../../../ui/metadata.js';
 import { Card, Page } from '../../../ui/page.js';
-import { Loaded, Loading } from '../../../ui/states.js';
+import { Loaded, Loading, Notice } from '../../../ui/states.js';
 import { toast } from '../../../ui/toast.js';
-import { changesOf, draftOf, settingsOf } from './draft.js';
+import { changesOf, draftOf, settingsOf, type Draft } from './draft.js';
 import { EventTypePicker } from './event-type-picker.js';
 import { ExpressionFields } from './expression-fields.js';
 import { AuthFields, LimitFields, RequestFields, TlsFields } from './sections.js';
@@ -44,24 +44,42 @@ function Section({
   );
 }
 
-function SubscriptionForm({ stored = {} }: { stored?: Partial<SubscriptionView> }) {
+/** What saving would do to the deliveries that wait. */
+function Consequences({ base, draft }: { base: SubscriptionView; draft: Draft }) {
+  const { id, tenant, internal } = base;
+  const waiting = useApiQuery(['endpoint', id], (api) => api.endpoints.list({ endpoint: id }), REFRESH_MS).data?.data[0]
+    ?.backlog;
+  if (textOf(draft.tenant) !== tenant) {
+    return (
+      <Notice tone="warn">
+        Changing its tenant cancels its {waiting ? plural(waiting, 'waiting delivery') : 'waiting deliveries'}
+        {tenant !== undefined && !draft.secret && ', and gives it a new signing secret'}.
+      </Notice>
+    );
+  }
+  const losesInternal = internal && tenant !== undefined && !draft.internal;
+  return losesInternal && <Notice tone="warn">Saving cancels its waiting deliveries of internal event types.</Notice>;
+}
+
+function SubscriptionForm({ stored, eventTypes }: { stored?: SubscriptionView; eventTypes?: string[] }) {
   const { isOperator, isPortal } = useSession();
   const [, navigate] = useLocation();
   const noun = useNoun();
-  const { id } = stored;
-  const [initial] = useState(() => draftOf(stored));
-  const { draft, field } = useDraft(initial);
-  const submit = useSubmit(
-    async (api) =>
-      id === undefined
-        ? api.subscriptions.create(settingsOf(draft))
-        : api.subscriptions.update(id, changesOf(draft, initial)),
-    (saved) => {
+  const id = stored?.id;
+  const { draft, field, submit, base } = useEdit({
+    stored,
+    draftOf: (one) => draftOf(one ?? { eventTypes }),
+    read: (api, { id }) => api.subscriptions.get(id),
+    save: (api, draft, base) =>
+      base
+        ? api.subscriptions.update(base.id, changesOf(draft, draftOf(base)))
+        : api.subscriptions.create(settingsOf(draft)),
+    onSaved(saved) {
       if (isPortal && id === undefined) return navigate(`/endpoints/${saved.id}/set-up`, { replace: true });
       toast(id === undefined ? 'Added. Reveal its secret, and send a test' : 'Saved');
       navigate(`/subscriptions/${saved.id}`);
     },
-  );
+  });
   return (
     <div className="narrow-page">
       <Form error={submit.error} onSubmit={() => submit.mutate()}>
@@ -84,7 +102,7 @@ function SubscriptionForm({ stored = {} }: { stored?: Partial<SubscriptionView> 
                 <TextField
                   {...field('tenant')}
                   label="Tenant"
-                  hint="It gets only this tenant's messages; with none, only those that have none. Leaving a tenant gives it a new secret."
+                  hint="It gets only this tenant's messages; with none, only those that have none."
                 />
               )}
               {isOperator && (
@@ -98,42 +116,43 @@ function SubscriptionForm({ stored = {} }: { stored?: Partial<SubscriptionView> 
               <TextField {...field('sources')} label="Sources" hint="With commas. Empty means any." />
             </div>
           )}
+          {base && <Consequences base={base} draft={draft} />}
         </Card>
         <Section
           title="Filter and transform"
           about="Choose and reshape messages"
-          isOpen={stored.filter ?? stored.transform}
+          isOpen={base?.filter ?? base?.transform}
         >
           <ExpressionFields draft={draft} field={field} />
         </Section>
         <Section
           title="Authentication"
           about="Credentials that the receiver asks for"
-          isOpen={stored.auth ?? stored.secretUrl}
+          isOpen={base?.auth ?? base?.secretUrl}
         >
           <AuthFields draft={draft} field={field} />
         </Section>
-        <Section title="Request" about="Method and headers" isOpen={stored.method ?? stored.headers}>
+        <Section title="Request" about="Method and headers" isOpen={base?.method ?? base?.headers}>
           <RequestFields field={field} />
         </Section>
         <Section
           title="Signing"
           about="For a receiver that checks another sender's signature"
-          isOpen={initial['signature.scheme'] !== 'standard'}
+          isOpen={base && base.signature.scheme !== 'standard'}
         >
           <SignatureFields draft={draft} field={field} />
         </Section>
         <Section
           title="Retries and limits"
           about="Time-out, backoff and pace"
-          isOpen={stored.retry ?? stored.timeoutMs ?? stored.ratePerSecond ?? stored.maxConcurrency}
+          isOpen={base?.retry ?? base?.timeoutMs ?? base?.ratePerSecond ?? base?.maxConcurrency}
         >
           <LimitFields field={field} />
         </Section>
-        <Section title="TLS" about="A private CA, or a client certificate" isOpen={stored.tls}>
+        <Section title="TLS" about="A private CA, or a client certificate" isOpen={base?.tls}>
           <TlsFields field={field} />
         </Section>
-        <Section title="Metadata" about="Your own notes" isOpen={stored.metadata}>
+        <Section title="Metadata" about="Your own notes" isOpen={base?.metadata}>
           <MetadataField {...field('metadata')} />
         </Section>
         <div className="row">
@@ -157,7 +176,7 @@ export function NewSubscriptionPage() {
       title={noun === 'endpoint' ? 'Add an endpoint' : 'Add a subscription'}
       parent={{ path: '/subscriptions', name: `${capitalised(noun)}s` }}
     >
-      <SubscriptionForm stored={{ eventTypes: listOf(eventTypes) }} />
+      <SubscriptionForm eventTypes={listOf(eventTypes)} />
     </Page>
   );
 }
@@ -166,11 +185,7 @@ export function EditSubscriptionPage({ id }: { id: string }) {
   const noun = useNoun();
   const query = useApiQuery(['subscription', id], (api) => api.subscriptions.get(id));
   return (
-    <Page
-      title={`Edit the ${noun}`}
-      parent={{ path: `/subscriptions/${id}`, name: capitalised(noun) }}
-      about="A stored credential shows as ***. Leave that in place to keep it."
-    >
+    <Page title={`Edit the ${noun}`} parent={{ path: `/subscriptions/${id}`, name: capitalised(noun) }}>
       {query.isFetchedAfterMount ? (
         <Loaded query={query}>{(stored) => <SubscriptionForm stored={stored} />}</Loaded>
       ) : (

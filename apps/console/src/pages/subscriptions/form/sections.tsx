@@ -1,3 +1,4 @@
+import { useSession } from '../../../session/session.js';
 import { CodeField, NumberField, SelectField, TextField, type Bind } from '../../../ui/form.js';
 import { RetryFields } from '../../event-types/retry-fields.js';
 import { AUTH_TYPES, type Draft, type FieldName } from './draft.js';
@@ -26,12 +27,18 @@ function OAuth2Fields({ field }: Pick<SectionProps, 'field'>) {
           options={{ '': 'In a header', body: 'In the body' }}
         />
       </div>
-      <CodeField {...field('auth.params')} label="Other parameters" rows={2} hint="One on each line, as name=value." />
+      <CodeField
+        {...field('auth.params')}
+        label="Other parameters"
+        rows={2}
+        hint="One on each line, as name=value. A stored value is not shown: leave it out to keep it."
+      />
     </>
   );
 }
 
 export function AuthFields({ draft: { 'auth.type': type }, field }: SectionProps) {
+  const { isPortal } = useSession();
   return (
     <>
       <SelectField {...field('auth.type')} label="Kind" options={AUTH_TYPES} />
@@ -53,7 +60,11 @@ export function AuthFields({ draft: { 'auth.type': type }, field }: SectionProps
         {...field('secretUrl')}
         label="Path and query"
         options={{ '': 'Secret for Slack, Discord, Teams and the like', true: 'Secret', false: 'Not secret' }}
-        hint="A secret path reads as *** everywhere but here, for an admin key."
+        hint={
+          isPortal
+            ? 'A secret path reads as *** once it is saved.'
+            : 'A secret path reads as *** everywhere but here, for an admin key.'
+        }
       />
     </>
   );
@@ -64,7 +75,11 @@ export function RequestFields({ field }: Pick<SectionProps, 'field'>) {
   return (
     <>
       <SelectField {...field('method')} label="Method" options={methods} />
-      <CodeField {...field('headers')} label="Headers" hint="One on each line, as Name: value." />
+      <CodeField
+        {...field('headers')}
+        label="Headers"
+        hint="One on each line, as Name: value. A stored value is not shown: leave it out to keep it."
+      />
     </>
   );
 }
