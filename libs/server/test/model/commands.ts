@@ -90,6 +90,7 @@ function fits({ model }: Session, { starts = [] }: Effect) {
 async function limitTenant(session: Session, { waiting }: { waiting?: number }) {
   await session.must('PUT', `/v1/tenants/${TENANT}`, { limits: { waiting } });
   session.model.timeline.set(`waiting ${TENANT}`, waiting);
+  session.model.noteEdit(TENANT);
 }
 
 const target = { type, tenant, url: oneOf(no, no, no, no, 'a/1', 'a/2', 'b/1') };
@@ -163,6 +164,7 @@ export const COMMANDS: Record<string, Command> = {
       const { id, path } = subscription;
       await session.must('PATCH', `/v1/subscriptions/${id}`, { url: `http://${host}${path}`, eventTypes: [types] });
       subscription.types = types;
+      session.model.noteEdit(id);
       session.model.timeline.set(`host ${id}`, host);
     }),
   },
@@ -181,6 +183,7 @@ export const COMMANDS: Record<string, Command> = {
     run: on(live, async (session, { id }, { ratePerSecond = null, maxConcurrency = null }) => {
       const limits = { ratePerSecond, maxConcurrency };
       await session.must('PATCH', `/v1/subscriptions/${id}`, limits);
+      session.model.noteEdit(id);
       for (const [name, value] of Object.entries(limits)) session.model.timeline.set(`${name} ${id}`, value);
     }),
   },
@@ -234,7 +237,10 @@ export const COMMANDS: Record<string, Command> = {
   retryAll: {
     weight: 1,
     choices: { nth },
-    run: on(live, (session, { id }) => session.must('POST', `/v1/subscriptions/${id}/retry`)),
+    run: on(live, async (session, { id }) => {
+      await session.must('POST', `/v1/subscriptions/${id}/retry`);
+      session.model.noteEdit(id);
+    }),
   },
   cancel: {
     weight: 2,

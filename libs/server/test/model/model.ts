@@ -73,6 +73,10 @@ export class Model {
     this.timeline = new Timeline(now);
   }
 
+  noteEdit(owner: string) {
+    this.timeline.set(`edited ${owner}`, Number(this.timeline.get(`edited ${owner}`) ?? 0) + 1);
+  }
+
   subscription(endpoint: string) {
     return this.subscriptions.find(({ id }) => id === endpoint);
   }

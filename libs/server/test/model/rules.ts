@@ -47,7 +47,7 @@ export class Rules {
       yield* about(request, [...this.ofRequest(request), ...this.ofLimits(request, this.requests[place - 1])]);
     for (const delivery of this.deliveries) {
       yield* about(delivery, [...this.ofEnd(delivery), ...this.ofCounts(delivery)]);
-      if (!UNCHECKED.deadlines) yield* about(delivery, this.ofDeadline(delivery));
+      yield* about(delivery, this.ofDeadline(delivery));
     }
   }
 
@@ -124,7 +124,7 @@ export class Rules {
 
   /**
    * A delivery has one deadline, a span after it fell due. That moves only by the time in which it could not be tried
-   * through no fault of its endpoint.
+   * through no fault of its endpoint. A resume or an edit may start the count again.
    */
   private *ofDeadline(delivery: Delivery) {
     const { timeline, kills } = this.model;
@@ -133,7 +133,15 @@ export class Rules {
     const recovering = timeline
       .when('down')
       .map(({ from, to }) => ({ from, to: to + (kills.includes(from) ? RECOVERY_MS : 0) }));
-    const spentMs = lengthOf(without(life, [...stopped, ...recovering, ...this.turnsOf(delivery)]));
+    const excused = [...stopped, ...recovering, ...this.turnsOf(delivery)];
+    const { type, tenant } = delivery.message;
+    const edits = [this.endpoint, type, tenant].flatMap((owner) => timeline.when(`edited ${owner}`));
+    if (UNCHECKED.deadlineAcrossRestarts) edits.push(...timeline.when('down'));
+    const stretches = without(
+      life,
+      edits.map(({ from }) => ({ from, to: from })),
+    );
+    const spentMs = Math.max(0, ...stretches.map((stretch) => lengthOf(without(stretch, excused))));
     if (spentMs > 1.2 * SPAN_MS + SLACK_MS) yield `outlived its deadline: it had ${seconds(spentMs)}`;
 
     const busy = this.requests.map(({ at, endsAt }) => ({ from: at, to: endsAt }));

@@ -2,6 +2,28 @@ import type { Step } from './commands.js';
 
 /** Scripts that once failed, as `explore` printed them. Each is a test. */
 export const SCRIPTS: Record<string, Step[]> = {
+  'a pause is no outage': [
+    ['subscribe', { host: 'a', tenant: 'acme' }],
+    ['answer', { host: 'a', with: '500' }],
+    ['post', { count: 25, tenant: 'acme' }],
+    ['pause', { level: 'tenant', forSeconds: 600 }],
+  ],
+  'a time with no worker is no outage': [
+    ['subscribe', { host: 'a', tenant: 'acme' }],
+    ['answer', { host: 'a', with: 'hang' }],
+    ['trickle', { tenant: 'acme' }],
+    ['restart', { by: 'stop', downSeconds: 600 }],
+  ],
+  'an ordered backlog behind a 404 ends together': [
+    ['answer', { host: 'a', with: '404' }],
+    ['post', { count: 25, url: 'a/1', key: 'k' }],
+  ],
+  'a message that gets only 429s, while others pass, is given up': [
+    ['subscribe', { host: 'a' }],
+    ['answer', { host: 'a', with: '429', onlyIfBad: true }],
+    ['post', { firstIsBad: true }],
+    ['trickle'],
+  ],
   'a repeat is known by a node that lost its index': [
     ['post'],
     ['restart', { by: 'stop', downSeconds: 600 }],

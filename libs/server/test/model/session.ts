@@ -48,6 +48,7 @@ export class Session {
     await session.world.time.finish(session.front.start());
     for (const type of TYPES) await session.must('PUT', `/v1/event-types/${type}`, { partitions: 1 });
     await session.must('PUT', `/v1/tenants/${TENANT}`, {});
+    for (const owner of [...TYPES, TENANT]) session.model.timeline.set(`status ${owner}`, 'active');
     return session;
   }
 
@@ -151,7 +152,9 @@ export class Session {
 
   async setPaused(kind: string, id: string, isPaused: boolean) {
     await this.must('POST', `/v1/${kind}/${id}/${isPaused ? 'pause' : 'resume'}`);
-    this.model.timeline.set(`status ${id}`, isPaused ? 'paused' : 'active');
+    const { timeline } = this.model;
+    if (!isPaused && timeline.get(`status ${id}`) !== 'active') this.model.noteEdit(id);
+    timeline.set(`status ${id}`, isPaused ? 'paused' : 'active');
   }
 
   async close() {

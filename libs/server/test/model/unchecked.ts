@@ -12,6 +12,6 @@ export const UNCHECKED = {
       const isItsOwn = subscription?.tenant === tenant && !subscription.isDeleted;
       return (message.tenant === tenant) !== isItsOwn;
     }),
-  /** A pause can count towards a delivery's deadline, and a backlog behind a 404 or a 429 has none. */
-  deadlines: !process.env.ALL_RULES,
+  /** A restart forgets how long a delivery has waited at a gate that is shut. */
+  deadlineAcrossRestarts: true,
 };
