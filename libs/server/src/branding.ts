@@ -11,9 +11,7 @@ const SIGNATURES = {
   'image/webp': /^RIFF.{4}WEBP/s,
 };
 
-const fault = (problem: string) => new StartError(`HOOKSTREAM_PORTAL_LOGO_FILE names a file that ${problem}.`);
-
-function readSmall(path: string): Buffer | undefined {
+function readSmall(path: string, fault: (problem: string) => Error): Buffer | undefined {
   try {
     return statSync(path).size > MIB ? undefined : readFileSync(path);
   } catch (error) {
@@ -21,8 +19,10 @@ function readSmall(path: string): Buffer | undefined {
   }
 }
 
-function readLogo(path: string): Branding['logo'] {
-  const bytes = readSmall(path);
+function readLogo(path: string | undefined, variable: string): Branding['logo'] {
+  if (path === undefined) return undefined;
+  const fault = (problem: string) => new StartError(`${variable} names a file that ${problem}.`);
+  const bytes = readSmall(path, fault);
   if (!bytes) throw fault('is larger than 1 MiB');
   const start = bytes.toString('latin1', 0, 12);
   const [mediaType] = Object.entries(SIGNATURES).find(([, signature]) => signature.test(start)) ?? [];
@@ -31,7 +31,16 @@ function readLogo(path: string): Branding['logo'] {
   throw fault('is not an SVG, PNG, JPEG, GIF or WebP image');
 }
 
-export function readBranding({ portalName, portalColor, portalLogoFile }: ServerSettings): Branding {
-  const logo = portalLogoFile === undefined ? undefined : readLogo(portalLogoFile);
-  return { name: portalName, color: portalColor, logo };
+export function readBranding({
+  portalName,
+  portalColor,
+  portalLogoFile,
+  portalDarkLogoFile,
+}: ServerSettings): Branding {
+  return {
+    name: portalName,
+    color: portalColor,
+    logo: readLogo(portalLogoFile, 'HOOKSTREAM_PORTAL_LOGO_FILE'),
+    darkLogo: readLogo(portalDarkLogoFile, 'HOOKSTREAM_PORTAL_DARK_LOGO_FILE'),
+  };
 }

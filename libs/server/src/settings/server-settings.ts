@@ -206,6 +206,12 @@ export const SERVER_SETTINGS = {
     about: "the portal's logo: SVG, PNG, JPEG, GIF or WebP, of up to 1 MiB",
     schema: z.string().optional(),
   },
+  portalDarkLogoFile: {
+    variables: ['HOOKSTREAM_PORTAL_DARK_LOGO_FILE'],
+    flag: '--portal-dark-logo-file <path>',
+    about: "the portal's logo in the dark theme",
+    schema: z.string().optional(),
+  },
   portalColor: {
     variables: ['HOOKSTREAM_PORTAL_COLOR'],
     flag: '--portal-color <hex>',
