@@ -51,6 +51,7 @@ const list = () =>
 const define = () =>
   remoteCommand({
     usage: 'define <name>',
+    versioned: true,
     about: 'make an event type, or change the settings given',
     examples: ['event-types define order.created --partitions 12', 'event-types define order.paid --file type.json'],
     flags: {
@@ -61,15 +62,16 @@ const define = () =>
       internal: internalFlag('keep it from tenants'),
       file: text('-f, --file <path>', 'any settings, as JSON; - is standard input'),
     },
-    async run({ api, out, arg: name, flags: { file, schema, example, ...settings } }) {
+    async run({ api, over, out, arg: name, flags: { file, schema, example, ...settings } }) {
       const fromFile = file === undefined ? {} : await readJsonObject(file);
       if (schema !== undefined) Object.assign(fromFile, { schema: await readJsonObject(schema) });
       if (example !== undefined) Object.assign(fromFile, { example: await readJsonObject(example) });
       // The route replaces every setting.
       const stored = await api.eventTypes.get(name).catch((error: unknown) => {
         if (!(error instanceof ApiError && error.code === 'NOT_FOUND')) throw error;
+        return undefined;
       });
-      printType(out, await api.eventTypes.define(name, { ...stored, ...fromFile, ...given(settings) }));
+      printType(out, await over(stored).eventTypes.define(name, { ...stored, ...fromFile, ...given(settings) }));
     },
   });
 
@@ -84,6 +86,7 @@ const single = (name: string, method: 'get' | 'pause' | 'resume', about: string)
 const remove = () =>
   remoteCommand({
     usage: 'delete <name>',
+    versioned: true,
     about: 'delete an event type and its topics, once nothing of it is undelivered',
     examples: ['event-types delete order.craeted'],
     flags: YES_FLAG,

@@ -31,6 +31,7 @@ const list = () =>
 const create = () =>
   remoteCommand({
     usage: 'create <name>',
+    once: true,
     about: 'make an API key, and print it',
     examples: ['keys create checkout --scope send', 'keys create acme-support --scope read --tenant acme'],
     flags: {

@@ -152,6 +152,7 @@ const show = () =>
 const set = () =>
   remoteCommand({
     usage: 'set <name>',
+    versioned: true,
     about: 'make or replace a source; with no --topic, --scheme or --file, change only what is given',
     examples: [
       'sources set shop --topic shop.public.orders --format debezium --ordered',
@@ -159,10 +160,12 @@ const set = () =>
       'sources set github --scheme github --secret-file secret.txt',
     ],
     flags: SETTING_FLAGS,
-    async run({ api, out, arg: name, flags }) {
+    async run({ api, over, out, arg: name, flags }) {
       const definition = await definitionOf(api, name, flags);
       if (!definition) throw usageError('Give --topic, --scheme or --file.');
-      printSource(out, await api.sources.define(name, definition));
+      // A change of some settings is built on what was read.
+      const etag = flags.file === undefined ? definition.etag : undefined;
+      printSource(out, await (etag === undefined ? api : over({ etag })).sources.define(name, definition));
     },
   });
 
@@ -197,6 +200,7 @@ const test = () =>
 const remove = () =>
   remoteCommand({
     usage: 'delete <name>',
+    versioned: true,
     about: 'delete a source; the messages that it has made are still delivered',
     examples: ['sources delete shop'],
     flags: YES_FLAG,

@@ -36,6 +36,7 @@ function printTenant(out: Output, tenant: TenantView): void {
 const find = (api: Hookstream, id: string) =>
   api.tenants.get(id).catch((error: unknown) => {
     if (!(error instanceof ApiError && error.code === 'NOT_FOUND')) throw error;
+    return undefined;
   });
 
 /** The server takes any id, since a tenant needs no record. A misspelt one would leave the real tenant as it was. */
@@ -77,6 +78,7 @@ function limitFlag(usage: string, about: string, number: z.ZodType<number, strin
 const define = () =>
   remoteCommand({
     usage: 'define <id>',
+    versioned: true,
     about: 'change the settings given',
     examples: ["tenants define acme --name 'Acme Ltd' --rate 100", 'tenants define acme --max-waiting none'],
     flags: {
@@ -89,12 +91,15 @@ const define = () =>
       eventTypes: limitFlag('--max-event-types <count>', 'event types that it may make'),
       file: text('-f, --file <path>', 'any settings, as JSON; - is standard input'),
     },
-    async run({ api, out, arg: id, flags: { file, name, metadata, ...limits } }) {
+    async run({ api, over, out, arg: id, flags: { file, name, metadata, ...limits } }) {
       const fromFile = file === undefined ? {} : await readJsonObject(file);
       // The route replaces every setting.
       const stored = await find(api, id);
       const body: TenantDefinition = { ...stored, ...fromFile, ...given({ name, metadata }) };
-      printTenant(out, await api.tenants.define(id, { ...body, limits: { ...body.limits, ...given(limits) } }));
+      printTenant(
+        out,
+        await over(stored).tenants.define(id, { ...body, limits: { ...body.limits, ...given(limits) } }),
+      );
     },
   });
 
@@ -112,6 +117,7 @@ const single = (name: string, method: 'get' | 'pause' | 'resume', about: string)
 const link = () =>
   remoteCommand({
     usage: 'link <id>',
+    once: true,
     about: 'make a link to its portal, and print it',
     examples: ['tenants link acme --scope read --expires-in 1d'],
     flags: {
@@ -138,6 +144,7 @@ const revokeLinks = () =>
 const remove = () =>
   remoteCommand({
     usage: 'delete <id>',
+    versioned: true,
     about: 'delete a tenant, with its subscriptions, sources, keys, links and waiting deliveries',
     examples: ['tenants delete acme'],
     flags: YES_FLAG,

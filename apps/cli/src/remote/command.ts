@@ -5,10 +5,12 @@ import { addSettings } from '../setting-flags.js';
 import { Output } from '../terminal/output.js';
 import { printable } from '../terminal/printable.js';
 import { commandErrorOf, EXIT, usageError } from './errors.js';
-import { addFlags, toggle, type Flags, type FlagValues } from './flags.js';
+import { addFlags, text, toggle, type Flags, type FlagValues } from './flags.js';
 
 export interface Run<Table extends Flags> {
   api: Hookstream;
+  /** A client whose write replaces only what was read, or with nothing read, replaces nothing. */
+  over: (read: { etag: string } | undefined) => Hookstream;
   out: Output;
   flags: FlagValues<Table>;
   args: string[];
@@ -23,9 +25,18 @@ interface Definition<Table extends Flags> {
   /** Each without the leading `hookstream`. */
   examples: [string, ...string[]];
   flags?: Table;
+  /** Gives it `--idempotency-key`. */
+  once?: boolean;
+  /** Gives it `--if-match`. */
+  versioned?: boolean;
   /** To fail, it throws a `CommandError`, or lets the client's error through. */
   run: (run: Run<Table>) => Promise<void>;
 }
+
+const KEY_FLAG = {
+  idempotencyKey: text('--idempotency-key <key>', 'for 24 hours, a repeat with this key does nothing more'),
+};
+const VERSION_FLAG = { ifMatch: text('--if-match <etag>', 'only if it still has this etag, which --json shows') };
 
 function described(name: string, about: string, examples: readonly string[]): Command {
   return new Command(name)
@@ -40,6 +51,8 @@ export function remoteCommand<Table extends Flags>(definition: Definition<Table>
   const command = described(name, definition.about, definition.examples);
   for (const argument of names) command.argument(argument);
   const readFlags = addFlags(command, definition.flags ?? ({} as Table));
+  const readKey = definition.once ? addFlags(command, KEY_FLAG) : undefined;
+  const readVersion = definition.versioned ? addFlags(command, VERSION_FLAG) : undefined;
   const readCommon = addFlags(command, { json: toggle('--json', 'print JSON') });
   const readSettings = addSettings(command, CLIENT_SETTINGS);
   return command.action(async () => {
@@ -51,7 +64,13 @@ export function remoteCommand<Table extends Flags>(definition: Definition<Table>
       const { settings, warnings } = readSettings();
       for (const warning of warnings) out.note(warning);
       if (/^[^/]*\/\/[^/]*@/.test(settings.url)) throw usageError('HOOKSTREAM_URL must hold no user or password.');
-      await definition.run({ api: new Hookstream(settings), out, flags, args, arg: args[0] ?? '' });
+      const writes = { ...readKey?.(), ...readVersion?.() };
+      if (Object.values(writes).some((value) => /[^ -~]/.test(value ?? '')))
+        throw usageError('A key or an etag must be printable ASCII.');
+      const api = new Hookstream(settings).with(writes);
+      const over: Run<Table>['over'] = (read) =>
+        writes.ifMatch === undefined ? api.with(read ? { ifMatch: read.etag } : { ifNoneMatch: '*' }) : api;
+      await definition.run({ api, over, out, flags, args, arg: args[0] ?? '' });
     } catch (error) {
       const { message, exitCode } = commandErrorOf(error);
       console.error(`hookstream: ${printable(message)}`);

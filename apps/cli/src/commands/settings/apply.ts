@@ -60,9 +60,11 @@ async function takeSteps(api: Hookstream, out: Output, steps: Step[]): Promise<v
   let done = 0;
   const progress = () => `${done} of ${steps.length} changes were made. Apply the file again for the rest.`;
   for (const step of steps) {
+    // What someone has changed since the plan was shown is not written over.
+    const planned = api.with(step.etag === undefined ? { ifNoneMatch: '*' } : { ifMatch: step.etag });
     try {
-      if (step.action === 'delete') await step.kind.remove(api, step.id ?? '');
-      else step.id = await step.kind.write(api, step.id, step.body);
+      if (step.action === 'delete') await step.kind.remove(planned, step.id ?? '');
+      else step.id = await step.kind.write(planned, step.id, step.body);
       done++;
     } catch (error) {
       const { message, exitCode } = commandErrorOf(error);

@@ -22,6 +22,7 @@ export type Fields = Record<string, unknown>;
 /** A resource on the server. */
 export interface Stored {
   id: string;
+  etag: string;
   /** As the file has it, but with `***` for each credential. */
   fields: Fields;
   /** A subscription's, with its path even if that is a secret. */
@@ -54,9 +55,12 @@ export interface Kind {
   remove(api: Hookstream, id: string): Promise<void>;
 }
 
-async function everyOne<View>(views: AsyncIterable<View>, storedOf: (view: View) => Stored): Promise<Stored[]> {
+async function everyOne<View extends { etag: string }>(
+  views: AsyncIterable<View>,
+  storedOf: (view: View) => Omit<Stored, 'etag'>,
+): Promise<Stored[]> {
   const all: Stored[] = [];
-  for await (const view of views) all.push(storedOf(view));
+  for await (const view of views) all.push({ ...storedOf(view), etag: view.etag });
   return all.reverse();
 }
 

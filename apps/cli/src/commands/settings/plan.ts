@@ -14,6 +14,8 @@ export interface Step {
   kind: Kind;
   /** Absent for a subscription that is yet to be made. */
   id: string | undefined;
+  /** The version that the step was worked out from. */
+  etag?: string;
   /** Enough to name it by. Its credentials are masked. */
   shown: Fields;
   changes: FieldChange[];
@@ -58,9 +60,9 @@ async function stepFor(api: Hookstream, kind: Kind, { fields }: Entry, stored: S
   const { changes, retiredSecret } = await api.checkSettings({ kind: kind.kind, id, body });
   const shown = { ...stored?.fields, ...Object.fromEntries(changes.map(({ field, to }) => [field, to])) };
   if (!stored) return { action: 'create', kind, id, shown, changes, body };
-  // A subscription is patched with only what was shown, so a rotation or an edit made while `apply` asks is kept.
+  // A subscription is patched with only what was shown, so a secret that has been rotated stays.
   const patch = idField ? body : Object.fromEntries(changes.map(({ field }) => [field, body[field]]));
-  return { action: 'update', kind, id, shown, changes, body: patch, retiredSecret };
+  return { action: 'update', kind, id, etag: stored.etag, shown, changes, body: patch, retiredSecret };
 }
 
 function detailsOf(error: unknown): ErrorDetail[] {
@@ -112,8 +114,8 @@ export async function planOf(api: Hookstream, file: SettingsFile, prune: boolean
   }
   file.refuseIfWrong();
   const { deletes, notes } = await chooseDeletes(api, unlisted.reverse());
-  const deleteOf = ({ kind, one: { id, fields } }: Unlisted): Step => {
-    return { action: 'delete', kind, id, shown: fields, changes: [], body: {} };
+  const deleteOf = ({ kind, one: { id, etag, fields } }: Unlisted): Step => {
+    return { action: 'delete', kind, id, etag, shown: fields, changes: [], body: {} };
   };
   return {
     steps: [

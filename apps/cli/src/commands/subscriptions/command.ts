@@ -87,6 +87,7 @@ const secret = () =>
 const rotate = () =>
   remoteCommand({
     usage: 'rotate <id>',
+    once: true,
     about: 'give it a new signing secret, and print that',
     examples: ['subscriptions rotate sub_… --overlap 1h'],
     flags: {

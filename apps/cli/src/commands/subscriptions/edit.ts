@@ -96,14 +96,14 @@ export function printSubscription(out: Output, one: SubscriptionView): void {
 export const create = () =>
   remoteCommand({
     usage: 'create [url]',
+    once: true,
     about: 'make a subscription, and print its signing secret',
     examples: ["subscriptions create https://example.com/hooks -t 'order.*'", 'subscriptions create --file hook.json'],
     flags: {
       ...SETTING_FLAGS,
       paused: toggle('--paused', 'hold its deliveries until it is resumed'),
-      idempotencyKey: text('--idempotency-key <key>', 'for 24 hours, the same key gets the same subscription'),
     },
-    async run({ api, out, args: [url], flags: { paused, idempotencyKey, ...flags } }) {
+    async run({ api, out, args: [url], flags: { paused, ...flags } }) {
       if (url === undefined && flags.file === undefined) throw usageError("Give the subscriber's URL, or --file.");
       const body = {
         url: '',
@@ -111,26 +111,29 @@ export const create = () =>
         ...given({ url, status: paused ? ('paused' as const) : undefined }),
       };
       if ('createdAt' in body) throw new CommandError(`The file is a stored subscription, not settings.${COPYING}`);
-      printSubscription(out, await api.subscriptions.create(body, { idempotencyKey }));
+      printSubscription(out, await api.subscriptions.create(body));
     },
   });
 
 export const update = () =>
   remoteCommand({
     usage: 'update <id>',
+    versioned: true,
     about: 'change the settings given; waiting deliveries follow',
     examples: ['subscriptions update sub_… --to https://example.com/v2/hooks'],
     flags: { url: text('--to <url>', "the subscriber's URL"), ...SETTING_FLAGS },
-    async run({ api, out, arg, flags }) {
-      const patch = await settingsOf(flags, async () => (await api.subscriptions.get(arg)).retry);
+    async run({ api, over, out, arg, flags }) {
+      let read: SubscriptionView | undefined;
+      const patch = await settingsOf(flags, async () => (read = await api.subscriptions.get(arg)).retry);
       if (Object.keys(patch).length === 0) throw usageError("Give a setting to change. The subscriber's URL is --to.");
-      printSubscription(out, await api.subscriptions.update(arg, patch));
+      printSubscription(out, await (read ? over(read) : api).subscriptions.update(arg, patch));
     },
   });
 
 export const remove = () =>
   remoteCommand({
     usage: 'delete <id>',
+    versioned: true,
     about: 'delete a subscription, and cancel its waiting deliveries',
     examples: ['subscriptions delete sub_…'],
     flags: YES_FLAG,
