@@ -31,7 +31,7 @@ describe.runIf(testBrokers())('on a slow broker', { concurrent: true, timeout: 1
   test('polls shrink to what the link carries', async (t) => {
     const [proxy, writer] = await Promise.all([startProxy(t), openLog(t, 'kafka')]);
     const topic = await makeTopic(writer);
-    for (const _ of range(40)) await writer.append(topic, [filler(16)]);
+    for (let count = 0; count < 40; count++) await writer.append(topic, [filler(16)]);
     proxy.bytesPerSecond = 50 * KIB;
     const { batches } = followAll(await openLog(t, 'kafka', { brokers: proxy.brokers }), { topic });
     await until(() => batches.length >= 3, 'three batches');
