@@ -38,7 +38,7 @@ async function look(api: Hookstream, query: MessageQuery, before: Seen, most: nu
   const { subscriptionId, status } = query;
   for await (const message of api.messages.all(subscriptionId ? { ...query, status: undefined } : query)) {
     const own = narrowed(message, subscriptionId);
-    const key = `${message.webhookId} ${message.acceptedAt} ${message.deliveries[0]?.url}`;
+    const key = message.ref;
     const [printed, lines] = [before.get(key), (status ?? own.status) === own.status ? linesOf(own) : []];
     const fresh = lines.filter((line) => !printed?.includes(line));
     if (fresh.length > 0) changes.push({ message, lines: fresh });
