@@ -5,6 +5,7 @@ import type {
   DeadLetterSummary,
   DeadLetterView,
   DiscardRequest,
+  ReplayedLetter,
   ReplayOneRequest,
   ReplayRequest,
 } from '@hookstream/model';
@@ -27,7 +28,7 @@ export class DeadLetters extends Listing<DeadLetterSummary, DeadLetterQuery> {
     return this.transport.request('GET', path`/v1/dead-letters/${id}`);
   }
 
-  replay(id: string, body: ReplayOneRequest = {}): Promise<DeadLetterSummary> {
+  replay(id: string, body: ReplayOneRequest = {}): Promise<ReplayedLetter> {
     return this.transport.request('POST', path`/v1/dead-letters/${id}/replay`, { body });
   }
 

@@ -3,6 +3,7 @@ export type { StartOptions, WaitOptions } from './operations.js';
 export type { NewMessage, SendOptions } from './sending.js';
 export { ApiError, type ClientOptions } from './transport.js';
 export type {
+  ActionOutcome,
   ApiKeyView,
   AttemptView,
   AuditQuery,
@@ -12,6 +13,7 @@ export type {
   CallerView,
   CancelRequest,
   CatalogEntry,
+  ChangedMessage,
   Counts,
   CreatedApiKey,
   DeadLetterFilter,
@@ -36,6 +38,7 @@ export type {
   FeedView,
   FieldChange,
   InboundSourceView,
+  LeftOut,
   MessageQuery,
   MessageStatus,
   MessageSummary,
@@ -51,6 +54,7 @@ export type {
   PageQuery,
   PayloadSchema,
   PortalLink,
+  ReplayedLetter,
   ReplayRequest,
   ResendRequest,
   RetryRequest,
@@ -84,4 +88,7 @@ export type {
   TrialRequest,
   TrialResult,
   Unrouted,
+  Wait,
+  WaitCause,
+  WaitCount,
 } from '@hookstream/model';

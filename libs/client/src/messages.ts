@@ -1,5 +1,6 @@
 import type {
   CancelRequest,
+  ChangedMessage,
   DeliveryChoice,
   MessageChoice,
   MessageLookup,
@@ -25,17 +26,17 @@ export class Messages extends Listing<MessageSummary, MessageQuery> {
   }
 
   /** Sends it again, with the same `webhook-id`. */
-  resend(id: string, { subscriptionId, only, ...query }: MessageChoice & ResendRequest = {}): Promise<MessageView> {
+  resend(id: string, { subscriptionId, only, ...query }: MessageChoice & ResendRequest = {}): Promise<ChangedMessage> {
     return this.transport.request('POST', path`/v1/messages/${id}/resend`, { query, body: { subscriptionId, only } });
   }
 
   /** Makes its waiting retries due now, and lifts the holds on them. */
-  retry(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<MessageView> {
+  retry(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<ChangedMessage> {
     return this.transport.request('POST', path`/v1/messages/${id}/retry`, { query, body: { subscriptionId } });
   }
 
   /** Ends its waiting deliveries. */
-  cancel(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<MessageView> {
+  cancel(id: string, { subscriptionId, ...query }: MessageChoice & DeliveryChoice = {}): Promise<ChangedMessage> {
     return this.transport.request('POST', path`/v1/messages/${id}/cancel`, { query, body: { subscriptionId } });
   }
 

@@ -1,4 +1,4 @@
-import { Cache, isSubscriptionId, shortHash, type Delivery } from '@hookstream/model';
+import { Cache, healthNameOf, isSubscriptionId, urlHashOf, type Delivery } from '@hookstream/model';
 
 /**
  * Whose deliveries queue together: a subscription's, or those that one tenant sends to the URLs of one origin. Each queue
@@ -26,7 +26,7 @@ export interface Target {
 }
 
 export function targetAt(endpoint: string, tenant: string | undefined, url = ''): Target {
-  const id = `${endpoint} @${tenant ?? ''}`;
+  const id = healthNameOf(endpoint, tenant);
   const queue: QueueKey = { kind: isSubscriptionId(endpoint) ? 'subscription' : 'origin', endpoint, tenant, id };
   const whole = { queue, url: '', parent: undefined, name: queue.kind === 'origin' ? id : endpoint };
   return urlIn(whole, url);
@@ -35,8 +35,7 @@ export function targetAt(endpoint: string, tenant: string | undefined, url = '')
 export function urlIn(whole: Target, url: string): Target {
   if (url === '') return whole;
   const { queue } = whole;
-  const name = `${queue.endpoint} ${url}${queue.tenant === undefined ? '' : ` @${queue.tenant}`}`;
-  return { queue, url, parent: whole, name };
+  return { queue, url, parent: whole, name: healthNameOf(queue.endpoint, queue.tenant, url) };
 }
 
 /** Reads back the `name` of an origin's queue or of a URL. */
@@ -50,5 +49,5 @@ const targets = new Cache<Target>(2048);
 export function targetOf({ endpoint, subscriptionId, message: { url, tenant } }: Delivery): Target {
   const own = subscriptionId === undefined ? url : undefined;
   const key = tenant === undefined ? (own ?? endpoint) : `${own ?? endpoint}\n${tenant}`;
-  return targets.get(key, () => targetAt(endpoint, tenant, own && shortHash(own, 16)));
+  return targets.get(key, () => targetAt(endpoint, tenant, own && urlHashOf(own)));
 }

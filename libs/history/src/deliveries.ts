@@ -1,4 +1,5 @@
 import type { DeliveryStatus, DeliverySummary, DeliveryView, MessageSummary } from '@hookstream/model';
+import { hasStatus } from './hiding.js';
 import { endedAt, viewed, type Listed, type Searchable } from './listing.js';
 import type { Messages } from './messages.js';
 import type { FoundMessage, MessageCursor, MessageFilter } from './store.js';
@@ -21,7 +22,7 @@ export class Deliveries {
     limit: number,
   ): Promise<Listed<DeliverySummary, DeliveryCursor>> {
     const isWanted = (delivery: DeliveryView) =>
-      (status ?? delivery.status) === delivery.status &&
+      hasStatus(delivery, { deliveryStatus: status, only: filter.only }) &&
       (filter.endpoint ?? delivery.endpoint) === delivery.endpoint &&
       (filter.subscriptionId ?? delivery.subscriptionId) === delivery.subscriptionId;
     // Only the message itself lies between its record id and that id with a space after it.

@@ -1,4 +1,4 @@
-import { isCutOff, type Hidden, type MessageChoice } from '@hookstream/model';
+import { isCutOff, type DeliveryView, type Hidden, type MessageChoice } from '@hookstream/model';
 import type { Wanted } from './extent.js';
 import { cut, type Listed } from './listing.js';
 import {
@@ -45,15 +45,17 @@ export function storeFilterOf(filter: MessageFilter): MessageFilter {
   return filter.hidden?.subscriptions.length ? { ...filter, status: undefined } : filter;
 }
 
+export function hasStatus({ status, superseded }: DeliveryView, { deliveryStatus = 'any', only }: MessageFilter) {
+  return [status, 'any'].includes(deliveryStatus) && !(only === 'current' && superseded);
+}
+
 /** Those of a store's answers that still meet the filter, as they are now and once the hidden is taken out. */
 export function seenThrough(messages: (FoundMessage | undefined)[], filter: MessageFilter): FoundMessage[] {
   const { hidden, status, subscriptionId, endpoint = subscriptionId, deliveryStatus } = filter;
   const isMet = ({ summary }: FoundMessage) =>
     (status ?? summary.status) === summary.status &&
     ((endpoint ?? deliveryStatus) === undefined ||
-      summary.deliveries.some(
-        (one) => (endpoint ?? one.endpoint) === one.endpoint && [undefined, 'any', one.status].includes(deliveryStatus),
-      ));
+      summary.deliveries.some((one) => (endpoint ?? one.endpoint) === one.endpoint && hasStatus(one, filter)));
   return messages.flatMap((found) => asSeen(found, hidden) ?? []).filter(isMet);
 }
 

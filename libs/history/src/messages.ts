@@ -3,6 +3,7 @@ import {
   SECOND_MS,
   shownUrl,
   sleep,
+  timeText,
   within,
   type MessageSummary,
   type MessageView,
@@ -17,6 +18,7 @@ import { bodyViewOf, PayloadReader, type OriginalMessage } from './payload-reade
 import type { PayloadSearch } from './search/payload-search.js';
 import { messagePayloads } from './search/payload-sources.js';
 import { messageCursorOf, type FoundMessage, type MessageCursor, type MessageFilter } from './store.js';
+import { dueTimeOf, waitFactsOf, waitOf } from './waits.js';
 
 /** How long a call waits for a worker: to route a message just accepted, or to park or cancel a delivery. */
 const WORKER_WAIT_MS = 3 * SECOND_MS;
@@ -79,16 +81,16 @@ export class Messages {
   async addPreviews(messages: FoundMessage[]): Promise<void> {
     const rows = messages.map(({ row }) => row);
     const previews = await this.search.previews(messagePayloads(this.deps), rows);
-    messages.forEach(({ summary }, place) => (this.withUrls(summary).preview = previews[place]));
+    messages.forEach((found, place) => (this.asOfNow(found).preview = previews[place]));
   }
 
   /** With `subscriptionId` it has only that subscription's deliveries, and still the status of all. */
   async get(id: string, choice: ViewerChoice, subscriptionId?: string): Promise<MessageView> {
     const found = await this.find(id, choice);
     if (subscriptionId === undefined) return this.view(found);
-    const own = (await this.load(found, subscriptionId))?.summary.deliveries ?? [];
-    const deliveries = own.filter((one) => one.subscriptionId === subscriptionId);
-    return this.view({ ...found, summary: { ...found.summary, deliveries } });
+    const own = await this.load(found, subscriptionId);
+    const deliveries = own?.summary.deliveries.filter((one) => one.subscriptionId === subscriptionId) ?? [];
+    return this.view({ ...found, keys: own?.keys ?? [], summary: { ...found.summary, deliveries } });
   }
 
   /** A message enters history when a worker routes it, a moment after it was accepted. */
@@ -124,14 +126,24 @@ export class Messages {
   }
 
   /** As an answer has it, apart from its payload. */
-  shown({ summary }: FoundMessage): MessageSummary {
-    return fitted(this.withUrls(summary));
+  shown(found: FoundMessage): MessageSummary {
+    return fitted(this.asOfNow(found));
   }
 
-  /** A waiting delivery takes its subscription's URL as it is at the attempt. */
-  private withUrls(summary: MessageSummary): MessageSummary {
-    for (const delivery of summary.deliveries) {
-      const now = this.deps.registry.subscriptions.get(delivery.endpoint);
+  /** Adds what follows from the registry: why each waiting delivery waits, and the URL that its attempt would go to. */
+  private asOfNow({ summary, keys, waiting }: FoundMessage): MessageSummary {
+    const { registry, clock } = this.deps;
+    const rows = new Map(waiting.map((row) => [row.key, row]));
+    for (const [place, delivery] of summary.deliveries.entries()) {
+      const row = delivery.status === 'pending' ? rows.get(keys[place] ?? '') : undefined;
+      if (row?.ended === null) {
+        const facts = waitFactsOf(row);
+        delivery.waitsFor = waitOf(registry, facts, clock.now());
+        // Only `pending` knows of a "retry now", but the journal may know of a later attempt.
+        if (row.attempts >= (delivery.attempts.at(-1)?.number ?? 0))
+          delivery.nextAttemptAt = timeText(dueTimeOf(registry, facts, clock.now()));
+      }
+      const now = registry.subscriptions.get(delivery.endpoint);
       if (!now || now.tenant !== summary.tenant) continue;
       if (delivery.status === 'pending' || !delivery.url) delivery.url = shownUrl(now);
     }

@@ -6,33 +6,25 @@ import {
   MINUTE_MS,
   type statsQuerySchema,
   type StatsView,
-  type Subscription,
+  type Hidden,
 } from '@hookstream/model';
 import type { HistoryDeps } from './deps.js';
-import { floorTo, MINUTES_KEPT_MS, type StatsRequest } from './tables/stats-buckets.js';
+import { ceilTo, floorTo, MINUTES_KEPT_MS, type StatsRequest } from './tables/stats-buckets.js';
 
 const USUAL_BUCKETS = 200;
 const MAX_BUCKETS = 1500;
 const INTERVALS_MS = [MINUTE_MS, 5 * MINUTE_MS, 15 * MINUTE_MS, HOUR_MS, 6 * HOUR_MS, DAY_MS];
 
-export type StatsParams = z.output<typeof statsQuerySchema> & {
-  /** Whether the caller may see what a subscription did from a time on. */
-  isShown?: (subscription: Subscription, since: number) => boolean;
-};
+export type StatsParams = z.output<typeof statsQuerySchema> & { hidden?: Hidden | undefined };
 
 export async function readStats(deps: HistoryDeps, asked: StatsParams): Promise<StatsView> {
   const series = seriesOf(deps, asked);
   const span = spanOf(asked, deps.clock.now(), MINUTES_KEPT_MS[asked.groupBy ?? series.scope]);
-  const isShown = (id: string) => {
-    const subscription = deps.registry.subscriptions.get(id);
-    return !subscription || (asked.isShown?.(subscription, span.since) ?? true);
-  };
-  series.names &&= series.names.filter(isShown);
   await deps.index.catchUp(['journal']);
   return deps.store.stats({ ...span, ...series, groupBy: asked.groupBy, tenant: asked.tenant });
 }
 
-/** Widened to whole buckets. */
+/** Widened only as far as the counts are kept: to whole minutes or, further back, to whole hours. */
 function spanOf(
   asked: StatsParams,
   now: number,
@@ -50,11 +42,13 @@ function spanOf(
   if ((until - since) / intervalMs > MAX_BUCKETS) {
     throw fieldError('intervalMs', `gives more than ${MAX_BUCKETS} buckets: raise it, or ask for a shorter time`);
   }
-  return { since: floorTo(since, intervalMs), until: floorTo(until - 1, intervalMs) + intervalMs, intervalMs };
+  const widthAt = (timeMs: number) =>
+    floorTo(timeMs, HOUR_MS) > now - minutesKeptMs || intervalMs % HOUR_MS ? MINUTE_MS : HOUR_MS;
+  return { since: floorTo(since, widthAt(since)), until: ceilTo(until, widthAt(until)), intervalMs };
 }
 
 /** Counts are kept by event type and by endpoint, and not by both at once. */
-function seriesOf({ registry }: HistoryDeps, asked: StatsParams): Pick<StatsRequest, 'scope' | 'names'> {
+function seriesOf({ registry }: HistoryDeps, asked: StatsParams): Pick<StatsRequest, 'scope' | 'names' | 'owner'> {
   const { eventType, endpoint, tenant, groupBy } = asked;
   const byEndpoint = (endpoint ?? tenant) !== undefined;
   if ((eventType !== undefined || groupBy === 'eventType') && (byEndpoint || groupBy === 'endpoint')) {
@@ -63,6 +57,7 @@ function seriesOf({ registry }: HistoryDeps, asked: StatsParams): Pick<StatsRequ
   }
   if (eventType !== undefined) return { scope: 'eventType', names: [eventType] };
   if (tenant === undefined) return endpoint === undefined ? { scope: 'all' } : { scope: 'endpoint', names: [endpoint] };
-  const own = [...registry.subscriptions.ofTenant(tenant)];
-  return { scope: 'endpoint', names: own.map(({ id }) => id).filter((id) => (endpoint ?? id) === id) };
+  // Not even the operator's figures for a tenant count what an earlier holder of its id was sent.
+  const { hidden = { eventTypes: [], subscriptions: [], cutoffs: registry.deletions.cutoffsOf(tenant, []) } } = asked;
+  return { scope: 'endpoint', names: endpoint === undefined ? undefined : [endpoint], owner: { tenant, hidden } };
 }

@@ -25,6 +25,8 @@ export interface MessageFilter extends MessageChoice {
   endpoint?: string | undefined;
   /** `any` asks only that the message has a delivery. */
   deliveryStatus?: DeliveryStatus | 'any' | undefined;
+  /** That delivery must not be superseded. This is applied to what a store answers. */
+  only?: 'current' | undefined;
   status?: MessageStatus | undefined;
   tag?: string | undefined;
   since?: number | undefined;

@@ -90,15 +90,15 @@ export async function startCluster(startOthers = () => ({})) {
       );
     },
 
-    /** Accepts and delivers messages. Each payload is its message's id. */
-    async deliver(messages, { shift = 0 } = {}) {
+    /** Accepts and delivers messages, or fails to. Each payload is its message's id. */
+    async deliver(messages, { shift = 0, end = 'delivered' } = {}) {
       const offsets = await append(
         events,
         messages.map((one) => encodeEvent(one, Buffer.from(one.id))),
       );
       const entries = messages.flatMap((one, place) => {
         const stored = { topic: events.name, partition: 0, offset: offsets[place] + shift };
-        return [routed(deliveryOf(one), one.url, stored), outcome(deliveryOf(one), 'delivered')];
+        return [routed(deliveryOf(one), one.url, stored), outcome(deliveryOf(one), end)];
       });
       await append(topics.journal, [journal(...entries)]);
     },

@@ -172,7 +172,11 @@ describe('waiting deliveries', () => {
     index.feed('pending', [encodeState(one.key, { attempts: 3, dueAt: NOW + 9000 })]);
     expect(index.totals().backlog).toBe(0);
     index.feed('pending', [body(one), body(two)]);
-    expect(index.endpoints().get('sub_a')).toEqual({ backlog: 2, waitingSince: NOW + 1 });
+    expect(index.endpoints().get('sub_a')).toEqual({
+      backlog: 2,
+      waitingSince: NOW + 1,
+      oldest: expect.objectContaining({ key: one.key }),
+    });
     expect(index.message('m1', {}).summary.deliveries).toMatchObject([{ nextAttemptAt: timeText(NOW + 9000) }]);
 
     const note = encodeNote(one.key, 'n', { attempts: 0, dueAt: 0, end: 'cancelled' });

@@ -124,7 +124,9 @@ describe('beside 10,000 tenants with the same id, tag, host and fate', () => {
     const steps = calls.flatMap(([sql, ...values]) => planOf({ sql, values }).split('\n'));
     return { answer, steps: steps.filter((step) => /^(SCAN|SEARCH) (?!json_each|\(?subquery|e$)/.test(step)) };
   }
-  const BY_OWN_KEY = /^SEARCH .*\b(tenant|message|id|recordId|name|key|letter)[=>]\?/;
+  // The second is one seek, for whether anything waits ahead of a delivery.
+  const BY_OWN_KEY =
+    /^SEARCH .*\b(tenant|message|id|recordId|name|key|letter)[=>]\?|^SEARCH other .*(since|sequence)<\?\)$/;
   function expectOwn(read, what) {
     const { answer, steps } = stepsOf(read);
     expect(steps, JSON.stringify(what)).not.toEqual([]);

@@ -12,6 +12,7 @@ const hour = { since: START, until: START + HOUR_MS, intervalMs: MINUTE_MS };
 const range = (count) => Array.from({ length: count }, (_, number) => number);
 const at = (number, fields = {}) => message(number, { acceptedAt: START + number, ...fields });
 const idsOf = (found) => found.map(({ summary }) => summary.id);
+const ownerHiding = (eventTypes, subscriptions) => ({ tenant: 'acme', hidden: { eventTypes, subscriptions } });
 const unrouted = (one) => ({ kind: 'routed', message: summaryOf(one), deliveries: [] });
 
 /** Messages with every mix of fields, and deliveries that end in every way, some of them twice. */
@@ -198,12 +199,35 @@ describe.each(testStoreKinds())('the %s store', (kind) => {
       },
       { ...hour, scope: 'endpoint', names: ['sub_a'], since: START + 5 * MINUTE_MS },
       { ...hour, scope: 'endpoint', names: [], intervalMs: HOUR_MS },
+      { ...hour, scope: 'endpoint', groupBy: 'endpoint', owner: ownerHiding([], []) },
+      {
+        ...hour,
+        scope: 'endpoint',
+        owner: ownerHiding(['order.paid'], ['sub_b']),
+        since: START + MINUTE_MS,
+        intervalMs: HOUR_MS,
+      },
     ]) {
       expect(await store.stats(request), JSON.stringify(request)).toEqual(reference.stats(request));
     }
     const some = new Map([...reference.endpoints()].filter(([endpoint]) => endpoint === 'sub_b'));
     expect([await store.endpoints({ names: ['sub_b', 'sub_x'] }), some.size]).toEqual([some, 1]);
     expect(await store.endpoints()).toEqual(reference.endpoints());
+  });
+
+  it('counts only the minutes asked for, however wide the buckets, and only the tenant asked for', async () => {
+    const all = [0, 10, 20, 20].map((minute, n) =>
+      at(n, { acceptedAt: START + minute * MINUTE_MS, tenant: n < 3 ? 'acme' : 'acme2' }),
+    );
+    const history = await historyWith(all.map((one) => routed(deliveryOf(one))));
+    const [since, until] = [START + 5 * MINUTE_MS, START + 15 * MINUTE_MS];
+    for (const more of [{}, { tenant: 'acme' }]) {
+      const stats = await history.stats({ since, until, intervalMs: 24 * HOUR_MS, ...more });
+      expect(stats).toMatchObject({ since: timeText(since), until: timeText(until), totals: { accepted: 1 } });
+    }
+    expect((await history.stats({ since, tenant: 'acme' })).totals.accepted).toBe(2);
+    const hidden = { eventTypes: [], subscriptions: [], cutoffs: { tenant: until, eventTypes: [] } };
+    expect((await history.stats({ since, tenant: 'acme', hidden })).totals.accepted).toBe(1);
   });
 
   it('finds a rare status far down, with no gap between pages', async () => {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { shortHash } from './ids.js';
 import { LIMITS, MINUTE_MS } from './limits.js';
 
 /** What every node must know about an endpoint, or about one URL of an origin. One that is not in trouble has no record. */
@@ -35,4 +36,13 @@ export function isFromWrongClock(happenedAt: number, now: number): boolean {
 /** A hold ends with its time or with the subscription's `retryRound`, and one from a wrong clock does not count. */
 export function isHeld({ holdUntil = 0, heldAt, holdRound }: EndpointHealth, round: number | undefined, now: number) {
   return holdUntil > now && holdRound === round && !isFromWrongClock(heldAt ?? holdUntil - LIMITS.retryAfterMs, now);
+}
+
+/** A message's own URL may be a secret, so its health is kept under this. */
+export const urlHashOf = (url: string) => shortHash(url, 16);
+
+/** The key in the registry's `urls` of a tenant at an origin or, with the hash of one, of a URL there. */
+export function healthNameOf(origin: string, tenant: string | undefined, urlHash = ''): string {
+  if (urlHash === '') return `${origin} @${tenant ?? ''}`;
+  return `${origin} ${urlHash}${tenant === undefined ? '' : ` @${tenant}`}`;
 }

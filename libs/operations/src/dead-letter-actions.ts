@@ -6,7 +6,8 @@ import {
   type DeadLetterRow,
   type History,
 } from '@hookstream/history';
-import { fieldError, HookstreamError, type DeadLetterSummary } from '@hookstream/model';
+import { fieldError, HookstreamError, type DeadLetterSummary, type ReplayedLetter } from '@hookstream/model';
+import { outcomeOf } from './action-outcome.js';
 import type { Actor, OperationDeps } from './deps.js';
 import { RedeliveryBatch } from './redelivery-batch.js';
 import { addReplay } from './replay.js';
@@ -20,12 +21,15 @@ export class DeadLetterActions {
   ) {}
 
   /** A discarded letter may still be replayed. */
-  async replay(choice: DeadLetterChoice, webhookUrl: string | undefined, actor: Actor): Promise<DeadLetterSummary> {
-    const { index, log, registry } = this.deps;
-    await index.requireCurrent(DEAD_LETTER_TOPICS);
+  async replay(choice: DeadLetterChoice, webhookUrl: string | undefined, actor: Actor): Promise<ReplayedLetter> {
+    const { index, log, registry, closer } = this.deps;
+    await index.requireCurrent([...DEAD_LETTER_TOPICS, 'pending']);
+    await closer.catchUp();
     const row = await this.deadLetters.find(choice, true);
     if (row.state === 'replayed')
       throw refusal('replayed', 'it has been already. To send its message again, resend that');
+    if (row.state === 'delivered')
+      throw refusal('replayed', 'its endpoint has the message. To send it again, resend that');
     if (webhookUrl !== undefined && (row.subscriptionId !== null || row.endpoint === null)) {
       throw fieldError(
         'webhookUrl',
@@ -35,7 +39,10 @@ export class DeadLetterActions {
     const batch = new RedeliveryBatch(this.deps);
     const problem = await addReplay(row, { registry, batch, webhookUrl, payloads: new PayloadReader(log, registry) });
     if (problem !== undefined) throw refusal('replayed', problem);
-    return this.resolve(row, 'replayed', batch, actor);
+    // A record that goes back to its source or its topic has no delivery yet.
+    const waits = batch.waits();
+    const outcome = outcomeOf(waits.length > 0 ? waits : [undefined]);
+    return { ...(await this.resolve(row, 'replayed', batch, actor)), outcome };
   }
 
   async discard(choice: DeadLetterChoice, actor: Actor): Promise<DeadLetterSummary> {

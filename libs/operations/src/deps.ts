@@ -1,7 +1,8 @@
 import type { History, HistoryDeps } from '@hookstream/history';
 import type { Writer } from '@hookstream/log';
-import type { DeadLetter, Logger } from '@hookstream/model';
+import type { DeadLetter, Expressions, Logger } from '@hookstream/model';
 import type { Change } from '@hookstream/registry';
+import type { LetterCloser } from './letter-closer.js';
 import type { WaitingRooms } from './waiting-room.js';
 
 /** Takes dead letters that sources made through those sources again. */
@@ -18,6 +19,8 @@ export interface OperationDeps extends HistoryDeps {
   /** It has a deadline, since a caller is waiting. */
   writer: Writer;
   rooms: WaitingRooms;
+  closer: LetterCloser;
+  expressions: Expressions;
   logger: Logger;
   nextId: () => string;
   newSourceReplay: () => SourceReplay;

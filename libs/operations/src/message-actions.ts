@@ -3,6 +3,8 @@ import {
   bodyViewOf,
   MESSAGE_TOPICS,
   subscriptionOf,
+  waitFactsOf,
+  waitOf,
   type FoundMessage,
   type History,
   type OriginalMessage,
@@ -13,18 +15,20 @@ import {
   encodeNote,
   HookstreamError,
   subscriptionDelivery,
+  type ChangedMessage,
   type Delivery,
   type DeliveryChoice,
   type DeliveryStatus,
-  type MessageView,
+  type Wait,
   type ResendRequest,
 } from '@hookstream/model';
+import { outcomeOf, type PassedOver } from './action-outcome.js';
 import { acceptedSoFar, catchUp, notRoutedYet } from './catch-up.js';
 import type { Actor, OperationDeps } from './deps.js';
 import { hurryNotes } from './notes.js';
 import { asLastSent, replayableLetters, standingOf, withCancels } from './outcomes.js';
 import { RedeliveryBatch } from './redelivery-batch.js';
-import { isInternal, routeAgain, subscriptionProblem, tenantProblem } from './routing.js';
+import { isInternal, isTurnedDown, routeAgain, subscriptionProblem, tenantProblem } from './routing.js';
 import { missingDelivery } from './runs.js';
 
 /** Each read of a message goes through all its deliveries, and one resend may add a thousand. */
@@ -38,14 +42,14 @@ export class MessageActions {
   ) {}
 
   /** Sends it again to where it went before or, if it went nowhere, to the subscriptions that match it now. */
-  async resend(id: string, choice: ViewerChoice, request: ResendRequest, actor: Actor): Promise<MessageView> {
+  async resend(id: string, choice: ViewerChoice, request: ResendRequest, actor: Actor): Promise<ChangedMessage> {
     const { only: which, ...only } = request;
     const found = withCancels(await this.find(id, choice, which === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS));
     const original = await this.messages.original(found);
     if (!original) throw refusal('resent', 'the log no longer holds its payload');
     const problem = this.deps.registry.keyring.problemWith(original.message.sealed);
     if (problem !== undefined) throw refusal('resent', problem);
-    const deliveries = this.deliveriesFor(found, asLastSent(original, found), request, this.deps.nextId());
+    const { deliveries, passed } = await this.deliveriesFor(found, asLastSent(original, found), request);
     if (deliveries.length > 1 && found.summary.deliveries.filter((one) => one.redelivery).length >= MAX_REDELIVERIES)
       throw refusal(
         'resent',
@@ -55,17 +59,17 @@ export class MessageActions {
     const isMending = which === 'failed';
     const runs = isMending ? deliveries.flatMap((delivery) => this.makeGood(batch, found, delivery)) : deliveries;
     await batch.park(runs, original.payload, original.stored);
-    const ids = isMending ? deliveries.flatMap(({ subscriptionId }) => replayableLetters(found, subscriptionId)) : [];
+    const ids = deliveries.flatMap(({ subscriptionId }) => replayableLetters(found, subscriptionId));
     await batch.send({ ids, state: 'replayed' });
     await this.audit('message.resent', found, only, actor);
-    return {
-      ...this.messages.shown(await this.messages.reread(found, () => true)),
-      ...bodyViewOf(original.payload),
-    };
+    const now = await this.messages.reread(found, () => true);
+    const hurried = isMending ? deliveries.flatMap(({ subscriptionId }) => waitingTo(found, subscriptionId)) : [];
+    const outcome = outcomeOf([...this.waitsOf(now, runs), ...this.waitsOf(now, hurried, true)], passed);
+    return { ...this.messages.shown(now), ...bodyViewOf(original.payload), outcome };
   }
 
   /** Makes its waiting retries due now, and lifts the holds on them. A `deliverAt` stays as it is. */
-  async retry(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<MessageView> {
+  async retry(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
     const { registry, writer } = this.deps;
     const first = await this.find(id, choice);
     if (countOf(first, only, 'pending') === 0)
@@ -76,17 +80,25 @@ export class MessageActions {
       throw refusal('retried', 'it is pending, but no delivery of it waits in the log. If that lasts, resend it');
     await writer.write(registry.topics.pending, hurryNotes(this.deps, waiting));
     await this.audit('message.retried', found, only, actor);
-    return this.messages.view(found);
+    const now = await this.messages.reread(found, () => true);
+    const outcome = outcomeOf(
+      this.waitsOf(
+        now,
+        waiting.filter(({ ended }) => ended === null),
+        true,
+      ),
+    );
+    return { ...(await this.messages.view(now)), outcome };
   }
 
   /** Ends its waiting deliveries. A request that is already on its way may still arrive. */
-  async cancel(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<MessageView> {
+  async cancel(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
     const { registry, writer, nextId } = this.deps;
     const found = await this.onceParked(await this.find(id, choice), only);
     const waiting = waitingOf(found, only).filter(({ ended }) => ended === null);
     if (waiting.length === 0) {
       if (countOf(found, only, 'cancelled') > 0 || waitingOf(found, only).some(({ ended }) => ended === 'cancelled'))
-        return this.messages.view(found);
+        return { ...(await this.messages.view(found)), outcome: outcomeOf([]) };
       throw refusal('cancelled', `it has no waiting delivery, and its status is ${found.summary.status}`);
     }
     const { pending } = registry.topics;
@@ -95,7 +107,23 @@ export class MessageActions {
     });
     await writer.write(pending, notes);
     await this.audit('message.cancelled', found, only, actor);
-    return this.messages.view(await this.messages.reread(found, (now) => countOf(now, only, 'pending') === 0));
+    const now = await this.messages.reread(found, (now) => countOf(now, only, 'pending') === 0);
+    const arrived = now.summary.deliveries.flatMap(({ status, endpoint }, place): PassedOver[] =>
+      status === 'delivered' && waiting.some(({ key }) => key === now.keys[place]) ? [[endpoint, 'delivered']] : [],
+    );
+    return { ...(await this.messages.view(now)), outcome: outcomeOf([], arrived, waiting.length - arrived.length) };
+  }
+
+  /** What each of these deliveries waits for now. A delivery that was brought forward has its hold lifted by its owner. */
+  private waitsOf(now: FoundMessage, deliveries: { key: string }[], areHurried = false): (Wait | undefined)[] {
+    const { registry, clock } = this.deps;
+    const rows = new Map(now.waiting.map((row) => [row.key, row]));
+    return deliveries.map(({ key }) => {
+      const row = rows.get(key);
+      const wait = row?.ended === null ? waitOf(registry, waitFactsOf(row), clock.now()) : undefined;
+      // The wait for a retry is new: the attempt that was asked for has been made, and has failed.
+      return wait?.cause === 'retry' || (areHurried && wait?.cause === 'held') ? undefined : wait;
+    });
   }
 
   /** A backlog of other messages delays the answer a little, and does not refuse it. */
@@ -128,8 +156,7 @@ export class MessageActions {
     const { subscriptionId, endpoint, message } = delivery;
     if (standingOf(found, subscriptionId) === 'pending') {
       // A second delivery beside the waiting one would arrive twice.
-      const waiting = found.waiting.filter((row) => subscriptionOf(row.endpoint ?? '') === subscriptionId);
-      for (const note of hurryNotes(this.deps, waiting)) batch.add(topics.pending, note);
+      for (const note of hurryNotes(this.deps, waitingTo(found, subscriptionId))) batch.add(topics.pending, note);
       return [];
     }
     const runTo = subscriptionId === undefined ? directDelivery : subscriptionDelivery;
@@ -137,12 +164,8 @@ export class MessageActions {
     return [{ ...delivery, key }];
   }
 
-  private deliveriesFor(
-    found: FoundMessage,
-    original: OriginalMessage,
-    only: ResendRequest,
-    runId: string,
-  ): Delivery[] {
+  private async deliveriesFor(found: FoundMessage, original: OriginalMessage, only: ResendRequest) {
+    const runId = this.deps.nextId();
     const { summary, hidden } = found;
     const { registry } = this.deps;
     const { message, sequence } = original;
@@ -162,12 +185,23 @@ export class MessageActions {
         ? tenantProblem(registry, message)
         : subscriptionProblem(registry, subscriptionId, message),
     );
-    const deliveries = chosen.filter((_, index) => problems[index] === undefined);
-    if (deliveries.length > 0) return deliveries;
-    throw refusal(
-      'resent',
-      problems[0] ?? `${only.subscriptionId === undefined ? 'no' : 'no such'} subscription matches it`,
-    );
+    if (!problems.includes(undefined))
+      throw refusal(
+        'resent',
+        problems[0] ?? `${only.subscriptionId === undefined ? 'no' : 'no such'} subscription matches it`,
+      );
+    const causeOf = async (delivery: Delivery): Promise<PassedOver[1] | undefined> => {
+      const { endpoint, unfiltered } = delivery;
+      if (!chosen.includes(delivery)) return 'delivered';
+      if (problems[chosen.indexOf(delivery)] !== undefined)
+        return registry.subscriptions.get(endpoint)?.status === 'disabled' ? 'disabled' : 'removed';
+      return unfiltered && (await isTurnedDown(this.deps, endpoint, original)) ? 'filter' : undefined;
+    };
+    const causes = await Promise.all(all.map(causeOf));
+    return {
+      deliveries: all.filter((_, place) => causes[place] === undefined),
+      passed: all.flatMap(({ endpoint }, place): PassedOver[] => (causes[place] ? [[endpoint, causes[place]]] : [])),
+    };
   }
 
   private audit(action: string, { summary }: FoundMessage, only: DeliveryChoice, actor: Actor): Promise<void> {
@@ -179,6 +213,11 @@ export class MessageActions {
 
 function waitingOf({ waiting }: FoundMessage, { subscriptionId }: DeliveryChoice) {
   return waiting.filter(({ endpoint }) => (subscriptionId ?? endpoint) === endpoint);
+}
+
+/** To one subscription or, with none, to the message's own URL. */
+function waitingTo({ waiting }: FoundMessage, subscriptionId: string | undefined) {
+  return waiting.filter(({ endpoint, ended }) => ended === null && subscriptionOf(endpoint ?? '') === subscriptionId);
 }
 
 function countOf({ summary }: FoundMessage, { subscriptionId }: DeliveryChoice, wanted: DeliveryStatus): number {

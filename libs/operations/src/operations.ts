@@ -8,6 +8,7 @@ import { OperationRunner } from './bulk/runner.js';
 import { DeadLetterActions } from './dead-letter-actions.js';
 import type { Actor, OperationDeps } from './deps.js';
 import { deleteEventType } from './event-type-deletion.js';
+import { LetterCloser } from './letter-closer.js';
 import { MessageActions } from './message-actions.js';
 import { WaitingRooms } from './waiting-room.js';
 
@@ -15,7 +16,7 @@ const WRITE_DEADLINE_MS = 8 * SECOND_MS;
 
 export interface OperationsOptions extends Pick<
   OperationDeps,
-  'log' | 'registry' | 'clock' | 'logger' | 'newSourceReplay'
+  'log' | 'registry' | 'clock' | 'logger' | 'expressions' | 'newSourceReplay'
 > {
   history: History;
 }
@@ -35,7 +36,7 @@ export class Operations {
   private member: Promise<GroupMember | undefined> = Promise.resolve(undefined);
   private stopped = false;
 
-  constructor({ log, registry, clock, logger, history, newSourceReplay }: OperationsOptions) {
+  constructor({ log, registry, clock, logger, history, expressions, newSourceReplay }: OperationsOptions) {
     const writer = new Writer({ log, clock, logger, deadlineMs: WRITE_DEADLINE_MS });
     this.deps = {
       log,
@@ -43,6 +44,8 @@ export class Operations {
       clock,
       logger,
       writer,
+      expressions,
+      closer: new LetterCloser({ index: history.index, store: history.store, registry, writer, clock, logger }),
       rooms: new WaitingRooms({ registry, index: history.index }),
       index: history.index,
       store: history.store,
@@ -69,6 +72,7 @@ export class Operations {
   /** Call it before history stops: the runner reads the index to its last page. */
   async stop(): Promise<void> {
     this.stopped = true;
+    this.deps.closer.stop();
     this.offerToRun(false);
     await this.member;
     this.deps.writer.close();

@@ -32,10 +32,12 @@ export function standingOf(found: FoundMessage, subscriptionId: string | undefin
   return (['delivered', 'pending', 'dead', 'cancelled'] as const).find((status) => statuses.includes(status));
 }
 
-/** The ids of an endpoint's dead letters that could still be replayed, discarded ones too. */
+/** An endpoint's dead letters that could still be replayed, discarded ones too. A new delivery to it closes them. */
 export function replayableLetters(found: FoundMessage, subscriptionId: string | undefined): string[] {
-  const replayed = new Set(found.letters.filter(({ state }) => state === 'replayed').map(({ id }) => id));
+  const closed = new Set(
+    found.letters.filter(({ state }) => state === 'replayed' || state === 'delivered').map(({ id }) => id),
+  );
   return deliveriesTo(found, subscriptionId)
     .flatMap(({ deadLetterId }) => deadLetterId ?? [])
-    .filter((id) => !replayed.has(id));
+    .filter((id) => !closed.has(id));
 }

@@ -1,4 +1,4 @@
-import { routedEntryOf, type FoundMessage } from '@hookstream/history';
+import { routedEntryOf, waitOf, type FoundMessage } from '@hookstream/history';
 import type { NewRecord, Position, TopicSpec } from '@hookstream/log';
 import {
   encodeBody,
@@ -9,7 +9,9 @@ import {
   type DeadLetter,
   shownUrl,
   type Delivery,
+  urlHashOf,
   type Resolution,
+  type Wait,
 } from '@hookstream/model';
 import type { OperationDeps, SourceReplay } from './deps.js';
 import { NoRoom, type Room } from './waiting-room.js';
@@ -65,6 +67,15 @@ export class RedeliveryBatch {
       this.parked.push({ delivery, body, entry });
       this.bytes += payload.length;
     }
+  }
+
+  /** What each delivery has to wait for, as far as the registry shows. */
+  waits(): (Wait | undefined)[] {
+    const { registry, clock } = this.deps;
+    return this.parked.map(({ delivery: { endpoint, message } }) => {
+      const urlHash = message.url === undefined ? undefined : urlHashOf(message.url);
+      return waitOf(registry, { ...message, endpoint, urlHash, attempts: 0, dueAt: clock.now() }, clock.now());
+    });
   }
 
   /** Resolves with why the letter's source makes no message of it, if it makes none. */

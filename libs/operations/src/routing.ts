@@ -1,6 +1,17 @@
 import type { OriginalMessage } from '@hookstream/history';
-import { directDelivery, isCutOff, subscriptionDelivery, type Delivery, type Message } from '@hookstream/model';
+import {
+  directDelivery,
+  isCutOff,
+  SECOND_MS,
+  subscriptionDelivery,
+  within,
+  type Delivery,
+  type Message,
+} from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
+import type { OperationDeps } from './deps.js';
+
+const FILTER_WAIT_MS = 2 * SECOND_MS;
 
 /** Why nothing, or not this message, can be sent to a subscription now. */
 export function subscriptionProblem(
@@ -46,4 +57,17 @@ export function isInternal(
   const hidden = tenant === undefined ? undefined : internals.hiddenFrom(tenant);
   if (isCutOff(hidden?.cutoffs, { eventType, acceptedAt: at })) return true;
   return hidden?.eventTypes.includes(eventType) || hidden?.subscriptions.includes(subscriptionId) || undefined;
+}
+
+/** Whether the subscription's filter, as it is now, says no. One that fails or is late is left for the worker to judge. */
+export async function isTurnedDown(
+  { registry, expressions, clock }: Pick<OperationDeps, 'registry' | 'expressions' | 'clock'>,
+  subscriptionId: string,
+  { message: { eventType: type, tenant, source, contentType }, payload }: OriginalMessage,
+): Promise<boolean> {
+  const filter = registry.subscriptions.get(subscriptionId)?.filter;
+  if (filter === undefined) return false;
+  const asked = expressions.filter(filter, { type, tenant, source, contentType, payload }).catch(() => undefined);
+  const answer = await within(clock, FILTER_WAIT_MS, asked, () => undefined);
+  return answer?.ok === true && !answer.value;
 }

@@ -56,7 +56,7 @@ it('a message under an old master key is sent again under the new one, and under
   const [old, missing] = [0, 1].map(() => new Keyring(generateMasterKey()));
   const secrets = JSON.stringify({ headers: { a: 'b' } });
   const messages = [old, missing].map((keys, place) => cluster.message(place + 1, { sealed: keys.seal(secrets) }));
-  await cluster.deliver(messages);
+  await cluster.deliver(messages, { end: 'dead' });
   const letters = await cluster.kill(messages.map((message) => deliveryOf(message)));
   const { keyring } = cluster.registry;
   const { messageActions, deadLetterActions, operations, finished } = await cluster.node(
@@ -65,16 +65,16 @@ it('a message under an old master key is sent again under the new one, and under
   );
 
   const cause = `a key (${missing.ids[0]}) that the server no longer has`;
-  await messageActions.resend('m1', {}, {}, actor);
   await expect(messageActions.resend('m2', {}, {}, actor)).rejects.toThrow(cause);
   await expect(deadLetterActions.replay({ id: letters[1] }, undefined, actor)).rejects.toThrow(cause);
   for (const job of [
-    { kind: 'backfill', subscription, since: 0 },
     { kind: 'replay', filter: { state: 'open' } },
+    { kind: 'backfill', subscription, since: 0 },
   ]) {
     const { id } = await operations.start(job, { actor });
     expect(await finished(id)).toMatchObject({ done: 1, skipped: 1, skipReason: expect.stringContaining(cause) });
   }
+  await messageActions.resend('m1', {}, {}, actor);
   const parked = (await cluster.pending()).map(({ delivery }) => keyring.open(delivery.message.sealed));
   expect(parked).toEqual([secrets, secrets, secrets]);
 });

@@ -133,7 +133,7 @@ describe('an operation whose node ends in the middle of a page', () => {
     const cluster = await startCluster();
     const subscription = await cluster.subscribe('sub_a');
     const messages = range(40).map((number) => cluster.message(number));
-    await cluster.deliver(messages);
+    await cluster.deliver(messages, { end: 'dead' });
     await cluster.kill(messages.map((one) => deliveryOf(one)));
     const append = (name, records) =>
       name === cluster.topics[topic].name
@@ -161,7 +161,7 @@ describe("a tenant's limit on waiting", () => {
     }));
     const subscription = await cluster.subscribe('sub_a', { tenant: 'acme' });
     const messages = range(count).map((number) => cluster.message(number, { tenant: 'acme' }));
-    await cluster.deliver(messages);
+    await cluster.deliver(messages, { end: 'dead' });
     /** Ends all that waits, as a worker would. */
     const drain = async () => {
       const tombstone = ({ delivery }) => ({

@@ -73,7 +73,7 @@ describe('a backfill of what is missing', () => {
 it("keeps a deleted tenant's dead letters open, and says why nothing is sent", async () => {
   const cluster = await startCluster();
   const message = cluster.message(1, { tenant: 'acme', url: 'http://acme.test/' });
-  await cluster.deliver([message]);
+  await cluster.deliver([message], { end: 'dead' });
   const [id] = await cluster.kill([deliveryOf(message, message.url, 'again')]);
   await cluster.registry.tenants.end('acme', { deliveries: true });
   const { deadLetterActions, messageActions, operations, finished, deadLetters } = await cluster.node();

@@ -64,7 +64,9 @@ export async function startNode(base: BaseContext, announce: (log: string, nodeI
   if (worker) startSourceConsumers(context, { ...sourceDeps, observer });
   const intake = roles.includes('ingest') ? startIntake(context, metrics, validator) : undefined;
   const admin = roles.includes('admin') ? adminDeps(context, outbound, schemas) : undefined;
-  const { history, operations, status } = admin ? startHistory(context, sourceReplays(context, sourceDeps)) : {};
+  const { history, operations, status } = admin
+    ? startHistory(context, { expressions: outbound.expressions, newSourceReplay: sourceReplays(context, sourceDeps) })
+    : {};
   if (history) watchExpiringLetters(context, history, alerts, retention);
 
   const api: Api = createApi({

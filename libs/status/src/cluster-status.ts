@@ -1,4 +1,4 @@
-import { ALL_TOPICS, type HistoryDeps } from '@hookstream/history';
+import { ALL_TOPICS, type HistoryDeps, type OriginChoice } from '@hookstream/history';
 import { LogError } from '@hookstream/log';
 import {
   messageOf,
@@ -10,7 +10,7 @@ import {
   type ProblemView,
   type StatusView,
 } from '@hookstream/model';
-import { countOpenBreakers, readEndpointHealth, type EndpointChoice } from './endpoint-health.js';
+import { countOpenBreakers, readEndpointHealth, readOriginHealth, type EndpointChoice } from './endpoint-health.js';
 import { nodeViewsOf } from './heartbeats.js';
 import { lagOf } from './lag.js';
 import { problemViewsOf, type NodeProblems } from './problem-views.js';
@@ -32,6 +32,10 @@ export class ClusterStatus {
 
   endpoints(choice?: EndpointChoice): Promise<EndpointView[]> {
     return readEndpointHealth(this.deps, choice);
+  }
+
+  origins(choice: OriginChoice): Promise<EndpointView[]> {
+    return readOriginHealth(this.deps, choice);
   }
 }
 

@@ -1,12 +1,23 @@
-import { ALL_TOPICS, subscriptionOf, type EndpointSummary, type HistoryDeps } from '@hookstream/history';
+import {
+  ALL_TOPICS,
+  healthAt,
+  subscriptionOf,
+  waitFactsOf,
+  waitOf,
+  type EndpointSummary,
+  type HistoryDeps,
+  type OriginChoice,
+} from '@hookstream/history';
 import {
   isHeld,
+  isPause,
   shownUrl,
   timeText,
   within,
   type EndpointHealth,
   type EndpointView,
   type Subscription,
+  type Wait,
 } from '@hookstream/model';
 import { isFailing, readLastHour, successRateOf, type LastHour } from './success-rates.js';
 
@@ -32,7 +43,9 @@ export async function readEndpointHealth(
     const subscription = registry.subscriptions.get(endpoint);
     const isDeleted = !subscription && subscriptionOf(endpoint) !== undefined;
     if (isDeleted && !facts.backlog && !facts.deadLetters) return [];
-    const isPaused = registry.tenants.isPaused(subscription?.tenant);
+    const wait = facts.oldest && waitOf(registry, waitFactsOf(facts.oldest), now);
+    // One tenant's pause says nothing of an origin that others send to.
+    const isPaused = subscription !== undefined && (registry.tenants.isPaused(subscription.tenant) || isPause(wait));
     return viewOf(
       {
         endpoint,
@@ -40,6 +53,7 @@ export async function readEndpointHealth(
         hour: lastHour?.get(endpoint),
         subscription,
         isPaused,
+        wait,
         health: registry.endpoints.get(endpoint) ?? {},
       },
       now,
@@ -57,13 +71,32 @@ export async function readEndpointHealth(
   return views;
 }
 
+/** The origins where a tenant's messages with their own URL wait or are dead, judged by that tenant's deliveries alone. */
+export async function readOriginHealth(
+  { index, registry, clock }: HistoryDeps,
+  choice: OriginChoice,
+): Promise<EndpointView[]> {
+  const { tenant } = choice;
+  const now = clock.now();
+  return Array.from(await index.call('origins', choice), ([endpoint, facts]) => {
+    const oldest = facts.oldest && waitFactsOf(facts.oldest);
+    const wait = oldest && waitOf(registry, oldest, now);
+    const [health = {}] = oldest ? healthAt(registry, oldest) : [];
+    const isPaused = registry.tenants.isPaused(tenant) || isPause(wait);
+    const view = viewOf({ endpoint, facts, hour: undefined, subscription: undefined, isPaused, wait, health }, now);
+    // A dead letter does not show whether the origin has answered since.
+    return { ...view, tenant, state: view.state === 'failing' && !view.failingSince ? 'healthy' : view.state };
+  });
+}
+
 interface Endpoint {
   endpoint: string;
   facts: EndpointSummary;
   hour: LastHour | undefined;
   subscription: Subscription | undefined;
-  /** By its tenant. */
+  /** By its tenant, or by the event type of what has waited longest. */
   isPaused: boolean;
+  wait: Wait | undefined;
   health: EndpointHealth;
 }
 
@@ -92,6 +125,7 @@ function viewOf(known: Endpoint, now: number): EndpointView {
     breaker: health.openedAt === undefined ? 'closed' : 'open',
     openedAt: time(health.openedAt),
     holdUntil: isHeld(health, subscription?.retryRound, now) ? time(health.holdUntil) : undefined,
+    waitsFor: known.wait,
     backlog: facts.backlog ?? 0,
     oldestWaitMs: Math.max(0, Math.round(now - (facts.waitingSince ?? now))),
     deadLetters: facts.deadLetters ?? 0,

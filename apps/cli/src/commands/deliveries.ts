@@ -1,6 +1,6 @@
 import { deliveryStatusSchema } from '@hookstream/model';
 import { remoteCommand } from '../remote/command.js';
-import { text } from '../remote/flags.js';
+import { text, toggle } from '../remote/flags.js';
 import { LIST_FLAGS, printList } from '../remote/lists.js';
 import { followed } from '../remote/search.js';
 import { choice, endpointFlag, FILTER_FLAGS, tagFlag } from '../remote/shared-flags.js';
@@ -19,13 +19,17 @@ export const deliveriesCommand = () =>
       tag: tagFlag,
       contains: text('--contains <text>', 'only those with this text in the payload'),
       status: choice('--status <status>', 'only those that are', deliveryStatusSchema.options),
+      current: toggle('--current', 'leave out the superseded ones, such as failures that were made good'),
       ...PERIOD_FLAGS,
       ...LIST_FLAGS,
     },
-    run: ({ api, out, flags: { limit, all, ...filter } }) =>
+    run: ({ api, out, flags: { limit, all, current, ...filter } }) =>
       printList(
         out,
         { limit, all },
-        { ...DELIVERY_TABLE, rows: (page) => followed(api.deliveries.pages({ ...filter, ...page })) },
+        {
+          ...DELIVERY_TABLE,
+          rows: (page) => followed(api.deliveries.pages({ ...filter, only: current ? 'current' : undefined, ...page })),
+        },
       ),
   });

@@ -41,6 +41,7 @@ export const endpointsCommand = () =>
             success: ({ successRate }) => (successRate === undefined ? undefined : `${Math.round(100 * successRate)}%`),
             backlog: (one) => one.backlog,
             oldest: (one) => (one.backlog > 0 ? span(one.oldestWaitMs) : undefined),
+            'waits for': (one) => one.waitsFor?.cause,
             dead: (one) => one.deadLetters,
             'last failure': lastFailureOf,
           },

@@ -4,6 +4,7 @@ import { count, counted } from '../terminal/table.js';
 import { confirm, YES_FLAG } from './confirm.js';
 import { CommandError, commandErrorOf, EXIT } from './errors.js';
 import { toggle, type FlagValues } from './flags.js';
+import { waitText } from './outcomes.js';
 import { Progress } from './progress.js';
 
 export const BULK_FLAGS = {
@@ -43,6 +44,7 @@ export async function changeInBulk(session: Session, flags: FlagValues<typeof BU
   const skipped = `${counted(plan.skipped, noun)} cannot be sent: ${plan.skipReason}.`;
   if (plan.skipped > 0 && plan.skipped === plan.total && !flags.dryRun) throw new CommandError(skipped);
   if (plan.skipped > 0) out.note(skipped);
+  if (plan.filtered) out.note(`Its filter turns down ${counted(plan.filtered, noun)}.`);
   if (flags.dryRun) return out.result(plan, () => out.line(`Would ${verb.toLowerCase()} ${what}.`));
   if (plan.total === 0) {
     return out.result({ kind, status: 'completed', total: 0, done: 0, skipped: 0 }, () =>
@@ -73,6 +75,7 @@ export async function follow({ api, out }: Session, id: string): Promise<void> {
   const { kind, status, done, total, skipped, skipReason, error } = operation;
   const { past, noun } = WORDS[kind];
   out.result(operation, () => out.line(`${past} ${count(done)} of ${counted(total, noun)}.`));
+  for (const wait of operation.waiting ?? []) out.note(`${count(wait.count)} not sent yet: ${waitText(wait)}.`);
   if (status === 'cancelled') throw new CommandError('The operation was cancelled.');
   if (status === 'failed') throw new CommandError(`The operation failed: ${error}`);
   if (skipped > 0) throw new CommandError(`${counted(skipped, noun)} could not be sent: ${skipReason}.`);

@@ -2,6 +2,7 @@ import { ApiError, Hookstream } from '@hookstream/client';
 import { useMutation } from '@tanstack/react-query';
 import { useRef } from 'react';
 import { useSession } from '../session/session.js';
+import type { Announcement } from '../text/outcomes.js';
 import { toast } from '../ui/toast.js';
 
 type Run<Result, Input> = (api: Hookstream, input: Input) => Promise<Result>;
@@ -51,7 +52,15 @@ export function useSubmit<Result, Input = void>(run: Run<Result, Input>, onSucce
   return useWrite(run, { onSuccess });
 }
 
-/** A call made by one click, whose outcome is announced. */
-export function useAction<Input = void>(run: Run<unknown, Input>, done: string) {
-  return useWrite(run, { onSuccess: () => toast(done), onError: ({ message }) => toast(message, 'bad') });
+/** A call made by one click, whose outcome is announced: in fixed words, or in those that `done` makes of its answer. */
+export function useAction<Result, Input = void>(
+  run: Run<Result, Input>,
+  done: string | ((result: Result, isPortal: boolean) => Announcement),
+) {
+  const { isPortal } = useSession();
+  function onSuccess(result: Result): void {
+    const { text, tone } = typeof done === 'string' ? { text: done, tone: undefined } : done(result, isPortal);
+    toast(text, tone);
+  }
+  return useWrite(run, { onSuccess, onError: ({ message }) => toast(message, 'bad') });
 }

@@ -9,8 +9,9 @@ const TONES = {
   info: ['pending', 'starting', 'recovering', 'catching up'],
 };
 
-export function Status({ is }: { is: string }) {
-  const [tone = ''] = Object.entries(TONES).find(([, names]) => names.includes(is)) ?? [];
+/** `isPast`: something else has the last word now, so it gets no colour. */
+export function Status({ is, isPast }: { is: string; isPast?: boolean | undefined }) {
+  const [tone = ''] = Object.entries(TONES).find(([, names]) => !isPast && names.includes(is)) ?? [];
   const word = useSession().isPortal ? CUSTOMER_WORDS[is] : undefined;
   return <span className={`badge ${tone}`}>{word ?? capitalised(is)}</span>;
 }

@@ -3,7 +3,7 @@ import { useEffect, useState } from 'react';
 
 interface Toast {
   text: string;
-  tone: 'good' | 'bad';
+  tone: 'good' | 'warn' | 'bad';
 }
 
 const listeners = new Set<(shown: Toast) => void>();
@@ -19,14 +19,14 @@ export function Toasts() {
     return () => void listeners.delete(setShown);
   }, []);
   useEffect(() => {
-    const timer = shown && setTimeout(() => setShown(undefined), shown.tone === 'bad' ? 10_000 : 4000);
+    const timer = shown && setTimeout(() => setShown(undefined), shown.tone === 'good' ? 4000 : 10_000);
     return () => clearTimeout(timer);
   }, [shown]);
   return (
     <div role="status" className="toasts">
       {shown && (
         <p className={`toast ${shown.tone}`}>
-          {shown.tone === 'bad' ? <CircleAlert /> : <CircleCheck />}
+          {shown.tone === 'good' ? <CircleCheck /> : <CircleAlert />}
           {shown.text}
         </p>
       )}

@@ -65,7 +65,7 @@ function namedBy(scope: Scope, name: string): string {
   return `id IN ${scope.texts(named.ids)} AND (id = ${scope.text(name)} OR webhookId = ${scope.text(name)})`;
 }
 
-function aboutMessage(scope: Scope, filter: MessageFilter): string {
+export function aboutMessage(scope: Scope, filter: MessageFilter): string {
   const { messageId, recordIds, eventType, tenant, hidden, tag, since, until } = filter;
   return all(
     messageId !== undefined && namedBy(scope, messageId),
@@ -111,7 +111,7 @@ function withStatus(scope: Scope, filter: MessageFilter, window: string, times: 
   const destinations = `
     SELECT recordId, max(run != '' AND ending.1 = ${RANK.pending}) AS waits,
       max(${isWanted} AND ${aboutEndpoint(scope, filter)}) AS isWanted,
-      argMaxIf(ending.1, (ending.1 != ${RANK.cancelled}, -ending.2, ending.1), ending.1 > ${RANK.filtered}) AS last
+      maxIf(ending.1, ending.1 > ${RANK.filtered}) AS last
     FROM (${runs}) GROUP BY recordId, if(position(endpoint, '://') = 0, endpoint, '')`;
   const ends = (['dead', 'delivered', 'cancelled'] as const).map((end) => `max(last = ${RANK[end]}), '${end}'`);
   const having = all(

@@ -4,6 +4,7 @@ import { BINS_PER_DOUBLING, emptyCounters, type Counters } from '../tables/count
 import { FULL_STREAK, STREAK_SPAN_MS, type EndpointSummary } from '../tables/endpoints.js';
 import { RANK } from '../tables/message-rows.js';
 import { MAX_GROUPS, statsViewOf, type StatsRequest } from '../tables/stats-buckets.js';
+import { aboutMessage } from './place-reader.js';
 import { all, type Scope } from './scope.js';
 
 const factSchema = z.enum(['accepted', 'delivered', 'dead', 'cancelled', 'succeeded', 'failed', 'latency']);
@@ -16,7 +17,13 @@ const sumSchema = z.object({ key: z.string(), facts: z.array(z.tuple([factSchema
 function factsOf(scope: Scope, request: StatsRequest): string {
   const byEndpoint = request.scope === 'endpoint';
   const column = byEndpoint ? 'endpoint' : 'eventType';
-  const named = all(request.scope !== 'all' && request.names && `${column} IN ${scope.texts(request.names)}`);
+  const { names, owner } = request;
+  const named = all(
+    request.scope !== 'all' && names && `${column} IN ${scope.texts(names)}`,
+    // Outcomes name no tenant.
+    owner && `recordId IN (SELECT recordId FROM ${scope.deliveries} AND ${aboutMessage(scope, owner)})`,
+    owner && `NOT has(${scope.texts(owner.hidden.subscriptions)}, endpoint)`,
+  );
   const during = (time: string) =>
     `${time} >= ${scope.number(request.since)} AND ${time} < ${scope.number(request.until)}`;
   const accepted = `${scope.deliveries} AND ${named} AND ${during('acceptedAt')}`;

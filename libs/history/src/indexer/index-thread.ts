@@ -17,6 +17,7 @@ const WRITER_METHODS = new Set<Method>([
   'resume',
   'lastRecord',
   'sweep',
+  'nextUnchecked',
   'journalLines',
   'waitingLines',
   'usage',
@@ -30,6 +31,7 @@ export interface IndexThreadDeps {
   clock: Clock;
   logger: Logger;
   onDeath: (cause: string) => void;
+  onUnchecked: () => void;
 }
 
 /**
@@ -71,9 +73,9 @@ export class IndexThread {
   };
 
   /** The batches' bytes move to the thread, and cannot be read here afterwards. */
-  apply(batches: PackedBatch[], now: number): Promise<void> {
+  async apply(batches: PackedBatch[], now: number): Promise<void> {
     const buffers = batches.map(({ bytes }) => bytes.buffer);
-    return this.write('apply', [batches, now], buffers);
+    if (await this.write<boolean>('apply', [batches, now], buffers)) this.deps.onUnchecked();
   }
 
   /** Waits for the calls under way: ending a thread inside SQLite can bring the process down. */

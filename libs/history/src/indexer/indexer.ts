@@ -64,6 +64,7 @@ export class Indexer {
   private readonly supervisor: Supervisor<Session>;
   private readonly readyListeners: ((isReady: boolean) => void)[] = [];
   private onFailure: ((cause: string | undefined) => void) | undefined;
+  private onUnchecked: (() => void) | undefined;
   private readonly unwatch: () => void;
   private cancelTimer: (() => void) | undefined;
 
@@ -94,6 +95,11 @@ export class Indexer {
   /** Tells `listener` why the index has failed, and nothing once it has caught up again. */
   watchFailure(listener: (cause: string | undefined) => void): void {
     this.onFailure = listener;
+  }
+
+  /** Tells `listener` when there are dead letters whose endpoint may have had the message since. */
+  watchUnchecked(listener: () => void): void {
+    this.onUnchecked = listener;
   }
 
   /** Waits briefly for the index to hold all that the log has now, and tells whether it does. */
@@ -162,7 +168,7 @@ export class Indexer {
       logIdentity: `${registry.identity} without journal`,
     };
     const thread = new IndexThread(
-      { startThread, clock, logger, onDeath: onFailure },
+      { startThread, clock, logger, onDeath: onFailure, onUnchecked: () => this.onUnchecked?.() },
       { ...settings, ...(this.journal && onlyWaiting) },
     );
     const consumer = new IndexConsumer({ log, thread, clock, onFailure });

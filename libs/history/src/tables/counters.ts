@@ -7,7 +7,12 @@ export const BINS_PER_DOUBLING = 8;
 const COUNTER_NAMES = ['accepted', 'delivered', 'dead', 'cancelled', 'attempts', 'failedAttempts'] as const;
 
 /** What happened in a span of time, in a form that can be added up. */
-export type Counters = Record<(typeof COUNTER_NAMES)[number], number> & { duration: Histogram; latency: Histogram };
+export interface Counters extends Record<(typeof COUNTER_NAMES)[number], number> {
+  duration: Histogram;
+  latency: Histogram;
+  /** In a tenant's buckets: when the oldest of the messages that are counted was accepted. */
+  oldest?: number | undefined;
+}
 
 export function emptyCounters(): Counters {
   return {
@@ -32,22 +37,24 @@ export function addCounters(sum: Counters, more: Counters): Counters {
   for (const name of ['duration', 'latency'] as const) {
     for (const bin in more[name]) sum[name][bin] = (sum[name][bin] ?? 0) + (more[name][bin] ?? 0);
   }
+  if (more.oldest !== undefined) sum.oldest = Math.min(sum.oldest ?? Infinity, more.oldest);
   return sum;
 }
 
 /** As it is stored: without the names, since there is one for each endpoint and minute. */
 export function encodeCounters(counters: Counters): string {
-  return JSON.stringify([counters.duration, counters.latency, ...COUNTER_NAMES.map((counter) => counters[counter])]);
+  const { duration, latency, oldest = [] } = counters;
+  return JSON.stringify([duration, latency, ...COUNTER_NAMES.map((counter) => counters[counter])].concat(oldest));
 }
 
 export function decodeCounters(text: string): Counters {
   const [duration, latency, ...counts] = JSON.parse(text) as [Histogram, Histogram, ...number[]];
-  const counters = { ...emptyCounters(), duration, latency };
+  const counters = { ...emptyCounters(), duration, latency, oldest: counts[COUNTER_NAMES.length] };
   COUNTER_NAMES.forEach((counter, index) => (counters[counter] = counts[index] ?? 0));
   return counters;
 }
 
-export function countsOf({ duration, latency, ...counters }: Counters): Counts {
+export function countsOf({ duration, latency, oldest, ...counters }: Counters): Counts {
   return { ...counters, durationMs: percentilesOf(duration), latencyMs: percentilesOf(latency) };
 }
 

@@ -15,6 +15,7 @@ import { isRef, namedBy } from './message-name.js';
 import { tagsOf } from './message-rows.js';
 import { IS_ORDERED, OFFSETS_PER_EPOCH } from './schema.js';
 import { entriesOf, inList, isOwnShorter, pastCutoffs, type Condition, type Query, type Sql } from './sql.js';
+import { markUnchecked } from './unchecked-letters.js';
 
 const MAX_GROUPS = 200;
 
@@ -98,13 +99,14 @@ export function writeLetter(sql: Sql, letter: DeadLetter, { topic, partition, of
   const end = [reason, attempts, lastStatus, lastError];
   const rest = [topic, partition, offset, tags ? JSON.stringify(tags) : null, acceptedAt, recordId, webhookId];
   sql.run(SAVE_LETTER, id, id, at, sequenceOf(letter), ...about, ...end, ...rest);
+  if (recordId !== null) markUnchecked(sql, recordId);
 }
 
-/** A replay cannot be taken back, so it outranks a discard. */
+/** Neither a replay nor a delivery can be taken back, so each outranks a discard. */
 const SAVE_RESOLUTION = `
   INSERT INTO resolutions VALUES (?, ?, ?, ?)
   ON CONFLICT DO UPDATE SET (state, at, operationId) = (excluded.state, excluded.at, excluded.operationId)
-  WHERE state = 'discarded' AND excluded.state = 'replayed'`;
+  WHERE state = 'discarded' AND excluded.state != 'discarded'`;
 
 export function writeResolution(sql: Sql, { ids, state, at, operationId }: Resolution): void {
   for (const id of ids) {

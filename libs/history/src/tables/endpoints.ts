@@ -1,5 +1,6 @@
 import { MINUTE_MS, type Attempt } from '@hookstream/model';
-import { inList, where, type Sql } from './sql.js';
+import { inList, where, type Query, type Sql } from './sql.js';
+import { SELECT_WAITING, type WaitingRow } from './waiting.js';
 
 export const RESPONSE_KEPT_CHARS = 512;
 const FAILURES_KEPT = 200;
@@ -55,6 +56,8 @@ export class EndpointWriter {
 export interface EndpointSummary {
   backlog?: number;
   waitingSince?: number;
+  /** The delivery that has waited longest. */
+  oldest?: WaitingRow | undefined;
   deadLetters?: number;
   /** 0 for never. */
   successAt?: number;
@@ -94,7 +97,6 @@ export function readEndpoints(sql: Sql, choice?: EndpointChoice): Map<string, En
     `SELECT endpoint, ifnull((SELECT min(at) FROM failures WHERE endpoint = endpoints.endpoint), failureAt) AS failingSince
      FROM endpoints WHERE failureAt > successAt AND ${chosen}`,
     streaksOf(chosen),
-    `SELECT endpoint, count(*) AS backlog, min(since) AS waitingSince ${LIVE} AND ${chosen} GROUP BY endpoint`,
     `SELECT endpoint, count(*) AS deadLetters FROM letters INDEXED BY letters_by_endpoint
      WHERE state = 'open' AND endpoint NOT NULL AND ${chosen} GROUP BY endpoint`,
   ]) {
@@ -102,7 +104,17 @@ export function readEndpoints(sql: Sql, choice?: EndpointChoice): Map<string, En
       endpoints.set(endpoint, { ...endpoints.get(endpoint), ...facts });
     }
   }
+  const backlogs = `SELECT endpoint, count(*) AS backlog, min(since) AS waitingSince, key ${LIVE} AND ${chosen} GROUP BY endpoint`;
+  for (const [endpoint, facts] of readBacklogs(sql, { sql: backlogs, values }))
+    endpoints.set(endpoint, { ...endpoints.get(endpoint), ...facts });
   return endpoints;
+}
+
+/** In a query with one `min`, SQLite takes `key` from the row that has the least. */
+export function readBacklogs(sql: Sql, query: Query): Map<string, EndpointSummary> {
+  const rows = sql.all<EndpointSummary & { endpoint: string; key: string }>(query.sql, ...query.values);
+  const withKey = (key: string) => sql.get<WaitingRow>(`${SELECT_WAITING} WHERE key = ?`, key);
+  return new Map(rows.map(({ endpoint, key, ...facts }) => [endpoint, { ...facts, oldest: withKey(key) }]));
 }
 
 export function readTotals(sql: Sql) {

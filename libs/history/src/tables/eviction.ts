@@ -44,7 +44,7 @@ function oldestOf(sql: Sql, holder: string | undefined, from: number): Evictable
   const until = oldest[CHUNK_ROWS - 1]?.at ?? Number.MAX_SAFE_INTEGER;
   const letters = `SELECT 1 AS isLetter, rowid, at, acceptedAt, tenant, ${letterBytes('letters')} AS bytes
     FROM letters INDEXED BY letters_${index} WHERE ${own.sql} AND state = ? AND at <= ? ORDER BY at LIMIT ${CHUNK_ROWS}`;
-  for (const state of ['replayed', 'discarded'])
+  for (const state of ['replayed', 'discarded', 'delivered'])
     oldest.push(...sql.all<Evictable>(letters, ...own.values, state, until));
   return oldest.sort((one, other) => one.at - other.at).slice(0, CHUNK_ROWS);
 }

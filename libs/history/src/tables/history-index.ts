@@ -27,6 +27,8 @@ import {
   writeResolution,
 } from './dead-letters.js';
 import { readEndpoints, readTotals } from './endpoints.js';
+import { readOrigins } from './origins.js';
+import { hasUnchecked, nextUnchecked } from './unchecked-letters.js';
 import { Eviction, type RetentionLimits } from './eviction.js';
 import { readEvictedUntil } from './holders.js';
 import { loadMessages } from './message-loader.js';
@@ -69,9 +71,11 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
   return {
     resume: bind(resume),
     lastRecord: bind(lastRecord),
-    apply: (batches: PackedBatch[], now: number): void => {
+    /** Returns whether there are dead letters to check. */
+    apply: (batches: PackedBatch[], now: number): boolean => {
       sql.transaction(() => apply(sql, batches, now, logger));
       eviction.keepUnderCap(now);
+      return hasUnchecked(sql);
     },
     /** `starts` are those of `late` and the dead-letter topics. `mirroredAt` is when `pending` was last read to its end. */
     sweep: (now: number, starts: (IndexedPartition & Position)[], mirroredAt: number): void => {
@@ -100,9 +104,11 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     directTenants: bind(readDirectTenants),
     orderedLetters: bind(readOrderedLetters),
     groupLetters: bind(groupLetters),
+    nextUnchecked: bind(nextUnchecked),
     resolvedBy: (operationId: string) =>
       sql.number('SELECT count(*) FROM resolutions WHERE operationId = ?', operationId),
     endpoints: bind(readEndpoints),
+    origins: bind(readOrigins),
     totals: bind(readTotals),
     stats: bind(readStats),
     summarise: bind((sql, messages: (StoredMessage | undefined)[], wanted: Wanted) =>

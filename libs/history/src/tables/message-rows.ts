@@ -90,7 +90,10 @@ export function foldOutcome(
   }
 }
 
-/** Each endpoint counts by its last run, so that a replay mends a dead message. A direct message has one endpoint. */
+/**
+ * The run that has the last word for each endpoint. A replay mends a dead message, and no later run undoes a delivery.
+ * A direct message has one endpoint.
+ */
 export function lastRunsOf<Row extends DeliveryRow>(deliveries: Iterable<Row>): Row[] {
   const last = new Map<string | undefined, Row>();
   for (const delivery of deliveries) {
@@ -109,9 +112,7 @@ export function statusOf(deliveries: readonly DeliveryRow[]): MessageStatus {
 }
 
 function supersedes(one: DeliveryRow, other: DeliveryRow): boolean {
-  // Cancelling a resend does not undo what came before it.
-  const tried = Number(one.status !== 'cancelled') - Number(other.status !== 'cancelled');
-  return (tried || (one.endedAt ?? 0) - (other.endedAt ?? 0) || RANK[one.status] - RANK[other.status]) > 0;
+  return (RANK[one.status] - RANK[other.status] || (one.endedAt ?? 0) - (other.endedAt ?? 0)) > 0;
 }
 
 export function newDelivery(run: string, endpoint: string): DeliveryRow {

@@ -8,7 +8,7 @@ import {
   type OutcomeEntry,
   type RoutedEntry,
 } from '@hookstream/model';
-import { observe } from './counters.js';
+import { observe, type Counters } from './counters.js';
 import { EndpointWriter } from './endpoints.js';
 import { bytesOf, HolderWriter } from './holders.js';
 import {
@@ -18,6 +18,7 @@ import {
   newDelivery,
   runOf,
   statusOf,
+  type AttemptRow,
   type DeliveryRow,
   type NumberedRow,
 } from './message-rows.js';
@@ -106,6 +107,7 @@ export class MessageWriter {
     this.save(message, before !== undefined);
     if (message.tags !== (before?.tags ?? null)) this.sql.run(SAVE_TAGS, message.acceptedAt, message.seq, message.tags);
     if (described) this.buckets.counters('eventType', message.eventType, message.acceptedAt).accepted++;
+    if (described && before && message.tenant !== null) this.countEarlyAttempts(message, stored);
     for (const row of changed) this.saveDelivery(message, row);
     for (const outcome of update.outcomes) if (outcome.attempt) this.saveAttempt(message, outcome, outcome.attempt);
   }
@@ -125,20 +127,25 @@ export class MessageWriter {
     this.count(message, row, 1);
   }
 
-  private saveAttempt(
-    { seq, eventType }: NumberedRow,
-    { key, endpoint, status }: OutcomeEntry,
-    attempt: Attempt,
-  ): void {
+  private saveAttempt(message: NumberedRow, { key, endpoint, status }: OutcomeEntry, attempt: Attempt): void {
     const { number, at, durationMs, statusCode = null, error = null, response = null } = attempt;
-    const values = [seq, runOf(key), number, at, Math.round(durationMs), statusCode, error, response];
+    const values = [message.seq, runOf(key), number, at, Math.round(durationMs), statusCode, error, response];
     if (this.sql.run('INSERT OR IGNORE INTO attempts VALUES (?, ?, ?, ?, ?, ?, ?, ?)', ...values).changes === 0) return;
     const failed = status !== 'delivered';
     this.endpoints.add(endpoint, attempt, failed);
-    for (const counters of this.countersOf(eventType, endpoint, at)) {
-      counters.attempts++;
-      if (failed) counters.failedAttempts++;
-      observe(counters.duration, durationMs, 1);
+    countAttempt(this.countersOf(message, endpoint, at), Math.round(durationMs), failed);
+  }
+
+  /** Outcomes name no tenant, so those that came before their message count for its tenant only now. */
+  private countEarlyAttempts(message: NumberedRow, deliveries: DeliveryRow[]): void {
+    for (const { run, endpoint } of deliveries) {
+      const attempts = this.sql.all<AttemptRow>(
+        'SELECT * FROM attempts WHERE message = ? AND run = ?',
+        message.seq,
+        run,
+      );
+      for (const { at, durationMs, statusCode } of attempts)
+        countAttempt(this.buckets.ofTenant(message, endpoint, at), durationMs, (statusCode ?? Infinity) >= 300);
     }
   }
 
@@ -146,17 +153,30 @@ export class MessageWriter {
     const { endpoint, status, endedAt } = delivery;
     if (status === 'filtered') return;
     const isOriginal = message.id !== null && !isRedelivery(delivery);
-    if (isOriginal) this.buckets.counters('endpoint', endpoint, message.acceptedAt).accepted += sign;
+    if (isOriginal)
+      for (const counters of this.ofEndpoint(message, endpoint, message.acceptedAt)) counters.accepted += sign;
     if (status === 'pending' || endedAt === null) return;
     const dueAt = Math.max(message.acceptedAt, message.deliverAt ?? 0);
-    for (const counters of this.countersOf(message.eventType, endpoint, endedAt)) {
+    for (const counters of this.countersOf(message, endpoint, endedAt)) {
       counters[status] += sign;
       if (isOriginal && status === 'delivered') observe(counters.latency, endedAt - dueAt, sign);
     }
   }
 
-  private countersOf(eventType: string, endpoint: string, at: number) {
-    return [this.buckets.counters('eventType', eventType, at), this.buckets.counters('endpoint', endpoint, at)];
+  private countersOf(message: NumberedRow, endpoint: string, at: number): Counters[] {
+    return [this.buckets.counters('eventType', message.eventType, at), ...this.ofEndpoint(message, endpoint, at)];
+  }
+
+  private ofEndpoint(message: NumberedRow, endpoint: string, at: number): Counters[] {
+    return [this.buckets.counters('endpoint', endpoint, at), ...this.buckets.ofTenant(message, endpoint, at)];
+  }
+}
+
+function countAttempt(all: Counters[], durationMs: number, failed: boolean): void {
+  for (const counters of all) {
+    counters.attempts++;
+    if (failed) counters.failedAttempts++;
+    observe(counters.duration, durationMs, 1);
   }
 }
 

@@ -1,4 +1,4 @@
-export const SCHEMA_VERSION = 8;
+export const SCHEMA_VERSION = 9;
 
 /** More than a partition will have. Epochs start at 1, so only a letter with an ordering key has such a `sequence`. */
 export const OFFSETS_PER_EPOCH = 2 ** 42;
@@ -54,9 +54,11 @@ export const SCHEMA = `
   -- A row with no endpoint holds marks whose body has not been seen.
   CREATE TABLE waiting (
     key TEXT PRIMARY KEY, partition INTEGER NOT NULL, offset INTEGER, endpoint TEXT, since INTEGER,
-    attempts INTEGER NOT NULL, dueAt INTEGER NOT NULL, ended TEXT, tenant TEXT, eventType TEXT
+    attempts INTEGER NOT NULL, dueAt INTEGER NOT NULL, ended TEXT, tenant TEXT, eventType TEXT, progress TEXT NOT NULL,
+    urlHash TEXT, deliverAt INTEGER, orderScope TEXT, sequence INTEGER
   ) WITHOUT ROWID;
   CREATE INDEX waiting_by_endpoint ON waiting (endpoint, since) WHERE endpoint IS NOT NULL AND ended IS NULL;
+  CREATE INDEX waiting_in_order ON waiting (endpoint, orderScope, sequence) WHERE orderScope IS NOT NULL AND ended IS NULL;
   CREATE INDEX waiting_by_tenant ON waiting (tenant) WHERE tenant IS NOT NULL AND ended IS NULL;
 
   -- Where the topic "late" has its newest copy of a message.
@@ -104,6 +106,10 @@ export const SCHEMA = `
   CREATE TRIGGER release_letter AFTER DELETE ON letters BEGIN
     UPDATE holders SET bytes = bytes - (${letterBytes('old')}) WHERE tenant = ifnull(old.tenant, '');
   END;
+
+  -- Dead letters whose endpoint may have had the message since, by another delivery.
+  CREATE TABLE unchecked_letters (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE);
+  CREATE TRIGGER drop_unchecked AFTER DELETE ON letters BEGIN DELETE FROM unchecked_letters WHERE id = old.id; END;
 
   CREATE TABLE resolutions (
     id TEXT PRIMARY KEY, state TEXT NOT NULL, at INTEGER NOT NULL, operationId TEXT

@@ -1,6 +1,20 @@
 import type { LogRecord } from '@hookstream/log';
-import { foldProgress, isFirstRun, type Hidden, type PendingRecord, type Progress } from '@hookstream/model';
+import {
+  compiled,
+  foldProgress,
+  isFirstRun,
+  orderScopeOf,
+  progressSchema,
+  urlHashOf,
+  recordIdOf,
+  type Delivery,
+  type Hidden,
+  type PendingRecord,
+  type Progress,
+} from '@hookstream/model';
+import { OFFSETS_PER_EPOCH } from './schema.js';
 import { inList, where, type Sql } from './sql.js';
+import { markUnchecked } from './unchecked-letters.js';
 
 export interface WaitingRow {
   key: string;
@@ -14,7 +28,29 @@ export interface WaitingRow {
   ended: Progress['end'] | null;
   tenant: string | null;
   eventType: string | null;
+  /** A `Progress`, as JSON. */
+  progress: string;
+  /** Of a message's own URL. */
+  urlHash: string | null;
+  deliverAt: number | null;
+  /** With an ordering key: its scope, and the message's place in `ordered`. */
+  orderScope: string | null;
+  sequence: number | null;
+  /** 1 when an earlier message of its ordering key waits for the same endpoint. */
+  isBehind: number;
+  /** 1 when anything has waited longer for the same endpoint. */
+  isQueued: number;
 }
+
+export const progressOf = (row: Pick<WaitingRow, 'progress'>) =>
+  compiled(progressSchema).parse(JSON.parse(row.progress));
+
+const OTHERS = (index: string) =>
+  `SELECT 1 FROM waiting other INDEXED BY ${index} WHERE other.endpoint = waiting.endpoint AND other.ended IS NULL`;
+export const SELECT_WAITING = `
+  SELECT *, EXISTS (${OTHERS('waiting_by_endpoint')} AND other.since < waiting.since) AS isQueued,
+    EXISTS (${OTHERS('waiting_in_order')} AND other.orderScope = waiting.orderScope AND other.sequence < waiting.sequence) AS isBehind
+  FROM waiting`;
 
 interface Change {
   pending: PendingRecord;
@@ -40,25 +76,43 @@ export class WaitingWriter {
 
 function writeWaiting(sql: Sql, { pending, partition, record }: Change): void {
   const key = pending.deliveryKey;
+  if (pending.kind === 'body-removed' || (pending.kind === 'mark' && pending.progress.end === 'settled'))
+    markUnchecked(sql, recordIdOf(key));
   if (pending.kind !== 'body' && pending.kind !== 'mark') {
     // A mark goes before its body only when another has taken over what it said.
     sql.run(`DELETE FROM waiting WHERE key = ?${pending.kind === 'mark-removed' ? ' AND endpoint IS NULL' : ''}`, key);
     return;
   }
   const known = sql.get<WaitingRow>('SELECT * FROM waiting WHERE key = ?', key);
-  const { attempts, dueAt, end } = known
-    ? foldProgress({ attempts: known.attempts, dueAt: known.dueAt, end: known.ended ?? undefined }, pending.progress)
-    : pending.progress;
-  let { offset = null, endpoint = null, since = null, tenant = null, eventType = null } = known ?? {};
-  if (pending.kind === 'body') {
-    const { acceptedAt, deliverAt = 0 } = pending.delivery.message;
-    ({ tenant = null, eventType } = pending.delivery.message);
-    offset = record.offset;
-    endpoint = pending.delivery.endpoint;
-    since ??= isFirstRun(key) ? Math.max(acceptedAt, deliverAt) : record.timeMs;
-  }
-  const values = [key, partition, offset, endpoint, since, attempts, dueAt, end ?? null, tenant, eventType];
-  sql.run('INSERT OR REPLACE INTO waiting VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...values);
+  const progress = known ? foldProgress(progressOf(known), pending.progress) : pending.progress;
+  const body: Partial<WaitingRow> = pending.kind === 'body' ? factsOf(pending.delivery, record) : { ...known };
+  const { offset, endpoint, since, tenant, eventType, urlHash, deliverAt, orderScope, sequence } = body;
+  const values = [
+    ...[key, partition, offset, endpoint, known?.since ?? since, progress.attempts, progress.dueAt, progress.end],
+    ...[tenant, eventType, JSON.stringify(progress), urlHash, deliverAt, orderScope, sequence],
+  ];
+  sql.run(
+    `INSERT OR REPLACE INTO waiting VALUES (${values.map(() => '?').join()})`,
+    ...values.map((value) => value ?? null),
+  );
+}
+
+function factsOf(
+  { key, endpoint, subscriptionId, message, sequence }: Delivery,
+  record: LogRecord,
+): Partial<WaitingRow> {
+  const { tenant = null, eventType, acceptedAt, deliverAt = null, url } = message;
+  return {
+    offset: record.offset,
+    endpoint,
+    since: isFirstRun(key) ? Math.max(acceptedAt, deliverAt ?? 0) : record.timeMs,
+    tenant,
+    eventType,
+    urlHash: subscriptionId === undefined && url !== undefined ? urlHashOf(url) : null,
+    deliverAt,
+    orderScope: (sequence && orderScopeOf(message)) ?? null,
+    sequence: sequence ? sequence.epoch * OFFSETS_PER_EPOCH + sequence.offset : null,
+  };
 }
 
 /** A delivery's key is its record id, a dot and more, and `/` follows `.`. */
@@ -70,7 +124,7 @@ export function readWaiting(sql: Sql, recordId: string, endpoint?: string): Wait
     [waitingFor('?'), recordId, recordId],
     ['+endpoint = ?', endpoint],
   ]);
-  return sql.all<WaitingRow>(`SELECT * FROM waiting WHERE ${chosen.sql}`, ...chosen.values);
+  return sql.all<WaitingRow>(`${SELECT_WAITING} WHERE ${chosen.sql}`, ...chosen.values);
 }
 
 export function countWaitingOfType(sql: Sql, eventType: string): number {

@@ -3,8 +3,9 @@ import { deadReasonSchema } from '../delivery.js';
 import { urlSchema } from '../fields.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
 import { bodyViewSchema, containsField, endpointFilterSchema, historyFilterSchema, previewField } from './messages.js';
+import { actionOutcomeSchema } from './outcomes.js';
 
-export const letterStateSchema = z.enum(['open', 'replayed', 'discarded']);
+export const letterStateSchema = z.enum(['open', 'replayed', 'discarded', 'delivered']);
 export type LetterState = z.infer<typeof letterStateSchema>;
 
 export const deadLetterSummarySchema = z
@@ -33,6 +34,11 @@ export const deadLetterViewSchema = deadLetterSummarySchema
   .extend({ webhookId: z.string().optional(), contentType: z.string().optional(), ...bodyViewSchema.shape })
   .meta({ id: 'DeadLetter' });
 export type DeadLetterView = z.infer<typeof deadLetterViewSchema>;
+
+export const replayedLetterSchema = deadLetterSummarySchema
+  .extend({ outcome: actionOutcomeSchema })
+  .meta({ id: 'ReplayedLetter' });
+export type ReplayedLetter = z.infer<typeof replayedLetterSchema>;
 
 export const deadLetterGroupSchema = z
   .object({

@@ -26,5 +26,9 @@ export type DeliverySummary = z.infer<typeof deliverySummarySchema>;
 export const deliveryQuerySchema = messageQuerySchema.extend({
   status: deliveryStatusSchema.optional().meta({ description: "The delivery's own" }),
   endpoint: endpointFilterSchema.optional(),
+  only: z
+    .literal('current', 'must be "current", or be left out')
+    .optional()
+    .meta({ description: 'Leaves out the superseded ones, such as a failure that a replay has made good' }),
 });
 export type DeliveryQuery = z.input<typeof deliveryQuerySchema>;

@@ -7,6 +7,7 @@ export * from './event-types.js';
 export * from './keys.js';
 export * from './messages.js';
 export * from './operations.js';
+export * from './outcomes.js';
 export * from './page-bytes.js';
 export * from './portal.js';
 export * from './send.js';

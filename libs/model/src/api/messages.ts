@@ -3,6 +3,7 @@ import { deadReasonSchema, isSubscriptionId } from '../delivery.js';
 import { eventTypeSchema, labelSchema, tagSchema } from '../fields.js';
 import { originOf } from '../url.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
+import { actionOutcomeSchema, waitSchema } from './outcomes.js';
 
 export const deliveryStatusSchema = z.enum(['pending', 'delivered', 'dead', 'cancelled']);
 export type DeliveryStatus = z.infer<typeof deliveryStatusSchema>;
@@ -36,6 +37,7 @@ export const deliveryViewSchema = z
     redelivery: z.boolean().meta({ description: 'A resend, replay or backfill made it' }),
     superseded: z.literal(true).optional().meta({ description: 'Another delivery to its endpoint has the last word' }),
     nextAttemptAt: timeSchema.optional(),
+    waitsFor: waitSchema.optional().meta({ description: 'Absent from a pending delivery that is on its way' }),
     reason: deadReasonSchema.optional(),
     deadLetterId: z.string().optional(),
     attempts: z.array(attemptViewSchema),
@@ -105,6 +107,11 @@ export const messageViewSchema = messageSummarySchema
   .meta({ id: 'Message' });
 export type MessageView = z.infer<typeof messageViewSchema>;
 
+export const changedMessageSchema = messageViewSchema
+  .extend({ outcome: actionOutcomeSchema })
+  .meta({ id: 'ChangedMessage' });
+export type ChangedMessage = z.infer<typeof changedMessageSchema>;
+
 /** An origin may come with a slash, capitals or its default port. A path is refused: it would match more than it reads. */
 export const endpointFilterSchema = z
   .string()
@@ -163,7 +170,7 @@ export type DeliveryChoice = z.input<typeof deliveryChoiceSchema>;
 
 export const resendRequestSchema = deliveryChoiceSchema.extend({
   only: z.literal('failed', 'must be "failed", or be left out').optional().meta({
-    description: 'Leaves out the endpoints that have it, and closes the dead letters of those that it goes to',
+    description: 'Leaves out the endpoints that have it, and adds no delivery beside one that waits',
   }),
 });
 export type ResendRequest = z.input<typeof resendRequestSchema>;

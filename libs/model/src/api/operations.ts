@@ -4,12 +4,17 @@ import { readMessageName } from '../ids.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
 import { asOfField, dryRunField, pickedSchema, rateField } from './dead-letters.js';
 import { endpointFilterSchema, historyFilterSchema } from './messages.js';
+import { waitCountSchema } from './outcomes.js';
 
 export const operationKindSchema = z.enum(['replay', 'discard', 'backfill', 'cancel', 'retry']);
 export const operationStatusSchema = z.enum(['running', 'completed', 'cancelled', 'failed']);
 
 const skippedField = z.int().meta({ description: 'Of the total, those that could not be done' });
 const skipReasonField = z.string().optional().meta({ description: 'Why the last of those could not' });
+
+const filteredField = z.int().optional().meta({
+  description: "Of a backfill: the messages that its subscription's filter turns down. They are not in the total",
+});
 
 export const operationViewSchema = z
   .object({
@@ -20,6 +25,11 @@ export const operationViewSchema = z
     done: z.int(),
     skipped: skippedField,
     skipReason: skipReasonField,
+    filtered: filteredField,
+    waiting: z
+      .array(waitCountSchema)
+      .optional()
+      .meta({ description: 'What its deliveries had to wait for when it queued them' }),
     error: z.string().optional(),
     tenant: z.string().optional(),
     internal: z.boolean().optional().meta({ description: 'It is kept from its tenant' }),
@@ -38,6 +48,7 @@ export const dryRunViewSchema = z
     total: z.int(),
     skipped: skippedField,
     skipReason: skipReasonField,
+    filtered: filteredField,
   })
   .meta({ id: 'DryRun' });
 export type DryRunView = z.infer<typeof dryRunViewSchema>;

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { eventTypeSchema, labelSchema } from '../fields.js';
 import { pageQuerySchema, timeInputSchema, timeSchema } from './common.js';
 import { endpointFilterSchema } from './messages.js';
+import { waitSchema } from './outcomes.js';
 
 export const nodeLoadSchema = z.object({
   buffers: z.array(z.object({ name: z.string(), used: z.number(), limit: z.number(), unit: z.string() })),
@@ -91,6 +92,7 @@ export const endpointViewSchema = z
     breaker: z.enum(['open', 'closed']),
     openedAt: timeSchema.optional(),
     holdUntil: timeSchema.optional(),
+    waitsFor: waitSchema.optional().meta({ description: 'Why the oldest of its backlog waits' }),
     backlog: z.int(),
     oldestWaitMs: z.int(),
     deadLetters: z.int(),
@@ -134,7 +136,7 @@ export type Counts = z.infer<typeof countsSchema>;
 
 export const statsViewSchema = z
   .object({
-    since: timeSchema,
+    since: timeSchema.meta({ description: 'With `until`: the period that is counted, in whole minutes or hours' }),
     until: timeSchema,
     intervalMs: z.int(),
     totals: countsSchema,
@@ -163,7 +165,7 @@ export const statsQuerySchema = z.strictObject({
     .meta({ description: 'Default: one that gives up to about 200 buckets' }),
   eventType: eventTypeSchema.optional(),
   endpoint: endpointFilterSchema.optional(),
-  tenant: labelSchema.optional().meta({ description: "Counts that tenant's subscriptions" }),
+  tenant: labelSchema.optional().meta({ description: "Counts the deliveries of that tenant's messages" }),
   groupBy: z.enum(['eventType', 'endpoint']).optional(),
 });
 export type StatsQuery = z.input<typeof statsQuerySchema>;

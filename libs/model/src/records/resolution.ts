@@ -4,7 +4,8 @@ import { stamp, unstamp, type OutgoingRecord, type StoredRecord, type Unreadable
 /** Dead letters that were dealt with. Without this, a rebuilt index would open them again. */
 const resolutionSchema = z.object({
   ids: z.array(z.string()),
-  state: z.enum(['replayed', 'discarded']),
+  /** `delivered`: another delivery has brought the message to the letter's endpoint. */
+  state: z.enum(['replayed', 'discarded', 'delivered']),
   at: z.number(),
   operationId: z.string().optional(),
 });

@@ -10,6 +10,7 @@ import {
   fieldError,
   HookstreamError,
   patternsMatching,
+  SECOND_MS,
   subscriptionDelivery,
   timeText,
   type Subscription,
@@ -18,7 +19,7 @@ import { acceptedSoFar, catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
 import { asLastSent, replayableLetters, withCancels } from '../outcomes.js';
 import { RedeliveryBatch } from '../redelivery-batch.js';
-import { subscriptionProblem } from '../routing.js';
+import { isTurnedDown, subscriptionProblem } from '../routing.js';
 import { missingDelivery } from '../runs.js';
 import { countBackfill, isLeftOut, isMatched } from './backfill-choice.js';
 import { LogOrder } from './backfill-order.js';
@@ -28,6 +29,8 @@ import { untilNow } from './until-now.js';
 
 /** However slow its rate, a backfill gets past what it leaves out so many at a time. */
 const PASSED_AT_ONCE = 500;
+/** How long a count may spend on its subscription's filter. The backfill itself puts every message to it. */
+const FILTERING_MS = 3 * SECOND_MS;
 
 export interface Backfill extends AsOf {
   kind: 'backfill';
@@ -65,7 +68,9 @@ export async function planBackfill(deps: OperationDeps, asked: Backfill): Promis
   };
   await requirePossible(deps, filter, since);
   const job: BackfillJob = { kind: 'backfill', filter, ...(asked.missingOnly && { missingOnly: true }) };
-  return { job, asOf, total: await countBackfill(deps, job), skipped: 0, unrouted };
+  const count = await countBackfill(deps, job);
+  const filtered = subscription.filter === undefined ? 0 : await countTurnedDown(deps, job);
+  return { job, asOf, total: Math.max(0, count - filtered), filtered: filtered || undefined, skipped: 0, unrouted };
 }
 
 /** Sends the next messages: the oldest first, and ordered ones in the order of the log. */
@@ -102,12 +107,17 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
       order.markSent(original);
       return skip(problem);
     }
+    if (await isTurnedDown(deps, filter.subscriptionId, original)) {
+      order.markSent(original);
+      step.filtered = (step.filtered ?? 0) + 1;
+      return;
+    }
     const inRun = (run: string) => subscriptionDelivery(message, filter.subscriptionId, run);
     const fillsGap = found && job.missingOnly;
     const delivery = fillsGap ? missingDelivery(found, filter.subscriptionId, inRun) : inRun(runId);
     await batch.park([{ ...delivery, sequence, unfiltered: true }], payload, stored);
     // Left open, they would bring the message a second time.
-    if (fillsGap) ids.push(...replayableLetters(found, filter.subscriptionId));
+    if (found) ids.push(...replayableLetters(found, filter.subscriptionId));
     order.markSent(original);
     step.done++;
   }
@@ -133,7 +143,24 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
     if (isFull()) break;
   }
   const endsDoubt = await batch.send({ ids, state: 'replayed' }, page);
-  return { ...step, job: { ...job, after, covered: order.covered }, endsDoubt };
+  return { ...step, job: { ...job, after, covered: order.covered }, waits: batch.waits(), endsDoubt };
+}
+
+async function countTurnedDown(deps: OperationDeps, job: BackfillJob): Promise<number> {
+  const { log, registry, index, clock } = deps;
+  const payloads = new PayloadReader(log, registry);
+  const deadline = clock.elapsed() + FILTERING_MS;
+  let count = 0;
+  for (let after: BackfillJob['after']; ;) {
+    const rows = await readNext(deps, { ...job, after }, PASSED_AT_ONCE);
+    if (rows.length === 0) return count;
+    for (const { place, isWanted } of rows) {
+      if (clock.elapsed() > deadline) return count;
+      const original = isWanted ? await payloads.ofPlace(place, index) : undefined;
+      if (original && (await isTurnedDown(deps, job.filter.subscriptionId, original))) count++;
+      after = messageCursorOf(place);
+    }
+  }
 }
 
 async function readNext(deps: OperationDeps, job: BackfillJob, count: number) {

@@ -62,9 +62,9 @@ export class BulkOperations {
   }
 
   async dryRun(work: BulkRequest): Promise<DryRunView> {
-    const { asOf, total, skipped, skipReason, unrouted } = await this.plan(work);
+    const { asOf, total, skipped, skipReason, filtered, unrouted } = await this.plan(work);
     if (unrouted?.length) throw notRoutedYet('messages that this may cover, so it cannot be counted');
-    return { dryRun: true, asOf: timeText(asOf), total, skipped, skipReason };
+    return { dryRun: true, asOf: timeText(asOf), total, skipped, skipReason, filtered };
   }
 
   /** The running operations that a tenant's keys and links started or, with none, those of the operator. */
@@ -127,7 +127,7 @@ export class BulkOperations {
       await this.requireRoom(id, options.tenant, stillToPark(plan));
     const createdAt = clock.now();
     const state =
-      total === 0 && !unrouted
+      total === 0 && !unrouted && !plan.filtered
         ? { status: 'completed' as const, finishedAt: createdAt }
         : { status: 'running' as const };
     const operation = { id, ...state, job, ratePerSecond, byTenant, unrouted, total, done: 0, skipped: 0, createdAt };

@@ -21,6 +21,7 @@ export async function planDeadLetterJob(
   // What the workers do not reach in time is no dead letter yet, so it is not waited for any longer.
   const ends = await acceptedSoFar(deps, filter.eventType === undefined ? undefined : [filter.eventType]);
   await catchUp(deps, ends, { topics: DEAD_LETTER_TOPICS, until: filter.acceptedUntil ?? filter.until });
+  if (asked.kind === 'replay') await deps.closer.catchUp();
   // Neither kind was ever meant to be delivered as it is, so it has to be asked for.
   const isAskedFor = filter.reason ?? filter.ids ?? sourceOfLetterType(filter.eventType);
   if (asked.kind === 'replay' && !isAskedFor) filter.exceptReasons = ['id_conflict', 'unreadable'];
@@ -94,6 +95,7 @@ export async function stepDeadLetterJob(deps: OperationDeps, job: DeadLetterJob,
     if (batch.isFull()) break;
   }
   if (fullTenants.size > 0) step.job = { ...step.job, fullTenants: [...fullTenants] };
+  step.waits = batch.waits();
   step.endsDoubt = await batch.send(
     { ids, state: job.kind === 'replay' ? 'replayed' : 'discarded', operationId },
     page,

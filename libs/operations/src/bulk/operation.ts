@@ -6,7 +6,9 @@ import {
   operationStatusSchema,
   positionSchema,
   timeText,
+  waitCountSchema,
   type OperationView,
+  type Wait,
 } from '@hookstream/model';
 import type { Registry } from '@hookstream/registry';
 
@@ -94,6 +96,8 @@ export const operationSchema = z.object({
   done: z.int(),
   skipped: z.int(),
   skipReason: z.string().optional(),
+  filtered: z.int().optional(),
+  waiting: z.array(waitCountSchema).optional(),
   error: z.string().optional(),
   createdAt: z.number(),
   finishedAt: z.number().optional(),
@@ -101,7 +105,9 @@ export const operationSchema = z.object({
 export type Operation = z.infer<typeof operationSchema>;
 
 /** What an operation would cover. Asked for again with `asOf`, it covers no more. */
-export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason' | 'unrouted'> & { asOf: number };
+export type Plan = Pick<Operation, 'job' | 'total' | 'skipped' | 'skipReason' | 'filtered' | 'unrouted'> & {
+  asOf: number;
+};
 
 export interface AsOf {
   asOf?: number | undefined;
@@ -120,7 +126,9 @@ export interface Page {
 }
 
 /** What one page of an operation came to. With nothing done, skipped or passed over, the operation is complete. */
-export interface Step extends Pick<Operation, 'job' | 'done' | 'skipped' | 'skipReason'> {
+export interface Step extends Pick<Operation, 'job' | 'done' | 'skipped' | 'skipReason' | 'filtered'> {
+  /** For each delivery that it queued, what that has to wait for, if anything. */
+  waits?: (Wait | undefined)[];
   /** It moved past messages that are not part of the total. */
   hasPassedOver?: boolean;
   /** Its deliveries were all new, so those of later pages are too. */

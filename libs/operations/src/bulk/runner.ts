@@ -1,7 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DEAD_LETTER_TOPICS, MESSAGE_TOPICS } from '@hookstream/history';
 import { LogError, type Claim, type ClaimHandler } from '@hookstream/log';
-import { HookstreamError, messageOf, SECOND_MS, shortHash, sleep, Turns, within, type Queued } from '@hookstream/model';
+import {
+  countWaits,
+  HookstreamError,
+  messageOf,
+  SECOND_MS,
+  shortHash,
+  sleep,
+  Turns,
+  within,
+  type Queued,
+} from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
 import { catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
@@ -205,6 +215,7 @@ export class OperationRunner implements ClaimHandler {
     const step = await stepOf(this.deps, run.operation, { operationId: before.id, limit, isInDoubt: run.isInDoubt });
     if (step.endsDoubt) run.isInDoubt = false;
     const [done, skipped] = [before.done + step.done, before.skipped + step.skipped];
+    const waiting = countWaits([...(before.waiting ?? []), ...(step.waits ?? [])].filter((wait) => wait !== undefined));
     const isThrough = step.done + step.skipped === 0 && !step.hasPassedOver;
     // A cancel cannot wait for a backlog, or what is due meanwhile would go out. It goes through again instead.
     if (isThrough && before.unrouted) {
@@ -218,6 +229,8 @@ export class OperationRunner implements ClaimHandler {
       done,
       skipped,
       skipReason: joinedReasons(before.skipReason, step.skipReason),
+      filtered: (before.filtered ?? 0) + (step.filtered ?? 0) || undefined,
+      waiting: waiting.length > 0 ? waiting : undefined,
       // Others may have dealt with some of what was counted, and a slow clock may have added to it.
       total: isThrough ? done + skipped : Math.max(before.total, done + skipped),
     };

@@ -1,6 +1,13 @@
-import { MESSAGE_TOPICS, messageCursorOf, type FoundMessage, type MessageFilter } from '@hookstream/history';
+import {
+  MESSAGE_TOPICS,
+  messageCursorOf,
+  waitFactsOf,
+  waitOf,
+  type FoundMessage,
+  type MessageFilter,
+} from '@hookstream/history';
 import type { NewRecord } from '@hookstream/log';
-import { isFirstRun } from '@hookstream/model';
+import { isFirstRun, isPause } from '@hookstream/model';
 import { acceptedSoFar, catchUp } from '../catch-up.js';
 import type { OperationDeps } from '../deps.js';
 import { cancelNotes, hurryNotes } from '../notes.js';
@@ -8,7 +15,8 @@ import type { Page, Plan, Step, WaitingJob } from './operation.js';
 import { untilNow } from './until-now.js';
 
 const COUNTED_AT_ONCE = 2000;
-const NO_RETRY = 'it is scheduled for later, or its first request is still under way';
+const NO_RETRY =
+  'it is paused, scheduled for later or behind an earlier message of its key, or its first request is under way';
 
 const waitingOf = (filter: WaitingJob['filter']): MessageFilter => ({ ...filter, deliveryStatus: 'pending' });
 
@@ -67,7 +75,10 @@ function notesFor(deps: OperationDeps, job: WaitingJob, found: FoundMessage): Ne
   const waits = found.summary.deliveries.some(
     (one, place) => one.status === 'pending' && isCovered(found.keys[place] ?? '', one.endpoint),
   );
-  const covered = found.waiting.filter((row) => isCovered(row.key, row.endpoint));
+  const covered = found.waiting.filter((row) => {
+    const wait = waitOf(deps.registry, waitFactsOf(row), deps.clock.now());
+    return isCovered(row.key, row.endpoint) && !isPause(wait) && wait?.cause !== 'ordering_key';
+  });
   return waits ? hurryNotes(deps, covered) : undefined;
 }
 

@@ -33,7 +33,7 @@ export function adminDeps(
 /** Its garbage is small and short-lived, and the default would hold 48 MiB for it. */
 const resourceLimits = { maxYoungGenerationSizeMb: 12 };
 
-export function startHistory(context: NodeContext, newSourceReplay: OperationsOptions['newSourceReplay']) {
+export function startHistory(context: NodeContext, parts: Pick<OperationsOptions, 'expressions' | 'newSourceReplay'>) {
   const { settings, folder, log, registry, clock, logger, lifecycle, problems } = context;
   const history = new History({
     log,
@@ -53,7 +53,7 @@ export function startHistory(context: NodeContext, newSourceReplay: OperationsOp
     else
       problems.report({ kind: 'history_failing', cause: `the history index has failed, and is restarting (${cause})` });
   });
-  const operations = new Operations({ log, registry, clock, logger, history, newSourceReplay });
+  const operations = new Operations({ log, registry, clock, logger, history, ...parts });
   lifecycle.add('operations', operations, (part) => part.stop());
   const watch = lifecycle.add('watchdog', new StuckPartitions({ log, registry, clock }), (part) => part.stop());
   const stuck = () => watch.problems();

@@ -53,7 +53,8 @@ export interface Effect {
 }
 
 const having = (deliveries: Delivery[], status: DeliveryStatus) => deliveries.filter((one) => one.status === status);
-const unreplayed = (deliveries: Delivery[]) => having(deliveries, 'dead').filter(({ letter }) => letter !== 'replayed');
+const unreplayed = (deliveries: Delivery[]) =>
+  having(deliveries, 'dead').filter(({ letter }) => letter !== 'replayed' && letter !== 'delivered');
 
 /**
  * What the manual promises of each action: which deliveries it starts and cancels, and which dead letters it closes.
@@ -100,7 +101,7 @@ export class Model {
     const all = before.length > 0 ? before.map((endpoint) => ({ message, endpoint })) : this.route(message);
     const pairs = all.filter((pair) => this.isOpen(pair) && !(onlyFailed && this.has(pair, 'delivered')));
     if (pairs.length === 0) return undefined;
-    if (!onlyFailed) return { starts: pairs };
+    if (!onlyFailed) return { starts: pairs, replays: this.lettersOf(pairs) };
     return { starts: pairs.filter((pair) => !this.has(pair, 'pending')), replays: this.lettersOf(pairs) };
   }
 
@@ -120,16 +121,21 @@ export class Model {
         const all = this.deliveriesOf(pair.message);
         return !(all.every(({ status }) => status === 'cancelled') && all.some((one) => this.isStillThere(one)));
       });
-    return { starts, replays: missingOnly ? this.lettersOf(starts) : [] };
+    return { starts, replays: this.lettersOf(starts) };
   }
 
-  /** A message's status, by each endpoint's last delivery that was not cancelled. */
+  /** Once an endpoint has a message, nothing that is sent to it later can make the message dead. */
   statusOf(message: Message) {
-    const all = this.deliveriesOf(message).toSorted(byEnd);
+    const all = this.deliveriesOf(message);
     if (all.length === 0) return 'unrouted';
     if (having(all, 'pending').length > 0) return 'pending';
-    const last = new Map(all.filter(({ status }) => status !== 'cancelled').map((one) => [one.endpoint, one.status]));
-    return last.size === 0 ? 'cancelled' : [...last.values()].includes('dead') ? 'dead' : 'delivered';
+    if (having(all, 'dead').some((one) => !this.has(one, 'delivered'))) return 'dead';
+    return having(all, 'delivered').length > 0 ? 'delivered' : 'cancelled';
+  }
+
+  /** The dead letters that are about to be closed, since their endpoint has the message. */
+  unclosed() {
+    return unreplayed(this.deliveries).filter((one) => this.has(one, 'delivered'));
   }
 
   has({ message, endpoint }: Pair, status: DeliveryStatus) {

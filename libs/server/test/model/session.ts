@@ -6,6 +6,8 @@ import {
   SECOND_MS,
   timeText,
   type DeadLetterSummary,
+  isPause,
+  type ActionOutcome,
   type DeliverySummary,
 } from '@hookstream/model';
 import { Front } from './front.js';
@@ -83,6 +85,7 @@ export class Session {
     const wrong = Object.entries(expected).flatMap(([name, value]) =>
       differences(`the ${name} in the answer to POST ${path}`, said[name], value),
     );
+    if (said.outcome && effect.starts) wrong.push(...this.wrongOutcome(said.outcome, effect.starts));
     this.action = { from, to: this.now, wrong };
     this.apply(effect, from);
   }
@@ -95,17 +98,19 @@ export class Session {
     const letters = await this.list('/v1/dead-letters?state=all&');
     const waiting = model.waiting(() => true);
     const wrong = action?.wrong ?? [];
-    const hadStrays = this.strays.length > 0;
+    const hadStrays = this.strays.length > 0 || model.unclosed().length > 0;
     for (const row of rows.toReversed()) {
       if (!known.has(row.id)) wrong.push(...this.adopt(row));
       const delivery = known.get(row.id);
       const letter = letters.find(({ id }) => id === row.deadLetterId);
       if (row.status === 'dead' && !letter) throw new Disagreement(`${row.messageId} is dead, and has no dead letter`);
       this.update(delivery, row, letter?.at);
-      if (letter)
+      if (letter && letter.state !== 'delivered')
         wrong.push(...differences(`the dead letter of ${row.messageId}`, letter.state, delivery.letter ?? 'open'));
       delivery.letter = letter?.state;
     }
+    for (const one of model.deliveries.filter((one) => one.letter === 'delivered' && !model.has(one, 'delivered')))
+      wrong.push(`the dead letter of ${one.message.id} is closed, and its endpoint lacks it`);
     wrong.push(...this.owed.map(({ message, endpoint }) => `${message.id} has no delivery to ${endpoint}`));
     const conflicts = letters.filter(({ reason }) => reason === 'id_conflict').map(({ state }) => state);
     wrong.push(...differences('the id conflicts', conflicts.toReversed(), model.conflicts));
@@ -162,6 +167,16 @@ export class Session {
     await this.world.close();
   }
 
+  /** Each delivery that an action starts is in its answer, and a paused one is said to be. */
+  private wrongOutcome({ sent, waiting }: ActionOutcome, starts: Pair[]) {
+    const sum = (some: typeof waiting) => some.reduce((all, { count }) => all + count, 0);
+    const isPaused = ({ message, endpoint }: Pair) =>
+      [endpoint, message.type, message.tenant].some((owner) => this.model.timeline.get(`status ${owner}`) === 'paused');
+    const isTold =
+      sent + sum(waiting) >= starts.length && sum(waiting.filter(isPause)) >= starts.filter(isPaused).length;
+    return isTold ? [] : [`the outcome of starting ${starts.length} is ${JSON.stringify({ sent, waiting })}`];
+  }
+
   private require(wrong: string[]) {
     const all = [...new Set(wrong), ...this.world.errors.map((error) => `it logged an error: ${error?.stack}`)];
     if (all.length > 0) throw new Disagreement(all.slice(0, 5).join('\n'));
@@ -216,9 +231,9 @@ export class Session {
 
   private async wrongSummaries() {
     const { model } = this;
-    const wrong = [];
+    const wrong = model.unclosed().map(({ message }) => `${message.id} has arrived, and can still be replayed`);
     const listed = new Map((await this.list('/v1/messages?')).map(({ id, status }) => [id, status]));
-    for (const message of model.messages.filter((one) => !UNCHECKED.statusOf(model, one)))
+    for (const message of model.messages)
       wrong.push(...differences(`the status of ${message.id}`, listed.get(message.id), model.statusOf(message)));
 
     const stats = async (query: string, deliveries: Delivery[], accepted?: number) => {

@@ -18,6 +18,7 @@ export const LETTER_FLAGS = {
 export const stateFlag = choice('--state <state>', 'which ones (default: open)', [
   'open',
   'replayed',
+  'delivered',
   'discarded',
   'all',
 ]);

@@ -1,10 +1,11 @@
-import type { CancelRequest, Hookstream, MessageView } from '@hookstream/client';
+import type { CancelRequest, Hookstream, ChangedMessage } from '@hookstream/client';
 import type { MessageLookup } from '@hookstream/model';
 import { BULK_FLAGS, changeInBulk, type Counted } from '../../remote/bulk.js';
 import { remoteCommand } from '../../remote/command.js';
 import { confirm, YES_FLAG } from '../../remote/confirm.js';
 import { CommandError, commandErrorOf, EXIT, usageError } from '../../remote/errors.js';
 import { toggle } from '../../remote/flags.js';
+import { outcomeLines } from '../../remote/outcomes.js';
 import { endpointFlag, FILTER_FLAGS, given, tagFlag } from '../../remote/shared-flags.js';
 import { PERIOD_FLAGS } from '../../remote/times.js';
 import type { Output } from '../../terminal/output.js';
@@ -16,7 +17,7 @@ interface Change {
   words: readonly [verb: string, past: string];
   yes: boolean;
   choice: MessageLookup;
-  apply: (id: string) => Promise<MessageView>;
+  apply: (id: string) => Promise<ChangedMessage>;
 }
 
 /** One that is refused does not keep the rest from being done. */
@@ -35,7 +36,11 @@ async function changeEach(api: Hookstream, out: Output, args: string[], change: 
       const message = await apply(id);
       if (out.isJson) await out.jsonLine(message);
       else {
-        out.line(`${past} ${message.id} (${message.eventType}).`);
+        const { sent, cancelled } = message.outcome;
+        out.line(
+          `${sent + cancelled > 0 ? past : `Not ${past.toLowerCase()} now:`} ${message.id} (${message.eventType}).`,
+        );
+        for (const line of outcomeLines(message.outcome)) out.line(line);
         for (const { status, url, endpoint, superseded } of narrowed(message, choice.subscriptionId).deliveries) {
           if (!superseded || status === 'cancelled')
             out.line(`  ${status.padEnd('cancelled'.length)}  ${url ?? endpoint}`);
@@ -59,7 +64,7 @@ export const resend = () =>
     about: 'send messages again, with the same webhook-id',
     examples: ['messages resend 42 --only-failed', 'messages resend 42 --event-type order.created'],
     flags: {
-      onlyFailed: toggle('--only-failed', 'leave out the endpoints that have it, and close its dead letters'),
+      onlyFailed: toggle('--only-failed', 'leave out the endpoints that have it'),
       ...FILTER_FLAGS,
       ...YES_FLAG,
     },

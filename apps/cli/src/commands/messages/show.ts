@@ -17,6 +17,7 @@ function printDelivery(out: Output, delivery: DeliveryView): void {
     [delivery.redelivery ? 'Redelivery' : 'Delivery']: delivery.url ?? delivery.endpoint,
     Subscription: delivery.subscriptionId,
     Status: remarks ? `${status} (${remarks})` : status,
+    'Waits because': delivery.waitsFor?.detail,
     'Next attempt': when(delivery.nextAttemptAt),
     'Dead letter': delivery.deadLetterId,
     'Earlier attempts': delivery.earlierAttempts && `${count(delivery.earlierAttempts)}, not shown`,

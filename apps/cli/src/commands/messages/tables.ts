@@ -61,7 +61,10 @@ export const DELIVERY_TABLE = {
     tenant: (one) => one.tenant,
     accepted: (one) => relative(one.acceptedAt),
     url: (one) => one.url ?? one.endpoint,
-    status: ({ status, superseded }) => (superseded ? `${status} (superseded)` : status),
+    status: ({ status, superseded, waitsFor }) => {
+      const remark = superseded ? 'superseded' : waitsFor?.cause;
+      return remark ? `${status} (${remark})` : status;
+    },
     tries: (one) => one.attempts,
     'last answer': (one) => answerOf({ error: one.lastError, statusCode: one.lastStatus }) ?? one.reason,
     payload: payloadStart,

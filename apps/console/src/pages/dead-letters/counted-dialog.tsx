@@ -55,6 +55,7 @@ export function CountedDialog<Selection extends object>(props: Props<Selection>)
               <p>
                 <strong>{plural(counts.total - counts.skipped, noun)}</strong> {fate}
               </p>
+              {counts.filtered && <p>The filter turns down {countText(counts.filtered)} more.</p>}
               {counts.skipped > 0 && (
                 <Notice tone="warn">
                   {countText(counts.skipped)} will be passed over: {counts.skipReason}.

@@ -5,12 +5,14 @@ import { useAction } from '../../hooks/mutations.js';
 import { letterMessagePath } from '../../hooks/url-filters.js';
 import { useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
+import { announceOutcome } from '../../text/outcomes.js';
 import { Status, StatusCode, Tags } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { Copyable, PayloadCard } from '../../ui/code.js';
 import { Card, Facts, Page } from '../../ui/page.js';
 import { Loaded } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
+import { canReplay } from './dead-letter-table.js';
 import { REASONS } from './reasons.js';
 
 const PARENT = { path: '/dead-letters', name: 'Dead letters' };
@@ -44,7 +46,7 @@ function Details({ letter }: { letter: DeadLetterView }) {
 export function DeadLetterPage({ id }: { id: string }) {
   const { canWrite } = useSession();
   const query = useApiQuery(['letter', id], (api) => api.deadLetters.get(id));
-  const replay = useAction((api) => api.deadLetters.replay(id), 'Replayed');
+  const replay = useAction((api) => api.deadLetters.replay(id), announceOutcome);
   const discard = useAction((api) => api.deadLetters.discard(id), 'Discarded');
   const state = query.data?.state;
   return (
@@ -54,8 +56,7 @@ export function DeadLetterPage({ id }: { id: string }) {
       badge={state && <Status is={state} />}
       actions={
         canWrite &&
-        state &&
-        state !== 'replayed' && (
+        canReplay(state) && (
           <>
             {state === 'open' && (
               <Button isBusy={discard.isPending} onClick={() => discard.mutate()}>

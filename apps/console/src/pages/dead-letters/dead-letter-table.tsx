@@ -15,6 +15,8 @@ import { REASONS } from './reasons.js';
 
 export type LetterState = DeadLetterSummary['state'];
 
+export const canReplay = (state: LetterState | undefined) => state === 'open' || state === 'discarded';
+
 interface Props {
   selection: Selection;
   state: LetterState;
@@ -32,7 +34,7 @@ export function useLetters({ selection, state, search }: Props) {
   };
   const foundActions = (rows: DeadLetterSummary[], which: string) =>
     canWrite &&
-    state !== 'replayed' && (
+    canReplay(state) && (
       <BulkActions selection={{ ...selection, ids: rows.map(({ id }) => id) }} state={state} which={which} />
     );
   return { source, search, foundActions };
@@ -45,7 +47,7 @@ export function DeadLetterTable(props: Props) {
   const [picked, setPicked] = useState<string[]>([]);
   // Rows hold still while some are picked.
   const everyMs = picked.length > 0 ? undefined : REFRESH_MS;
-  const canPick = canWrite && state !== 'replayed';
+  const canPick = canWrite && canReplay(state);
   const pickAll = (shown: string[]) => (
     <input
       type="checkbox"

@@ -14,11 +14,11 @@ import { Time } from '../../ui/time.js';
 import { SearchBox } from '../messages/searchable-table.js';
 import { failureText } from '../overview/endpoints.js';
 import { BulkActions, type Selection } from './bulk-actions.js';
-import { DeadLetterTable, type LetterState } from './dead-letter-table.js';
+import { canReplay, DeadLetterTable, type LetterState } from './dead-letter-table.js';
 import { Operations } from './operations.js';
 import { isReason, REASONS } from './reasons.js';
 
-const STATE_NAMES = { '': 'Open', replayed: 'Replayed', discarded: 'Discarded' };
+const STATE_NAMES = { '': 'Open', replayed: 'Replayed', discarded: 'Discarded', delivered: 'Delivered' };
 const REASON_NAMES = {
   '': 'Any reason',
   ...Object.fromEntries(Object.entries(REASONS).map(([reason, { name }]) => [reason, name])),
@@ -64,7 +64,7 @@ function Groups({ groups, selection, state }: { groups: DeadLetterGroups; select
           { name: 'Newest', look: 'minor end', cell: ({ newest }) => <Time at={newest.at} /> },
           { name: 'Count', look: 'end', cell: (group) => <b>{count(group.count)}</b> },
           canWrite &&
-            state !== 'replayed' && {
+            canReplay(state) && {
               name: 'Actions',
               head: '',
               look: 'narrow',
@@ -96,7 +96,7 @@ export function DeadLettersPage() {
   ]);
   const search = useFilters(['search']).bind('search');
   const { state: askedState, reason, ...rest } = filters;
-  const state = oneOf(['replayed', 'discarded'], askedState) ?? 'open';
+  const state = oneOf(['replayed', 'discarded', 'delivered'], askedState) ?? 'open';
   const selection = { ...rest, reason: isReason(reason) ? reason : undefined };
   const query = useApiQuery(
     ['groups', selection, state],
@@ -116,7 +116,7 @@ export function DeadLettersPage() {
       actions={
         <>
           <SearchBox {...search} />
-          {canWrite && total > 0 && state !== 'replayed' && !search.value && (
+          {canWrite && total > 0 && canReplay(state) && !search.value && (
             <BulkActions selection={selection} state={state} which={`all ${count(total)}`} />
           )}
         </>

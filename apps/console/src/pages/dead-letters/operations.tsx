@@ -6,6 +6,7 @@ import { REFRESH_MS, useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
 import { CUSTOMER_WORDS } from '../../text/customer-words.js';
 import { capitalised, count, MINUTE_MS } from '../../text/format.js';
+import { causeText } from '../../text/outcomes.js';
 import { Status } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { Card } from '../../ui/page.js';
@@ -19,7 +20,7 @@ const isRunning = ({ status }: OperationView) => status === 'running';
 
 function Progress({ operation }: { operation: OperationView }) {
   const { canWrite, isPortal } = useSession();
-  const { id, kind, status, total, done, skipped, skipReason, error, createdAt } = operation;
+  const { id, kind, status, total, done, skipped, skipReason, filtered, waiting = [], error, createdAt } = operation;
   const cancel = useAction((api) => api.operations.cancel(id), 'Stopped. What was done stays done');
   return (
     <div className="stack tight">
@@ -48,6 +49,12 @@ function Progress({ operation }: { operation: OperationView }) {
           {count(skipped)} passed over: {skipReason}.
         </small>
       )}
+      {filtered && <small>{count(filtered)} left out: the filter turns them down.</small>}
+      {waiting.map((wait) => (
+        <small key={wait.cause}>
+          {count(wait.count)} had to wait: {causeText(wait, isPortal)}.
+        </small>
+      ))}
       {error && <small className="problem">{error}</small>}
     </div>
   );

@@ -1,6 +1,7 @@
 import type { MessageView } from '@hookstream/client';
 import { Ban, FastForward, RotateCw } from 'lucide-react';
 import { useAction } from '../../hooks/mutations.js';
+import { announceOutcome } from '../../text/outcomes.js';
 import { Button } from '../../ui/button.js';
 import { reachOf } from './reach.js';
 
@@ -17,13 +18,10 @@ export function Actions({ message: { ref, deliveries, totals }, subscriptionId, 
   const own = deliveries.filter((one) => (subscriptionId ?? one.subscriptionId) === one.subscriptionId);
   const { all, reached } = reachOf({ deliveries: own, totals: subscriptionId === undefined ? totals : undefined });
   const isLacking = all === 0 || reached < all;
-  const toLacking = useAction(
-    (api) => api.messages.resend(ref, { ...choice, only: 'failed' }),
-    'Sending it to those that lack it',
-  );
-  const toAll = useAction((api) => api.messages.resend(ref, choice), 'Sending it again');
-  const retry = useAction((api) => api.messages.retry(ref, choice), 'Its waiting retries are due now');
-  const cancel = useAction((api) => api.messages.cancel(ref, choice), 'Cancelled');
+  const toLacking = useAction((api) => api.messages.resend(ref, { ...choice, only: 'failed' }), announceOutcome);
+  const toAll = useAction((api) => api.messages.resend(ref, choice), announceOutcome);
+  const retry = useAction((api) => api.messages.retry(ref, choice), announceOutcome);
+  const cancel = useAction((api) => api.messages.cancel(ref, choice), announceOutcome);
   const tone = isQuiet ? 'quiet' : undefined;
   return (
     <>

@@ -8,8 +8,9 @@ import { Status, StatusCode } from '../../ui/badge.js';
 import { Code } from '../../ui/code.js';
 import { Card } from '../../ui/page.js';
 import { Notice } from '../../ui/states.js';
-import { ExactTime, Time } from '../../ui/time.js';
+import { ExactTime } from '../../ui/time.js';
 import { REASONS } from '../dead-letters/reasons.js';
+import { WaitsFor } from './waits-for.js';
 
 function Attempt({ attempt, isLast }: { attempt: AttemptView; isLast: boolean }) {
   const { number, at, durationMs, statusCode, error, response } = attempt;
@@ -34,7 +35,7 @@ function Attempt({ attempt, isLast }: { attempt: AttemptView; isLast: boolean })
   );
 }
 
-function Ending({ delivery: { status, nextAttemptAt, reason, deadLetterId } }: { delivery: DeliveryView }) {
+function Ending({ delivery: { status, waitsFor, reason, deadLetterId } }: { delivery: DeliveryView }) {
   const { isPortal } = useSession();
   if (status === 'delivered') return null;
   if (status === 'cancelled')
@@ -43,26 +44,19 @@ function Ending({ delivery: { status, nextAttemptAt, reason, deadLetterId } }: {
         <strong>Cancelled</strong>
       </li>
     );
-  if (status === 'pending') {
-    if (nextAttemptAt === undefined)
-      return (
-        <li>
-          <strong>Under way, or waiting for its turn</strong>
-        </li>
-      );
+  if (status === 'pending')
     return (
       <li>
         <div className="row">
-          <strong>
-            Next attempt due <Time at={nextAttemptAt} />
-          </strong>
-          <small>
-            <ExactTime at={nextAttemptAt} />
-          </small>
+          <strong>{waitsFor ? <WaitsFor wait={waitsFor} /> : 'On its way'}</strong>
+          {waitsFor?.until && (
+            <small>
+              <ExactTime at={waitsFor.until} />
+            </small>
+          )}
         </div>
       </li>
     );
-  }
   return (
     <li className="bad">
       <p>
@@ -95,7 +89,7 @@ export function DeliveryCard({ delivery, actions }: { delivery: DeliveryView; ac
       actions={
         <>
           {superseded ? <small>Superseded</small> : redelivery && <small>Sent again</small>}
-          <Status is={status} />
+          <Status is={status} isPast={superseded} />
         </>
       }
     >

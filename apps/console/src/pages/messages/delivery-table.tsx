@@ -4,19 +4,20 @@ import { messagePath } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { plural } from '../../text/format.js';
 import { Status, StatusCode } from '../../ui/badge.js';
-import { ExactTime, Time } from '../../ui/time.js';
+import { ExactTime } from '../../ui/time.js';
 import { SearchableTable, type FoundActions } from './searchable-table.js';
 import { Subject } from './subject.js';
+import { WaitsFor } from './waits-for.js';
 
 function Outcome({ delivery }: { delivery: DeliverySummary }) {
-  const { attempts, lastStatus, nextAttemptAt } = delivery;
+  const { attempts, lastStatus, waitsFor } = delivery;
   return (
     <>
       {attempts > 0 && <StatusCode code={lastStatus} />}{' '}
       <span className="muted">{attempts > 0 ? plural(attempts, 'attempt') : '–'}</span>
-      {nextAttemptAt && (
+      {waitsFor && (
         <small>
-          Next due <Time at={nextAttemptAt} />
+          <WaitsFor wait={waitsFor} />
         </small>
       )}
     </>
@@ -26,7 +27,7 @@ function Outcome({ delivery }: { delivery: DeliverySummary }) {
 function State({ delivery: { status, superseded, redelivery } }: { delivery: DeliverySummary }) {
   return (
     <>
-      <Status is={status} />
+      <Status is={status} isPast={superseded} />
       {superseded ? <small>Superseded</small> : redelivery && <small>Sent again</small>}
     </>
   );
@@ -48,13 +49,15 @@ interface Props {
 export function DeliveryTable({ filter, opensOne, ...rest }: Props) {
   const { isPortal } = useSession();
   const isOfOne = (filter.subscriptionId ?? filter.endpoint) !== undefined;
+  // Whoever asks for the failures wants those that still stand.
+  const only = filter.status === 'dead' ? 'current' : undefined;
   const pathOf = (one: DeliverySummary) => messagePath(one, isOfOne || opensOne ? one.subscriptionId : undefined);
   return (
     <SearchableTable<DeliverySummary>
       {...rest}
       source={{
         key: ['deliveries', filter],
-        list: (api, more) => api.deliveries.list({ ...filter, ...more }),
+        list: (api, more) => api.deliveries.list({ ...filter, only, ...more }),
         tag: filter.tag,
         keyOf: ({ id }) => id,
       }}

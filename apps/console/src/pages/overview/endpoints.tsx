@@ -9,6 +9,7 @@ import { Card } from '../../ui/page.js';
 import { Empty } from '../../ui/states.js';
 import { PagedTable } from '../../ui/table.js';
 import { Time } from '../../ui/time.js';
+import { WaitsFor } from '../messages/waits-for.js';
 
 /** What a subscriber last said, on one line. */
 export function failureText({
@@ -36,7 +37,11 @@ function Name({ of }: { of: EndpointView }) {
       ) : (
         <strong>{name}</strong>
       )}
-      {of.state !== 'healthy' && <small className="clipped">{failureText(of)}</small>}
+      {of.state !== 'healthy' && (
+        <small className="clipped">
+          {of.state === 'paused' && of.waitsFor ? <WaitsFor wait={of.waitsFor} /> : failureText(of)}
+        </small>
+      )}
     </>
   );
 }

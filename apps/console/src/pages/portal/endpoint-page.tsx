@@ -12,6 +12,7 @@ import { Empty, Loaded, Notice } from '../../ui/states.js';
 import { Operations } from '../dead-letters/operations.js';
 import { SavedUnknownTypes, SubscriptionStatus } from '../event-types/unknown-types.js';
 import { DeliveryTable } from '../messages/delivery-table.js';
+import { WaitsFor } from '../messages/waits-for.js';
 import { BackfillDialog } from '../subscriptions/backfill-dialog.js';
 import { SecretCard } from '../subscriptions/secret-card.js';
 import { SettingsCard } from '../subscriptions/settings-card.js';
@@ -73,6 +74,14 @@ export function EndpointPage({ id }: { id: string }) {
             {subscription.status === 'paused' && (
               <Notice tone="warn">
                 <strong>It is paused.</strong> Its events are kept, and sent when it is resumed.
+              </Notice>
+            )}
+            {subscription.status !== 'paused' && health?.state === 'paused' && health.waitsFor && (
+              <Notice tone="warn">
+                <strong>
+                  <WaitsFor wait={health.waitsFor} />.
+                </strong>{' '}
+                The events are kept, and sent when the pause ends.
               </Notice>
             )}
             <SavedUnknownTypes subscription={subscription} />

@@ -1,9 +1,10 @@
-import type { DeliveryView, MessageView } from '@hookstream/client';
+import type { ActionOutcome, DeliveryView, MessageView } from '@hookstream/client';
 import { Ban, RotateCw } from 'lucide-react';
 import { useAction } from '../../hooks/mutations.js';
 import { LIVE_MS, REFRESH_MS, useApiQuery } from '../../hooks/queries.js';
 import { useFilters } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
+import { announceOutcome } from '../../text/outcomes.js';
 import { Status, Tags } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { Copyable, PayloadCard } from '../../ui/code.js';
@@ -16,13 +17,13 @@ import { DeliveryCard } from '../messages/delivery-card.js';
 function Actions({ message: { ref }, delivery }: { message: MessageView; delivery: DeliveryView }) {
   const { subscriptionId, status, deadLetterId } = delivery;
   const choice = { subscriptionId };
-  const cancel = useAction((api) => api.messages.cancel(ref, choice), 'Cancelled');
-  const send = useAction((api) => {
+  const cancel = useAction((api) => api.messages.cancel(ref, choice), announceOutcome);
+  const send = useAction((api): Promise<{ outcome: ActionOutcome }> => {
     if (status === 'pending') return api.messages.retry(ref, choice);
     // This takes it off the list of failed deliveries too.
     if (deadLetterId !== undefined) return api.deadLetters.replay(deadLetterId);
     return api.messages.resend(ref, choice);
-  }, 'Sending it again');
+  }, announceOutcome);
   return (
     <>
       {status === 'pending' && (

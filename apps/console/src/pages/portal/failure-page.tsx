@@ -5,15 +5,17 @@ import { useApiQuery } from '../../hooks/queries.js';
 import { letterMessagePath } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { FAILURE_CAUSES } from '../../text/customer-words.js';
+import { announceOutcome } from '../../text/outcomes.js';
 import { Status, StatusCode } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { PayloadCard } from '../../ui/code.js';
 import { Card, Facts, Page } from '../../ui/page.js';
 import { Loaded } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
+import { canReplay } from '../dead-letters/dead-letter-table.js';
 
 export function SendAgain({ id, tone }: { id: string; tone?: 'primary' }) {
-  const send = useAction((api) => api.deadLetters.replay(id), 'Sending it again');
+  const send = useAction((api) => api.deadLetters.replay(id), announceOutcome);
   return (
     <Button tone={tone} icon={RotateCw} isBusy={send.isPending} onClick={() => send.mutate()}>
       Send again
@@ -40,7 +42,7 @@ export function FailurePage({ id }: { id: string }) {
                 Dismiss
               </Button>
             )}
-            {state && state !== 'replayed' && <SendAgain id={id} tone="primary" />}
+            {canReplay(state) && <SendAgain id={id} tone="primary" />}
           </>
         )
       }

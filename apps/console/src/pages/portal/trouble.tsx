@@ -7,6 +7,7 @@ import { LIVE_MS, REFRESH_MS, useAccount } from '../../hooks/queries.js';
 import { withQuery } from '../../hooks/url-filters.js';
 import { useSession } from '../../session/session.js';
 import { dayTime, percent, plural } from '../../text/format.js';
+import { announceBacklog } from '../../text/outcomes.js';
 import { Button } from '../../ui/button.js';
 import { Time } from '../../ui/time.js';
 import { failureText } from '../overview/endpoints.js';
@@ -46,6 +47,8 @@ async function recover(api: Hookstream, { endpoint, subscriptionId, state, deadL
     if (error !== undefined) throw new Error(error);
   }
   if (subscriptionId !== undefined) await api.subscriptions.retry(subscriptionId);
+  else await api.operations.wait((await api.messages.retryAll({ endpoint })).id);
+  return (await api.endpoints.list({ endpoint })).data[0];
 }
 
 function Headline({ health }: { health: EndpointView }) {
@@ -75,7 +78,8 @@ function cureText(health: EndpointView, isAccountPaused: boolean): string {
   if (isAccountPaused) return `This ${sent} once support ends the pause of your account.`;
   if (isCatchingUp(health) && deadLetters === 0) return 'This brings any later retries forward.';
   if (state === 'disabled') return `Once your server is mended, this enables it and ${sent}.`;
-  if (state === 'paused') return `This ${sent} once you resume it.`;
+  if (state === 'paused')
+    return `This ${sent} once ${health.waitsFor?.cause === 'event_type_paused' ? 'the pause ends' : 'you resume it'}.`;
   return failingSince === undefined || state === 'held'
     ? `This ${sent} now.`
     : `Once your server is mended, this ${sent} at once.`;
@@ -85,7 +89,10 @@ function cureText(health: EndpointView, isAccountPaused: boolean): string {
 export function Trouble({ health, isNamed }: { health: EndpointView; isNamed?: boolean }) {
   const { canWrite } = useSession();
   const { endpoint, subscriptionId, url = endpoint, state, backlog, deadLetters, successRate } = health;
-  const action = useAction((api) => recover(api, health), 'Sending what it missed');
+  const action = useAction(
+    (api) => recover(api, health),
+    (now) => announceBacklog(now, 'Sending what it missed', true),
+  );
   const isAccountPaused = useAccount()?.status === 'paused';
   const isBehind = isCatchingUp(health);
   const hasFailed = health.failingSince !== undefined;

@@ -18,7 +18,7 @@ export function BackfillDialog({ id, onClose }: DialogProps & { id: string }) {
       title={isPortal ? 'Send past events' : 'Send earlier messages'}
       verb={isPortal ? 'Send' : 'Backfill'}
       noun={isPortal ? 'event' : 'message'}
-      fate="will be sent, unless the filter turns it down. Cancelled ones are left out."
+      fate="will be sent. Cancelled ones are left out."
       selection={span.since ? span : undefined}
       recountOn={span}
       count={(api, body) => api.subscriptions.backfill(id, body)}

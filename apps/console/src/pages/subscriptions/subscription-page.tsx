@@ -7,6 +7,7 @@ import { withQuery } from '../../hooks/url-filters.js';
 import { REFRESH_MS, useApiQuery } from '../../hooks/queries.js';
 import { useSession } from '../../session/session.js';
 import { percent, plural } from '../../text/format.js';
+import { announceBacklog } from '../../text/outcomes.js';
 import { Button } from '../../ui/button.js';
 import { DialogButton } from '../../ui/dialog.js';
 import { Card, Page } from '../../ui/page.js';
@@ -15,6 +16,7 @@ import { Time } from '../../ui/time.js';
 import { SavedUnknownTypes, SubscriptionStatus } from '../event-types/unknown-types.js';
 import { Operations } from '../dead-letters/operations.js';
 import { DeliveryTable } from '../messages/delivery-table.js';
+import { WaitsFor } from '../messages/waits-for.js';
 import { failureText } from '../overview/endpoints.js';
 import { Totals } from '../overview/overview-page.js';
 import { BackfillDialog } from './backfill-dialog.js';
@@ -49,7 +51,10 @@ function Actions({ subscription }: { subscription: SubscriptionView }) {
 }
 
 function RetryNow({ id }: { id: string }) {
-  const retry = useAction((api) => api.subscriptions.retry(id), 'Its waiting retries are due now');
+  const retry = useAction(
+    (api) => api.subscriptions.retry(id).then(() => api.endpoints.list({ endpoint: id })),
+    ({ data }) => announceBacklog(data[0], 'Its waiting retries are due now', false),
+  );
   return (
     <Button icon={RotateCw} isBusy={retry.isPending} onClick={() => retry.mutate()}>
       Retry now
@@ -58,7 +63,7 @@ function RetryNow({ id }: { id: string }) {
 }
 
 function Trouble({ health }: { health: EndpointView }) {
-  const { state, endpoint, deadLetters, openedAt, holdUntil, failingSince, successRate, backlog } = health;
+  const { state, endpoint, deadLetters, openedAt, holdUntil, failingSince, successRate, backlog, waitsFor } = health;
   const { canWrite } = useSession();
   const words = {
     down: (
@@ -96,10 +101,13 @@ function Trouble({ health }: { health: EndpointView }) {
     ),
     paused: (
       <>
-        <strong>It is paused.</strong> Deliveries wait, and spend no attempts.
+        <strong>
+          {waitsFor && waitsFor.cause !== 'subscription_paused' ? <WaitsFor wait={waitsFor} /> : 'It is paused'}.
+        </strong>{' '}
+        Deliveries wait, and spend no attempts.
       </>
     ),
-    healthy: undefined,
+    healthy: waitsFor?.cause === 'rate' && <WaitsFor wait={waitsFor} />,
     deleted: undefined,
   }[state];
   if (!words && deadLetters === 0) return null;

@@ -11,6 +11,7 @@ import {
   hasMaskedPath,
   MASK,
   MASKED_URL_PROBLEM,
+  replayedLetterSchema,
   replayOneRequestSchema,
   replayRequestSchema,
   searchPageSchema,
@@ -115,7 +116,7 @@ export function deadLetterRoutes({ history: { deadLetters }, operations, urlProb
       scope: 'admin',
       body: replayOneRequestSchema,
       status: 202,
-      response: deadLetterSummarySchema,
+      response: replayedLetterSchema,
       handle({ caller, params, body }) {
         checkCorrection(caller, body.webhookUrl);
         return operations.deadLetters.replay({ ...params, ...ownedBy(caller, {}) }, body.webhookUrl, actorOf(caller));

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { explain, type History } from '@hookstream/history';
 import {
   cancelRequestSchema,
+  changedMessageSchema,
   deliveryChoiceSchema,
   deliveryQuerySchema,
   deliverySummarySchema,
@@ -31,7 +32,7 @@ const oneMessage = {
     id: z.string().meta({ description: "The message's `ref`. With its id or `webhook-id`, the newest that has it" }),
   }),
   query: messageChoiceSchema,
-  response: messageViewSchema,
+  response: changedMessageSchema,
 };
 
 export type MessageRouteDeps = Parameters<typeof explain>[0] & {
@@ -83,6 +84,7 @@ export function messageRoutes(deps: MessageRouteDeps): Route[] {
       summary: 'Read a message, with its payload and what each subscriber answered',
       scope: 'read',
       query: messageLookupSchema,
+      response: messageViewSchema,
       async handle({ caller, params, query: { subscriptionId, ...choice } }) {
         return explain(deps, await messages.get(params.id, ownedBy(caller, choice), subscriptionId), caller);
       },

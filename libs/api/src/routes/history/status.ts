@@ -10,7 +10,7 @@ import {
   type EndpointView,
 } from '@hookstream/model';
 import type { ClusterStatus } from '@hookstream/status';
-import { canSee, ownedBy } from '../../access/caller.js';
+import { ownedBy } from '../../access/caller.js';
 import { pageOf } from '../../paging.js';
 import { route, type Route } from '../../route.js';
 import { endpointsSeenBy, type SeenEndpointDeps } from './seen-endpoints.js';
@@ -47,7 +47,10 @@ export function statusRoutes(status: ClusterStatus, history: History, registry: 
       response: pageSchema(endpointViewSchema),
       async handle({ caller, query }) {
         const asked = ownedBy(caller, query);
-        const matching = (await endpointsSeenBy(caller, { status, history, registry })).filter((one) =>
+        const seen = await endpointsSeenBy(caller, { status, history, registry });
+        const { tenant, hidden } = asked;
+        const origins = tenant === undefined ? [] : await status.origins({ tenant, hidden });
+        const matching = [...seen, ...origins].filter((one) =>
           (['tenant', 'endpoint', 'state'] as const).every((field) => (asked[field] ?? one[field]) === one[field]),
         );
         return pageOf(matching, query, { keyOf: urgencyOf, view: (one) => one });
@@ -63,11 +66,7 @@ export function statusRoutes(status: ClusterStatus, history: History, registry: 
       portal: true,
       query: statsQuerySchema,
       response: statsViewSchema,
-      handle: ({ caller, query }) =>
-        history.stats({
-          ...ownedBy(caller, query),
-          isShown: (one, since) => caller.tenant === undefined || (canSee(caller, one) && (one.movedAt ?? 0) <= since),
-        }),
+      handle: ({ caller, query }) => history.stats(ownedBy(caller, query)),
     }),
   ];
 }
