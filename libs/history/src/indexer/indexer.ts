@@ -14,7 +14,7 @@ import {
 import type { Registry } from '@hookstream/registry';
 import { Supervisor } from '@hookstream/threads';
 import type { RetentionLimits } from '../tables/eviction.js';
-import { MAX_AWAY_MS } from '../tables/history-index.js';
+import { MAX_AWAY_MS } from '../tables/checkpoints.js';
 import { IndexConsumer } from './index-consumer.js';
 import { IndexThread, type IndexCall, type StartThread } from './index-thread.js';
 import type { TopicKind } from './packed-batch.js';

@@ -42,8 +42,6 @@ import { readStats } from './stats-buckets.js';
 import { countWaitingOfTenant, countWaitingOfType, readWaiting, WaitingWriter } from './waiting.js';
 // By its own path, so that the thread does not load the Kafka client.
 
-export { MAX_AWAY_MS } from './checkpoints.js';
-
 export interface IndexSettings extends RetentionLimits {
   file: string;
   logIdentity: string;
