@@ -1,7 +1,7 @@
 import { routedEntryOf, waitOf, type FoundMessage } from '@hookstream/history';
 import type { NewRecord, Position, TopicSpec } from '@hookstream/log';
 import {
-  encodeBody,
+  encodeBodies,
   encodeJournal,
   encodeResolution,
   MIB,
@@ -22,7 +22,8 @@ const ENTRIES_PER_RECORD = 100;
 
 interface Parked {
   delivery: Delivery;
-  body: NewRecord;
+  payload: Buffer;
+  dueAt: number;
   entry: string;
 }
 
@@ -60,11 +61,9 @@ export class RedeliveryBatch {
     for (let delivery of deliveries) {
       if (sealed !== undefined) delivery = { ...delivery, message: { ...delivery.message, sealed } };
       const dueAt = Math.max(delivery.message.deliverAt ?? 0, clock.now());
-      const partition = partitionOf(delivery.endpoint, registry.topics.pending.partitions);
-      const body = { ...encodeBody(delivery, payload, { attempts: 0, dueAt }), partition };
       const subscription = registry.subscriptions.get(delivery.endpoint);
       const entry = JSON.stringify(routedEntryOf(delivery, subscription && shownUrl(subscription), stored));
-      this.parked.push({ delivery, body, entry });
+      this.parked.push({ delivery, payload, dueAt, entry });
       this.bytes += payload.length;
     }
   }
@@ -96,14 +95,15 @@ export class RedeliveryBatch {
    */
   async send(resolution?: Omit<Resolution, 'at'>, { isInDoubt = false } = {}): Promise<boolean> {
     const { registry, writer, clock, rooms } = this.deps;
-    const { pending, journal, resolutions } = registry.topics;
+    const { journal, resolutions } = registry.topics;
     const known = isInDoubt ? await this.findMessages() : [];
     const entries: string[] = [];
+    const unparked: Parked[] = [];
     let fresh = 0;
-    for (const [place, { delivery, body, entry }] of this.parked.entries()) {
-      const { isParked, isJournalled } = traceOf(delivery, known[place]);
-      if (!isParked) this.add(pending, body);
-      if (!isJournalled) entries.push(entry);
+    for (const [place, one] of this.parked.entries()) {
+      const { isParked, isJournalled } = traceOf(one.delivery, known[place]);
+      if (!isParked) unparked.push(one);
+      if (!isJournalled) entries.push(one.entry);
       if (!isParked && !isJournalled) fresh++;
     }
     // Another call may have taken the room since.
@@ -111,7 +111,11 @@ export class RedeliveryBatch {
       if (parked > Math.max(0, room.free())) throw new NoRoom(room.limit);
     await rooms.fill(
       Array.from(this.tenants, ([tenant, { parked }]) => [tenant, parked] as const),
-      () => Promise.all([...this.records.values()].map(({ topic, records }) => writer.write(topic, records))),
+      () =>
+        Promise.all([
+          this.writeBodies(unparked),
+          ...[...this.records.values()].map(({ topic, records }) => writer.write(topic, records)),
+        ]),
     );
     await this.sourceReplay?.send();
     const journalled = [];
@@ -129,6 +133,31 @@ export class RedeliveryBatch {
   private sealedAnew(sealed: string | undefined): string | undefined {
     const { keyring } = this.deps.registry;
     return sealed === undefined || keyring.isSealedUnderFirst(sealed) ? undefined : keyring.seal(keyring.open(sealed));
+  }
+
+  /** A message's deliveries in one partition share its payload. Each tenant's records keep their order. */
+  private writeBodies(all: readonly Parked[]): Promise<unknown> {
+    const { registry, writer } = this.deps;
+    const { pending } = registry.topics;
+    const groups = new Map<
+      string,
+      { partition: number; payload: Buffer; tenant: string | undefined; parked: Parked[] }
+    >();
+    for (const one of all) {
+      const { endpoint, message } = one.delivery;
+      const partition = partitionOf(endpoint, pending.partitions);
+      // Two letters of one message may differ in it, as after a corrected URL.
+      const key = `${partition} ${JSON.stringify(message)}`;
+      if (!groups.get(key)?.parked.push(one))
+        groups.set(key, { partition, payload: one.payload, tenant: message.tenant, parked: [one] });
+    }
+    const byTenant = new Map<string | undefined, NewRecord[]>();
+    for (const { partition, payload, tenant, parked } of groups.values()) {
+      const bodies = parked.map(({ delivery, dueAt }) => ({ delivery, progress: { attempts: 0, dueAt } }));
+      const records = encodeBodies(bodies, payload).map((record) => ({ ...record, partition }));
+      if (!byTenant.get(tenant)?.push(...records)) byTenant.set(tenant, records);
+    }
+    return Promise.all(Array.from(byTenant, ([tenant, records]) => writer.write(pending, records, undefined, tenant)));
   }
 
   /** The message of each parked delivery, if history has it. */

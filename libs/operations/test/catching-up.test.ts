@@ -150,6 +150,20 @@ describe('an operation whose node ends in the middle of a page', () => {
   });
 });
 
+it('a resend to many subscriptions stores its payload once for each partition', async () => {
+  const cluster = await startCluster();
+  const message = cluster.message(1);
+  const [offset] = await cluster.append(cluster.events, [encodeEvent(message, Buffer.alloc(10_000))]);
+  const deliveries = range(40).map((number) => deliveryOf(message, `sub_${number}`));
+  await Promise.all(deliveries.map(({ endpoint }) => cluster.subscribe(endpoint)));
+  const stored = { topic: cluster.events.name, partition: 0, offset };
+  await cluster.append(cluster.topics.journal, [journal(...deliveries.map((one) => routed(one, '', stored)))]);
+  await (await cluster.node()).messageActions.resend('m1', {}, {}, actor);
+  const records = await cluster.pending();
+  expect(records.length).toBeLessThanOrEqual(cluster.topics.pending.partitions);
+  expect(records.flatMap((record) => record.bodies ?? record)).toHaveLength(40);
+});
+
 describe("a tenant's limit on waiting", () => {
   async function withLimit(waiting, count) {
     const cluster = await startCluster();
