@@ -11,7 +11,7 @@ import {
 import type { Registry } from '@hookstream/registry';
 import type { OperationDeps } from './deps.js';
 
-const FILTER_WAIT_MS = 2 * SECOND_MS;
+const FILTER_WAIT_MS = 5 * SECOND_MS;
 
 /** Why nothing, or not this message, can be sent to a subscription now. */
 export function subscriptionProblem(

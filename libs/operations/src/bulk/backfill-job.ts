@@ -29,8 +29,9 @@ import { untilNow } from './until-now.js';
 
 /** However slow its rate, a backfill gets past what it leaves out so many at a time. */
 const PASSED_AT_ONCE = 500;
-/** How long a count may spend on its subscription's filter. The backfill itself puts every message to it. */
-const FILTERING_MS = 3 * SECOND_MS;
+/** How long a count, or one page, may go on asking the subscription's filter. A slow one must not hold up others. */
+const FILTERING_MS = { count: 3 * SECOND_MS, page: SECOND_MS / 2 };
+const FILTERED_AT_ONCE = 25;
 
 export interface Backfill extends AsOf {
   kind: 'backfill';
@@ -93,7 +94,8 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
   });
   const step: Step = { job, done: 0, skipped: 0, hasPassedOver: rows.length > 0 };
   const ids: string[] = [];
-  const isFull = () => batch.isFull() || step.done + step.skipped >= page.limit;
+  let filteringMs = 0;
+  const isFull = () => batch.isFull() || filteringMs > FILTERING_MS.page || step.done + step.skipped >= page.limit;
 
   function skip(reason: string): void {
     step.skipped++;
@@ -107,7 +109,10 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
       order.markSent(original);
       return skip(problem);
     }
-    if (await isTurnedDown(deps, filter.subscriptionId, original)) {
+    const askedAt = deps.clock.elapsed();
+    const isFiltered = await isTurnedDown(deps, filter.subscriptionId, original);
+    filteringMs += deps.clock.elapsed() - askedAt;
+    if (isFiltered) {
       order.markSent(original);
       step.filtered = (step.filtered ?? 0) + 1;
       return;
@@ -149,18 +154,19 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
 async function countTurnedDown(deps: OperationDeps, job: BackfillJob): Promise<number> {
   const { log, registry, index, clock } = deps;
   const payloads = new PayloadReader(log, registry);
-  const deadline = clock.elapsed() + FILTERING_MS;
+  const deadline = clock.elapsed() + FILTERING_MS.count;
   let count = 0;
-  for (let after: BackfillJob['after']; ;) {
-    const rows = await readNext(deps, { ...job, after }, PASSED_AT_ONCE);
-    if (rows.length === 0) return count;
-    for (const { place, isWanted } of rows) {
-      if (clock.elapsed() > deadline) return count;
-      const original = isWanted ? await payloads.ofPlace(place, index) : undefined;
-      if (original && (await isTurnedDown(deps, job.filter.subscriptionId, original))) count++;
-      after = messageCursorOf(place);
-    }
-  }
+  let after: BackfillJob['after'];
+  do {
+    const rows = await readNext(deps, { ...job, after }, FILTERED_AT_ONCE);
+    const originals = [];
+    for (const { place, isWanted } of rows) if (isWanted) originals.push(await payloads.ofPlace(place, index));
+    const asked = originals.flatMap((one) => (one ? isTurnedDown(deps, job.filter.subscriptionId, one) : []));
+    count += (await Promise.all(asked)).filter(Boolean).length;
+    const last = rows.at(-1);
+    after = last && messageCursorOf(last.place);
+  } while (after && clock.elapsed() < deadline);
+  return count;
 }
 
 async function readNext(deps: OperationDeps, job: BackfillJob, count: number) {

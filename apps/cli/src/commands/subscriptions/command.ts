@@ -1,5 +1,5 @@
 import type { SecretView } from '@hookstream/client';
-import { subscriptionStatusSchema } from '@hookstream/model';
+import { subscriptionStatusSchema, isPause } from '@hookstream/model';
 import { duration } from '@hookstream/server/settings';
 import { answerOf } from '../../remote/attempts.js';
 import { BULK_FLAGS, changeInBulk, type Counted } from '../../remote/bulk.js';
@@ -49,7 +49,12 @@ const single = (name: string, method: 'get' | 'pause' | 'resume' | 'retry', abou
     usage: `${name} <id>`,
     about,
     examples: [`subscriptions ${name} sub_…`],
-    run: async ({ api, out, arg }) => printSubscription(out, await api.subscriptions[method](arg)),
+    async run({ api, out, arg }) {
+      printSubscription(out, await api.subscriptions[method](arg));
+      if (method !== 'retry' && method !== 'resume') return;
+      const wait = (await api.endpoints.list({ endpoint: arg })).data[0]?.waitsFor;
+      if (wait && isPause(wait)) out.note(`Its deliveries still wait: ${wait.detail}.`);
+    },
   });
 
 const test = () =>
