@@ -223,8 +223,9 @@ describe.concurrent.each(historySetUps())('history on the %s log, in %s', (kind,
     const receiver = await subscriber(200);
     const { id } = await subscribe(receiver, 'earlier', { filter: 'payload.n > 1' });
     expect(await api.operations.wait((await api.subscriptions.backfill(id, { since })).id)).toMatchObject({
-      total: 3,
-      done: 3,
+      total: 2,
+      done: 2,
+      filtered: 1,
     });
     await Promise.all([withStatus('earlier-2', 'delivered'), withStatus('earlier-3', 'delivered')]);
     expect((await withStatus('earlier-1', 'unrouted')).deliveries).toEqual([]);

@@ -8,7 +8,7 @@ export const waitText = ({ detail, until }: Wait) => (until === undefined ? deta
 export function outcomeLines({ sent, cancelled, waiting, leftOut }: ActionOutcome): string[] {
   const lines = [
     ...(sent > 0 ? [`Sending to ${counted(sent, 'endpoint')}.`] : []),
-    ...(cancelled > 0 ? [`Cancelled for ${counted(cancelled, 'endpoint')}.`] : []),
+    ...(cancelled > 0 ? [`Stopped on its way to ${counted(cancelled, 'endpoint')}.`] : []),
     ...waiting.map((wait) => `${count(wait.count)} not sent yet: ${waitText(wait)}.`),
     ...leftOut.map((left) => `${count(left.count)} left out: ${left.detail} (${left.endpoints.join(', ')}).`),
   ];
