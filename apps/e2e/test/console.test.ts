@@ -3,7 +3,7 @@ import { until } from '@hookstream/testkit';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { skipsBrowser, startBrowser } from '../src/browser.js';
 import { Cluster, subscriber, verify } from '../src/index.js';
-import { confirm, enter, fill, follow, newTab, press, see, seriousFindings } from './gestures.js';
+import { confirm, enter, fill, findingsOn, follow, newTab, pagesOf, press, see, seriousFindings } from './gestures.js';
 
 const KEY = 'the-admin-key-of-the-console-tests';
 const MARKUP = '<img src=x onerror=alert(1)><script>alert(2)</script>';
@@ -106,7 +106,8 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 180_000 }, () => {
     await press(page, 'Save');
     await page.locator('[name=filter][aria-invalid=true]:focus').waitFor();
     await fill(page, 'Filter', '');
-    await fill(page, 'Headers', 'X-Team: ***\nX-New: b');
+    expect(await page.getByLabel('Headers', { exact: true }).inputValue()).toBe('X-Team: ');
+    await fill(page, 'Headers', 'X-Team: \nX-New: b');
     await press(page, 'Save');
     await see(page, 'Signing secret');
     await node.send({ eventType: 'order.paid', tenant: 'edit', payload: { n: 1 } });
@@ -218,6 +219,8 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 180_000 }, () => {
     await enter(page, 'API key', key);
     await page.getByRole('cell', { name: 'viewer' }).waitFor();
     expect(await page.locator('main button').count()).toBe(0);
+    await page.evaluate(() => history.pushState(null, '', '/subscriptions/new'));
+    await see(page, 'This key can only read');
   });
 
   it("shows a type's schema in the portal that the console links to", async () => {
@@ -308,40 +311,18 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 180_000 }, () => {
     const { id } = await subscribe({ url: (await subscriber(500)).url, tenant: 'axe' });
     await node.send({ eventType: 'order.paid', tenant: 'axe', payload: { a: 'b', n: 1 } });
     const letter = await letterOf('axe');
-    const lists = [
-      '',
-      'messages',
-      'dead-letters',
-      'subscriptions',
-      'tenants',
-      'event-types',
-      'api-keys',
-      'audit',
-      'reference',
-    ];
-    const paths = [
-      ...lists,
-      `messages/${letter.messageId}`,
-      `dead-letters/${letter.id}`,
-      `subscriptions/${id}`,
-      'tenants/axe',
-    ];
+    await node.call('PUT', '/v1/sources/axe', { kind: 'inbound', scheme: 'github', secret: 'shared' });
+    await node.call('PUT', '/v1/tenants/axe', { name: 'Long'.repeat(30) });
+    const ids = {
+      messages: letter.messageId,
+      'dead-letters': letter.id,
+      subscriptions: id,
+      tenants: 'axe',
+      sources: 'axe',
+    };
     const page = await open('/', { signIn: true });
     await page.getByRole('navigation').waitFor();
-    const findings = [];
-    for (const path of paths) {
-      await page.evaluate((to) => history.pushState(null, '', to), `/${path}`);
-      for (const [colorScheme, width] of [
-        ['light', 1280],
-        ['dark', 375],
-      ]) {
-        await Promise.all([page.emulateMedia({ colorScheme }), page.setViewportSize({ width, height: 800 })]);
-        findings.push(...(await seriousFindings(page)));
-      }
-      if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth))
-        findings.push(`/${path} is too wide`);
-    }
-    expect(findings).toEqual([]);
+    expect(await findingsOn(page, pagesOf(['console-app.tsx', 'routes.tsx'], ids))).toEqual([]);
     await page.evaluate(() => history.pushState(null, '', '/reference'));
     await page.waitForFunction(() => document.querySelector('nav').scrollLeft > 0);
   });

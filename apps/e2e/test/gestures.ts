@@ -1,4 +1,5 @@
 // What a person does in a page. Each takes a page, a frame or a part of one, and finds things by their visible names.
+import { readFileSync } from 'node:fs';
 import axe from 'axe-core';
 import { expect, onTestFinished } from 'vitest';
 
@@ -41,4 +42,51 @@ export async function seriousFindings(page) {
   return violations
     .filter(({ impact }) => impact === 'serious' || impact === 'critical')
     .map(({ id, nodes }) => `${page.url()} ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
+}
+
+/** The address of every page in the console's route tables. `ids` has the parameter for each section that takes one. */
+export function pagesOf(files, ids) {
+  const sources = files.map((file) =>
+    readFileSync(new URL(`../../console/src/shell/${file}`, import.meta.url), 'utf8'),
+  );
+  const routes = [...sources.join().matchAll(/<Route\s+path="([^"]+)"/g)].map(([, path]) => path);
+  expect(routes.length).toBeGreaterThan(5);
+  return routes.map((path) =>
+    path.replace(/:\w+/, () => encodeURIComponent(ids[path.split('/')[1]] ?? expect.fail(`Give an id for ${path}`))),
+  );
+}
+
+/** Shows each page on a wide screen in the light theme, and on a phone in the dark one. */
+export async function findingsOn(page, paths, more = async () => []) {
+  const findings = [];
+  for (const path of paths) {
+    await page.evaluate((to) => history.pushState(null, '', to), path);
+    for (const [colorScheme, width] of [
+      ['light', 1280],
+      ['dark', 375],
+    ]) {
+      await Promise.all([page.emulateMedia({ colorScheme }), page.setViewportSize({ width, height: 800 })]);
+      findings.push(...(await seriousFindings(page)));
+    }
+    if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth))
+      findings.push(`${path} is too wide`);
+    if (await page.getByText('There is no such').count()) findings.push(`${path} shows nothing`);
+    findings.push(...(await more(path)));
+  }
+  return findings;
+}
+
+/** The server carries out the page's next write to this path, and the page never hears of it. */
+export async function loseAnswer(page, path) {
+  let isLost = false;
+  await page.route(
+    (url) => url.pathname.endsWith(path),
+    async (route) => {
+      const request = route.request();
+      if (isLost || request.method() === 'GET' || request.postData()?.includes('dryRun')) return route.fallback();
+      isLost = true;
+      await route.fetch();
+      await route.abort();
+    },
+  );
 }

@@ -4,7 +4,7 @@ import { tempDir, until } from '@hookstream/testkit';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { skipsBrowser, startBrowser } from '../src/browser.js';
 import { Cluster, subscriber, verify } from '../src/index.js';
-import { confirm, enter, fill, follow, newTab, press, see, seriousFindings } from './gestures.js';
+import { confirm, enter, fill, findingsOn, follow, newTab, pagesOf, press, see, seriousFindings } from './gestures.js';
 
 const KEY = 'the-admin-key-of-the-portal-tests';
 const NAME = 'Parcel & "Post" <b>$&';
@@ -17,6 +17,7 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 240_000 }, () => {
   beforeAll(async () => {
     const logo = join(tempDir(), 'logo');
     writeFileSync(logo, LOGO);
+    writeFileSync(`${logo}-dark`, LOGO.replace('40', '44').replace('<circle', '<circle fill="#fff"'));
     const cluster = new Cluster('embedded', {
       HOOKSTREAM_API_KEY: KEY,
       HOOKSTREAM_ALLOW_NETWORKS: '127.0.0.1',
@@ -24,6 +25,7 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 240_000 }, () => {
       HOOKSTREAM_RETRY_INITIAL: '50ms',
       HOOKSTREAM_PORTAL_NAME: NAME,
       HOOKSTREAM_PORTAL_LOGO_FILE: logo,
+      HOOKSTREAM_PORTAL_DARK_LOGO_FILE: `${logo}-dark`,
       HOOKSTREAM_PORTAL_COLOR: 'FD0',
     });
     [browser, node] = await Promise.all([startBrowser(), cluster.start()]);
@@ -141,6 +143,37 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 240_000 }, () => {
     expect(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth)).toBe(true);
   });
 
+  it('is fit for customers on every page, and in its errors', async () => {
+    const { id } = await subscribe({ url: (await subscriber(500)).url, tenant: 'axe' });
+    await node.call('PUT', '/v1/tenants/axe', { name: 'Long'.repeat(30), limits: { subscriptions: 1 } });
+    await order('axe', 'x');
+    const letter = await until(async () => (await node.get('/v1/dead-letters?tenant=axe')).body.data[0]);
+    const page = await open(await linkFor('axe'));
+    await page.getByRole('navigation').waitFor();
+    const paths = pagesOf(['portal-routes.tsx'], { endpoints: id, deliveries: 'x', failed: letter.id });
+    const jargon = async () => JARGON.exec(await page.locator('body').innerText()) ?? [];
+    expect(
+      await findingsOn(
+        page,
+        paths.map((path) => `/portal${path}`),
+        jargon,
+      ),
+    ).toEqual([]);
+    expect(await page.locator('.brand img:visible').evaluate((logo) => logo.naturalWidth)).toBe(44);
+
+    const visit = (path) => page.evaluate((to) => history.pushState(null, '', to), `/portal${path}`);
+    await visit('/failed/none');
+    await see(page, 'There is no such failed delivery');
+    await visit('/endpoints/new');
+    await enter(page, 'URL', 'http://127.0.0.1:1/');
+    await see(page, 'ask support for a higher limit');
+    expect(await jargon()).toEqual([]);
+    await page.route('**/v1/subscriptions', (route) => route.abort());
+    await press(page, 'Add endpoint');
+    await see(page, 'The server did not answer');
+    expect(await jargon()).toEqual([]);
+  });
+
   it('shows a disabled endpoint to a read-only link, and recovers it with another', async () => {
     const receiver = await subscriber(410);
     await subscribe({ url: receiver.url, tenant: 'gone' });
@@ -150,7 +183,9 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 240_000 }, () => {
       return state === 'disabled' && deadLetters === 1;
     });
     const page = await open(await linkFor('gone', 'read'));
-    await see(page, 'read-only link');
+    await see(page, 'read-only link expires');
+    await page.setViewportSize({ width: 600, height: 800 });
+    await page.getByText('Read-only', { exact: true }).waitFor();
     const changes = page.locator('main :is(.button:not(.icon), a[href*="/new"])').filter({ hasNotText: 'Any time' });
     for (const [link, text] of [
       [receiver.url, 'Recent deliveries'],
@@ -257,7 +292,7 @@ describe.skipIf(skipsBrowser)('in a browser', { timeout: 240_000 }, () => {
     await portal.reload();
     await see(portal, 'This link has been revoked');
     expect(await portal.innerText('body')).not.toContain('being sent');
-    await portal.getByAltText(NAME).waitFor();
+    await portal.getByRole('img', { name: NAME }).waitFor();
 
     await press(page, 'Delete');
     await confirm(page, 'Delete');

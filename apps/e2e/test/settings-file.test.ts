@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { createServer, request as forward } from 'node:http';
 import { join } from 'node:path';
 import { Hookstream } from '@hookstream/client';
 import { tempDir, until } from '@hookstream/testkit';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { Cluster, hookstream, subscriber } from '../src/index.js';
 
@@ -296,4 +298,27 @@ describe('export and apply', { timeout: 180_000 }, () => {
     expect(broken.stderr).toContain('line 3: this field is given twice');
     expect([wrong.code, broken.code, await audited()]).toEqual([1, 1, before]);
   });
+});
+
+it('writes over no edit that was made after it read', { timeout: 180_000 }, async () => {
+  const { api, url, run } = staging;
+  const { etag } = await api.tenants.define('raced', { name: 'first' });
+  let edits = 0;
+  // A colleague gets in just before each write.
+  const proxy = createServer(async (request, response) => {
+    const { method, headers } = request;
+    if (method === 'PUT') await api.tenants.define('raced', { name: `theirs ${++edits}` });
+    const relay = (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+    request.pipe(forward(url + request.url, { method, headers }, relay));
+  });
+  onTestFinished(() => proxy.close().closeAllConnections());
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  const raced = (args) => hookstream([...args, '--url', `http://127.0.0.1:${proxy.address().port}`]).exited;
+  const file = join(tempDir(), 'settings.yaml');
+  writeFileSync(file, 'tenants: [{id: raced, name: mine}]');
+  const refused = { code: 1, stderr: expect.stringContaining('has changed since it was read') };
+  expect(await raced(['apply', '-f', file, '--yes'])).toMatchObject(refused);
+  expect(await raced(['tenants', 'define', 'raced', '--rate', '5'])).toMatchObject(refused);
+  expect(await run(['tenants', 'delete', 'raced', '--yes', '--if-match', etag])).toMatchObject(refused);
+  expect(await api.tenants.get('raced')).toMatchObject({ name: 'theirs 2', limits: {} });
 });
