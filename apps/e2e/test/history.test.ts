@@ -100,6 +100,11 @@ describe.concurrent.each(historySetUps())('history on the %s log, in %s', (kind,
     expect(started).toMatchObject({ status: 202, body: { status: 'running', total: 5, done: 0 } });
     expect(await api.operations.wait(started.body.id)).toMatchObject({ status: 'completed', done: 5 });
     expect((await start()).body.id).toBe(started.body.id);
+    const cancel = (tag, headers) => node.post('/v1/messages/cancel', { tag }, { headers });
+    const labelled = await Promise.all(['a', 'b'].map((tag) => cancel(tag, { 'x-request-id': 'same' })));
+    expect(new Set(labelled.map(({ body }) => body.id)).size).toBe(2);
+    await cancel('a', { 'idempotency-key': 'same' });
+    expect((await cancel('b', { 'idempotency-key': 'same' })).status).toBe(409);
     expect(headerOf(await receiver.received(6), 'webhook-message-id').slice(1)).toEqual(ids);
     expect((await api.deadLetters.groups({ subscriptionId })).data).toMatchObject([{ reason: 'gone', count: 1 }]);
   });

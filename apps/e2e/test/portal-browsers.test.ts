@@ -7,14 +7,17 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { BROWSERS, skips } from '../src/browser.js';
 import { Cluster, subscriber, verify } from '../src/index.js';
 
-/** Each blocks the storage of other sites' frames. Whatever is not for this machine goes to `proxy`, which refuses it. */
+/**
+ * Each blocks the storage of other sites' frames, and Back has to load a page again. Whatever is not for this machine goes
+ * to `proxy`, which refuses it.
+ */
 const LAUNCHES = {
   Chromium: (proxy) => ({
     args: [
       '--no-sandbox',
       '--disable-gpu',
       '--test-third-party-cookie-phaseout',
-      '--disable-features=ThirdPartyStoragePartitioning',
+      '--disable-features=ThirdPartyStoragePartitioning,BackForwardCache',
       `--proxy-server=127.0.0.1:${proxy}`,
     ],
   }),

@@ -10,6 +10,12 @@ afterAll(() => node.stop());
 const url = 'https://example.com/hook';
 const post = (path, body, key) => node.call('POST', path, body, { headers: { 'idempotency-key': key } });
 
+it('is taken by every POST that makes or starts something', () => {
+  const makers = node.api.routes.filter(({ method, status }) => method === 'post' && [201, 202].includes(status));
+  expect(makers.length).toBeGreaterThan(2);
+  expect(makers.filter(({ once, idempotencyKey }) => !once && !idempotencyKey).map(({ name }) => name)).toEqual([]);
+});
+
 it.each([
   ['/v1/api-keys', { name: 'a', scope: 'send' }, { name: 'b', scope: 'send' }],
   ['/v1/portal-links', { tenant: 'a' }, { tenant: 'b' }],

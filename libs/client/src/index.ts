@@ -1,7 +1,7 @@
 export { Hookstream } from './client.js';
 export type { StartOptions, WaitOptions } from './operations.js';
 export type { NewMessage, SendOptions } from './sending.js';
-export { ApiError, type ClientOptions } from './transport.js';
+export { ApiError, type ClientOptions, type WriteOptions } from './transport.js';
 export type {
   ActionOutcome,
   ApiKeyView,

@@ -67,9 +67,7 @@ describe('a bulk replay', () => {
   it('sends each letter once, though two operations cover it, and one key starts one', async () => {
     const cluster = await withLetters(1200);
     const { operations, finished } = await cluster.node();
-    const started = await Promise.all(
-      ['a', 'a', 'b'].map((idempotencyKey) => operations.start(replayAll, { actor, idempotencyKey })),
-    );
+    const started = await Promise.all(['a', 'a', 'b'].map((newId) => operations.start(replayAll, { actor, newId })));
     expect(started[0].id).toBe(started[1].id);
     const [one, other] = [await finished(started[0].id), await finished(started[2].id)];
     expect(one.done + other.done).toBe(1200);

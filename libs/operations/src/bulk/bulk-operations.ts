@@ -1,4 +1,4 @@
-import { HookstreamError, shortHash, timeText, type DryRunView, type OperationView } from '@hookstream/model';
+import { HookstreamError, timeText, type DryRunView, type OperationView } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
 import { notRoutedYet } from '../catch-up.js';
 import type { Actor, OperationDeps } from '../deps.js';
@@ -31,8 +31,8 @@ export type BulkRequest = (DeadLetterJob | Backfill | WaitingJob) & AsOf;
 
 export interface StartOptions {
   ratePerSecond?: number | undefined;
-  /** Starting the same kind of work with it again returns the first operation. */
-  idempotencyKey?: string | undefined;
+  /** Its id follows from this, so that a second try of a request finds the operation that the first started. */
+  newId?: string | undefined;
   actor: Actor;
   /** Set when a tenant's key or link asks. */
   tenant?: string | undefined;
@@ -78,17 +78,9 @@ export class BulkOperations {
 
   async start(work: BulkRequest, options: StartOptions): Promise<OperationView> {
     const { registry, nextId } = this.deps;
-    const { idempotencyKey, tenant } = options;
-    const scope = work.kind === 'backfill' ? work.subscription.id : work.filter.tenant;
-    // The keys of a deleted tenant are nothing to the next holder of its id.
-    const deletedAt = registry.tenants.deletedAt(scope) ?? [];
-    const idFor = (...more: string[]) =>
-      `op_${shortHash(JSON.stringify([work.kind, scope, idempotencyKey, deletedAt, ...more].flat()), 24)}`;
-    let id = idempotencyKey === undefined ? `op_${nextId()}` : idFor();
-    let known = await this.get(id);
-    // A tenant that chose the operator's key must not be handed that operation.
-    if (tenant !== undefined && known && (known.internal || known.tenant !== tenant))
-      known = await this.get((id = idFor(tenant)));
+    const { newId = nextId(), tenant } = options;
+    const id = `op_${newId}`;
+    const known = await this.get(id);
     if (known) return known;
     const limit = tenant === undefined ? MAX_RUNNING : registry.tenants.limitsOf(tenant).operations;
     if (!this.starting.has(id) && this.runningFor(tenant) >= limit) {

@@ -61,6 +61,7 @@ async function changeEach(api: Hookstream, out: Output, args: string[], change: 
 export const resend = () =>
   remoteCommand({
     usage: 'resend <id...>',
+    once: true,
     about: 'send messages again, with the same webhook-id',
     examples: ['messages resend 42 --only-failed', 'messages resend 42 --event-type order.created'],
     flags: {

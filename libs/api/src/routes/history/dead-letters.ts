@@ -114,6 +114,7 @@ export function deadLetterRoutes({ history: { deadLetters }, operations, urlProb
       name: 'replayDeadLetter',
       summary: 'Replay a dead letter, with the same `webhook-id` and a fresh retry schedule',
       scope: 'admin',
+      once: true,
       body: replayOneRequestSchema,
       status: 202,
       response: replayedLetterSchema,

@@ -25,6 +25,9 @@ import { startOperation, startsOperation } from './operations.js';
 const cursorSchema = z.tuple([z.number(), z.string()]);
 const deliveryCursorSchema = z.tuple([z.number(), z.string(), z.string().nullable()]);
 
+/** What is stored for a repeat of a resend. The rest of its answer holds the payload, and is read again. */
+const keptResendSchema = z.object({ ref: z.string(), outcome: changedMessageSchema.shape.outcome });
+
 const oneMessage = {
   tenantKeys: true,
   portal: true,
@@ -96,10 +99,18 @@ export function messageRoutes(deps: MessageRouteDeps): Route[] {
       name: 'resendMessage',
       summary: 'Send a message again, with the same `webhook-id`',
       scope: 'admin',
+      once: true,
       body: resendRequestSchema,
       status: 202,
       handle: ({ caller, params, query, body }) =>
         operations.messages.resend(params.id, ownedBy(caller, query), body, actorOf(caller)),
+      repeat: {
+        keep: ({ ref, outcome }) => ({ ref, outcome }),
+        async answer({ caller }, kept) {
+          const { ref, outcome } = keptResendSchema.parse(kept);
+          return { ...(await explain(deps, await messages.get(ref, ownedBy(caller, {})), caller)), outcome };
+        },
+      },
     }),
     route({
       ...oneMessage,

@@ -36,7 +36,7 @@ export function startOperation(
   if (body.dryRun) return operations.dryRun(work);
   return operations.start(work, {
     ratePerSecond: body.ratePerSecond,
-    idempotencyKey: newId,
+    newId,
     actor: actorOf(caller),
     tenant: caller.tenant,
   });
