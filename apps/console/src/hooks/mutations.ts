@@ -1,6 +1,6 @@
 import { ApiError, Hookstream } from '@hookstream/client';
 import { useMutation } from '@tanstack/react-query';
-import { useRef } from 'react';
+import { useEffect, useRef } from 'react';
 import { useSession } from '../session/session.js';
 import type { Announcement } from '../text/outcomes.js';
 import { toast } from '../ui/toast.js';
@@ -47,9 +47,14 @@ function useWrite<Result, Input>(
   return { mutate, data, error, isPending };
 }
 
-/** A call whose refusal is shown by the form that made it. */
+/** A call whose refusal is shown by the form that made it, or announced if that has been closed meanwhile. */
 export function useSubmit<Result, Input = void>(run: Run<Result, Input>, onSuccess?: (result: Result) => void) {
-  return useWrite(run, { onSuccess });
+  const isShown = useRef(false);
+  useEffect(() => {
+    isShown.current = true;
+    return () => void (isShown.current = false);
+  }, []);
+  return useWrite(run, { onSuccess, onError: ({ message }) => void (isShown.current || toast(message, 'bad')) });
 }
 
 /** A call made by one click, whose outcome is announced: in fixed words, or in those that `done` makes of its answer. */

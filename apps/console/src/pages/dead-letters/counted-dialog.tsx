@@ -5,6 +5,7 @@ import { useSubmit } from '../../hooks/mutations.js';
 import { useSession } from '../../session/session.js';
 import { count as countText, plural } from '../../text/format.js';
 import { FormDialog, type DialogProps } from '../../ui/dialog.js';
+import { ServerWords } from '../../ui/server-words.js';
 import { Loaded, Notice } from '../../ui/states.js';
 
 interface Props<Selection> extends DialogProps {
@@ -58,7 +59,7 @@ export function CountedDialog<Selection extends object>(props: Props<Selection>)
               {counts.filtered && <p>The filter turns down {countText(counts.filtered)} more.</p>}
               {counts.skipped > 0 && (
                 <Notice tone="warn">
-                  {countText(counts.skipped)} will be passed over: {counts.skipReason}.
+                  {countText(counts.skipped)} will be passed over: <ServerWords text={counts.skipReason} />.
                 </Notice>
               )}
             </>

@@ -10,6 +10,7 @@ import { causeText } from '../../text/outcomes.js';
 import { Status } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { Card } from '../../ui/page.js';
+import { ServerWords } from '../../ui/server-words.js';
 import { Time } from '../../ui/time.js';
 
 const PROGRESS_MS = 700;
@@ -46,7 +47,7 @@ function Progress({ operation }: { operation: OperationView }) {
       {isRunning(operation) && <progress aria-label={`Progress of the ${kind}`} max={total} value={done + skipped} />}
       {skipped > 0 && (
         <small>
-          {count(skipped)} passed over: {skipReason}.
+          {count(skipped)} passed over: <ServerWords text={skipReason} />.
         </small>
       )}
       {filtered && <small>{count(filtered)} left out: the filter turns them down.</small>}
@@ -55,7 +56,11 @@ function Progress({ operation }: { operation: OperationView }) {
           {count(wait.count)} had to wait: {causeText(wait, isPortal)}.
         </small>
       ))}
-      {error && <small className="problem">{error}</small>}
+      {error && (
+        <small className="problem">
+          <ServerWords text={error} />
+        </small>
+      )}
     </div>
   );
 }

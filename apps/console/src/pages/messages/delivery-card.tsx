@@ -7,6 +7,7 @@ import { duration, plural } from '../../text/format.js';
 import { Status, StatusCode } from '../../ui/badge.js';
 import { Code } from '../../ui/code.js';
 import { Card } from '../../ui/page.js';
+import { ServerWords } from '../../ui/server-words.js';
 import { Notice } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
 import { REASONS } from '../dead-letters/reasons.js';
@@ -22,7 +23,11 @@ function Attempt({ attempt, isLast }: { attempt: AttemptView; isLast: boolean })
           <ExactTime at={at} />
         </small>
       </div>
-      {error && error !== `HTTP ${statusCode}` && <p className="muted">{error}</p>}
+      {error && error !== `HTTP ${statusCode}` && (
+        <p className="muted">
+          <ServerWords text={error} />
+        </p>
+      )}
       {response && (
         <details open={isLast}>
           <summary>

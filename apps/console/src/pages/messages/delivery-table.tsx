@@ -55,6 +55,7 @@ export function DeliveryTable({ filter, opensOne, ...rest }: Props) {
   return (
     <SearchableTable<DeliverySummary>
       {...rest}
+      isStacked
       source={{
         key: ['deliveries', filter],
         list: (api, more) => api.deliveries.list({ ...filter, only, ...more }),

@@ -10,6 +10,7 @@ import { Status, StatusCode } from '../../ui/badge.js';
 import { Button } from '../../ui/button.js';
 import { PayloadCard } from '../../ui/code.js';
 import { Card, Facts, Page } from '../../ui/page.js';
+import { ServerWords } from '../../ui/server-words.js';
 import { Loaded } from '../../ui/states.js';
 import { ExactTime } from '../../ui/time.js';
 import { canReplay } from '../dead-letters/dead-letter-table.js';
@@ -61,7 +62,9 @@ export function FailurePage({ id }: { id: string }) {
                   ),
                   Attempts: attempts,
                   'Last answer': attempts > 0 && <StatusCode code={lastStatus} />,
-                  'Last error': lastError !== `HTTP ${lastStatus}` && lastError,
+                  'Last error': lastError !== undefined && lastError !== `HTTP ${lastStatus}` && (
+                    <ServerWords text={lastError} />
+                  ),
                   Failed: <ExactTime at={at} />,
                   Event: messageId && (
                     <Link href={letterMessagePath({ ...letter, reason, messageId, attempts, at })}>{messageId}</Link>
