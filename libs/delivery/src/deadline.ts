@@ -18,7 +18,8 @@ export interface Waiting {
  *   its key's     while it waits behind a message that is given up in the end
  *
  * `spentMs` holds the sum as of its last attempt. Nothing else counts: not a pause, not a time with no worker, and not
- * waiting its turn at an endpoint that takes others. A resume or an edit starts the count again, as the endpoint may be mended.
+ * waiting its turn at an endpoint that takes others. A resume, an edit or the end of a long time untried starts the count
+ * again, as the endpoint may have been mended.
  */
 export class Deadlines {
   private readonly spans = new Cache<number>(1000);
@@ -62,9 +63,7 @@ export class Deadlines {
 
   /** What the next of a key takes over from a message that was given up: as much of `spentMs` as it was there for. */
   inheritedMs(next: Waiting, spentMs: number): number {
-    const { gates, clock } = this.deps;
-    const unexcusedMs = clock.elapsed() - gates.of(next.target).excusedAt;
-    return Math.round(Math.max(0, Math.min(spentMs, unexcusedMs, clock.now() - this.waitsSince(next))));
+    return Math.round(Math.max(0, Math.min(spentMs, this.deps.clock.now() - this.waitsSince(next))));
   }
 
   /** As if all that counts lay in one stretch. What it took over from its key overlaps its wait, and is not added to it. */
@@ -82,12 +81,14 @@ export class Deadlines {
     return Math.max(waiting.progress.dueAt, this.resumedAt(waiting));
   }
 
-  private resumedAt({ target: { queue }, eventType }: Waiting): number {
+  private resumedAt({ target, eventType }: Waiting): number {
+    const { queue } = target;
     const { subscriptions, tenants, eventTypes } = this.deps.registry;
     const subscription = subscriptions.get(queue.endpoint);
     const tenant = queue.tenant === undefined ? undefined : tenants.get(queue.tenant);
     const type = eventTypes.get(eventType);
     return Math.max(
+      this.deps.gates.excusedAt(target),
       this.timeOf(subscription, subscription?.updatedAt),
       this.timeOf(tenant, tenant?.updatedAt),
       this.timeOf(type, type?.resumedAt),

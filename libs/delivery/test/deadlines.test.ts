@@ -69,6 +69,22 @@ describe('every delivery ends about one retry span after it fell due', () => {
     expect(world.deadLetters().map(({ body }) => body)).toEqual(range(100).map((index) => `m${index}`));
   });
 
+  test.each(['404', '500'])('60 of one key, each to a URL of its own, behind a %s', async (failure) => {
+    await start({ retry });
+    answer('r', FAILURES[failure]);
+    for (const index of range(60)) await post({ id: `m${index}`, orderingKey: 'k', url: `http://r/${index}` });
+    await world.time.run(1.5 * SPAN_MS);
+    expect(reasons()).toHaveLength(60);
+  });
+
+  test('200 to a host that answers 502 at each of their URLs, and each is tried first', async () => {
+    await start({ nodes: 1, retry, endpointConcurrency: 8 });
+    answer('r', () => ({ status: 502 }));
+    await post(...range(200).map((index) => ({ id: `m${index}`, url: `http://r/${index}` })));
+    await world.time.run(1.3 * SPAN_MS);
+    expect(world.deadLetters().filter(({ attempts }) => attempts > 0)).toHaveLength(200);
+  });
+
   test('on the default schedule, 100 behind a 404 take days and not a year', async () => {
     await start({ nodes: 1 });
     answer('r', FAILURES[404]);

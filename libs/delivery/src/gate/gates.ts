@@ -132,7 +132,9 @@ export class Gates {
 
     const own = this.conditionsOf(target);
     const whole = this.conditionsOf(parent);
-    const isOwnExcused = !isUnreachable(outcome) && this.recordAt(target, tried, own);
+    // A wait at the queue's gate is for that gate to judge.
+    const atUrl = restrains(whole, clock.elapsed()) ? { ...tried, dueAt: tried.startedAt } : tried;
+    const isOwnExcused = !isUnreachable(outcome) && this.recordAt(target, atUrl, own);
     // What is known to be this URL's trouble says nothing of its host.
     if (!isSuccess(outcome) && (own.openedAt !== undefined || own.isThrottled) && whole.openedAt === undefined)
       return isOwnExcused;
@@ -153,9 +155,16 @@ export class Gates {
     const shift = clock.now() - now;
     if (wider && wider.since <= own.since + shift) return wider;
     // A URL that hangs, on a host that does not.
-    const hostAnswers = target.parent !== undefined && !wider && !conditions.isThrottled;
+    const hostAnswers = target.parent !== undefined && !conditions.isThrottled && this.of(target.parent).isAnswering;
     const isAnswering = this.of(target).isAnswering || hostAnswers;
     return { since: Math.round(own.since + shift), until: Math.round(own.until + shift), isAnswering };
+  }
+
+  /** The end of the last long time in which the target was not tried, through no fault of its own. */
+  excusedAt(target: Target): number {
+    const { clock } = this.deps;
+    const own = Math.round(this.of(target).excusedAt + clock.now() - clock.elapsed());
+    return target.parent ? Math.max(own, this.excusedAt(target.parent)) : own;
   }
 
   /** Ends the wait that a receiver asked for. A target that `hasMoved` to another URL loses its pace as well. */

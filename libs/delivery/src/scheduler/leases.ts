@@ -81,7 +81,7 @@ export class Leases {
   }
 
   /** Nothing, while another of its ordering key is out. The row then counts as taken until that one is free. */
-  take(row: Row, progress: Progress, ttlMs: number, oldestDueAt = progress.dueAt): RowLease | undefined {
+  take(row: Row, progress: Progress, ttlMs: number, oldestDueAt = dueSince(progress)): RowLease | undefined {
     const { queries, clock } = this.deps;
     const key = row.behind ? undefined : orderingKeyOf(row);
     const other = key === undefined ? undefined : this.byOrderingKey.get(key);
@@ -195,4 +195,6 @@ export class Leases {
   }
 }
 
+/** One that was behind its key is set again when it takes over. */
+const dueSince = ({ dueAt, setAt = dueAt }: Progress) => Math.max(dueAt, setAt);
 const orderingKeyOf = ({ endpoint, scope }: Row) => (scope === null ? undefined : `${endpoint}\n${scope}`);

@@ -144,6 +144,7 @@ export class Coordinator {
       owner.handler = member.options.open({
         ...at,
         firstOffset: offset,
+        topicId: member.options.claimOnly ? 'never made again' : undefined,
         isHeld: () => !owner.lost && this.isHeard(member, HELD_FOR_MS),
         pause: () => owner.tail?.remove(at),
         resume: () => !owner.lost && !owner.releasing && owner.tail?.add({ ...at, offset, epoch }),

@@ -18,6 +18,15 @@ export const SCRIPTS: Record<string, Step[]> = {
     ['answer', { host: 'a', with: '404' }],
     ['post', { count: 25, url: 'a/1', key: 'k' }],
   ],
+  'an ordered backlog behind a URL that hangs is not tried one by one': [
+    ['answer', { host: 'a', with: 'hang' }],
+    ['post', { count: 25, url: 'a/2', key: 'k' }],
+  ],
+  'a retry that fell due with no worker running is still made': [
+    ['answer', { host: 'a', with: '429' }],
+    ['trickle', { tenant: 'acme', url: 'a/1' }],
+    ['restart', { by: 'kill', afterMs: 5, losingIndexes: true, downSeconds: 600 }],
+  ],
   'a message that gets only 429s, while others pass, is given up': [
     ['subscribe', { host: 'a' }],
     ['answer', { host: 'a', with: '429', onlyIfBad: true }],
