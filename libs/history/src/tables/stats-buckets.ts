@@ -133,7 +133,12 @@ function partsOf({ since, until, intervalMs }: StatsRequest): [widthMs: number, 
   ];
 }
 
-function* storedBuckets(sql: Sql, request: StatsRequest, scope: StoredScope, named: Condition): Generator<Bucket> {
+function* storedBuckets(
+  sql: Sql,
+  request: StatsRequest,
+  scope: StoredScope,
+  named: Condition,
+): Generator<Bucket, void> {
   for (const [widthMs, from, to] of partsOf(request).filter(([, from, to]) => from < to)) {
     const filter = where([['widthMs = ? AND scope = ?', widthMs, scope], named, ['at >= ? AND at < ?', from, to]]);
     const select = `SELECT name, at, tally FROM buckets WHERE ${filter.sql}`;
@@ -142,7 +147,7 @@ function* storedBuckets(sql: Sql, request: StatsRequest, scope: StoredScope, nam
   }
 }
 
-function* bucketsOf(sql: Sql, request: StatsRequest): Generator<Bucket> {
+function* bucketsOf(sql: Sql, request: StatsRequest): Generator<Bucket, void> {
   const { scope, names, owner } = request;
   if (!owner) return yield* storedBuckets(sql, request, scope, inList('name', scope === 'all' ? [''] : names));
   const { eventTypes, subscriptions, cutoffs } = owner.hidden;
