@@ -41,7 +41,8 @@ describe.each(Object.entries(KINDS))('the version of %s', (kind, bodyOf) => {
   });
 
   it('is taken as proxies and people write it, and what was read can be written back', async () => {
-    let { path, etag } = await make('forms');
+    const { path, etag: first } = await make('forms');
+    let etag = first;
     for (const form of [(tag) => `W/${tag}`, (tag) => `"other", ${tag}`, (tag) => tag.slice(1, -1), () => '*']) {
       const answer = await edit(path, `after ${etag}`, form(etag));
       expect(answer.status).toBe(200);
