@@ -19,8 +19,9 @@ interface Command {
 
 const oneOf = fc.constantFrom;
 const no = undefined;
-const host = oneOf('a', 'a', 'b');
-const tenant = oneOf(no, TENANT, TENANT);
+// Faults lie where things meet, so most steps choose the same host, tenant and type.
+const host = oneOf('a', 'a', 'a', 'b');
+const tenant = oneOf(no, TENANT, TENANT, TENANT, TENANT);
 const type = oneOf(no, no, no, 'y');
 const flag = oneOf(no, true);
 /** Counts back from the newest of its kind, and wraps around. */
@@ -107,10 +108,10 @@ export const COMMANDS: Record<string, Command> = {
     weight: 8,
     isAtOnce: true,
     choices: {
-      count: oneOf(no, 3, 25),
+      count: oneOf(no, 3, 25, 25),
       ...target,
-      key: oneOf(no, no, 'k', 'k', 'l'),
-      inSeconds: oneOf(no, no, no, 30, 900),
+      key: oneOf(no, no, no, no, 'k', 'k', 'l'),
+      inSeconds: oneOf(no, no, no, no, no, no, 30, 900),
       firstIsBad: flag,
     },
     run: post,
@@ -324,7 +325,7 @@ export const COMMANDS: Record<string, Command> = {
   answer: {
     weight: 4,
     isAtOnce: true,
-    choices: { host, with: oneOf(...Object.keys(ANSWERS)), onlyIfBad: oneOf(no, no, true) },
+    choices: { host, with: oneOf('500', '500', ...Object.keys(ANSWERS)), onlyIfBad: oneOf(no, no, no, true) },
     run({ world }, { host, with: how, onlyIfBad }) {
       const answer = ANSWERS[how]();
       world.subscribers.behaviours.set(host, (one) =>
@@ -335,7 +336,8 @@ export const COMMANDS: Record<string, Command> = {
   wait: {
     weight: 6,
     isAtOnce: true,
-    choices: { seconds: oneOf(3, 30, 120, 600, 600) },
+    // A running node's day takes seconds, and a stopped one's is free.
+    choices: { seconds: fc.oneof({ arbitrary: oneOf(3, 30, 120, 600, 600), weight: 150 }, oneOf(90_000)) },
     run: ({ world }, { seconds }) => world.time.run(seconds * SECOND_MS),
   },
   restart: {

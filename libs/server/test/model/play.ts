@@ -31,16 +31,20 @@ function commandOf(name: string) {
   });
 }
 
-const some = (names: string[], maxCommands: number) =>
-  fc.commands([fc.oneof(...names.map((name) => ({ arbitrary: commandOf(name), weight: COMMANDS[name].weight })))], {
-    maxCommands,
-    size: 'max',
-  });
+const anyCommand = fc.oneof(
+  ...Object.entries(COMMANDS).map(([name, { weight }]) => ({ arbitrary: commandOf(name), weight })),
+);
+const some = (name: string, maxLength: number) => fc.array(commandOf(name), { minLength: 1, maxLength });
 
 /** Plays so many random scripts. The first that fails is shrunk, and thrown in the form that `scripts.ts` keeps. */
 export async function explore(count: number, seed: number) {
   // Little happens until there is a subscription, a receiver in trouble and something to send.
-  const parts = [some(['subscribe'], 3), some(['answer'], 2), some(['post'], 2), some(Object.keys(COMMANDS), 20)];
+  const parts = [
+    some('subscribe', 2),
+    some('answer', 1),
+    some('post', 2),
+    fc.commands([anyCommand], { maxCommands: 16, size: 'max' }),
+  ];
   let script: Step[];
   const property = fc.asyncProperty(fc.tuple(...parts), async (commands) => {
     const played: Step[] = [];
@@ -56,7 +60,7 @@ export async function explore(count: number, seed: number) {
   });
   const { failed, numRuns, errorInstance } = await fc.check(property, { numRuns: count, seed, unbiased: true });
   if (!failed) return;
-  // fast-check keeps the last command of each part, needed or not.
+  // fast-check keeps a command of each part, needed or not.
   let cause = errorInstance;
   for (const step of script) {
     const rest = script.filter((other) => other !== step);

@@ -2,7 +2,6 @@ import type { Arrival } from '@hookstream/delivery/test/simulation/subscribers';
 import { SECOND_MS } from '@hookstream/model';
 import type { Delivery, Model, Pair } from './model.js';
 import { isIn, lengthOf, without, type Span } from './timeline.js';
-import { UNCHECKED } from './unchecked.js';
 
 export const SETTINGS = { retry: { attempts: 6, initialMs: 10_000, factor: 2, maxMs: 60_000 }, timeoutMs: 5000 };
 const SPAN_MS = (10 + 20 + 40 + 60 + 60) * SECOND_MS;
@@ -124,7 +123,7 @@ export class Rules {
 
   /**
    * A delivery has one deadline, a span after it fell due. That moves only by the time in which it could not be tried
-   * through no fault of its endpoint. A resume or an edit may start the count again.
+   * through no fault of its endpoint. A resume, an edit or a long time with no worker may start the count again.
    */
   private *ofDeadline(delivery: Delivery) {
     const { timeline, kills } = this.model;
@@ -136,7 +135,7 @@ export class Rules {
     const excused = [...stopped, ...recovering, ...this.turnsOf(delivery)];
     const { type, tenant } = delivery.message;
     const edits = [this.endpoint, type, tenant].flatMap((owner) => timeline.when(`edited ${owner}`));
-    if (UNCHECKED.deadlineAcrossRestarts) edits.push(...timeline.when('down'));
+    edits.push(...timeline.when('down').filter(({ from, to }) => to - from > SPAN_MS / 5 + 30 * SECOND_MS));
     const stretches = without(
       life,
       edits.map(({ from }) => ({ from, to: from })),

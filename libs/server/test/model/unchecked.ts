@@ -9,6 +9,4 @@ export const UNCHECKED = {
       one.endpoint === other.endpoint && one.message.type === other.message.type;
     return own.some((old) => old.message.isOrphan && own.some((one) => !one.message.isOrphan && isAlike(one, old)));
   },
-  /** A restart forgets how long a delivery has waited at a gate that is shut. */
-  deadlineAcrossRestarts: true,
 };
