@@ -1,33 +1,13 @@
 import fc from 'fast-check';
 import { throttling, type Behaviour } from '@hookstream/delivery/test/simulation/subscribers';
 import { DAY_MS, HOUR_MS, SECOND_MS, timeText } from '@hookstream/model';
-import type { Effect, Message } from './model.js';
+import { ACTIONS, limitTenant } from './actions.js';
+import { flag, host, live, messages, no, nth, on, oneOf, tenant, type, type Command } from './choices.js';
+import type { Message } from './model.js';
 import { TENANT, TYPES, type Session } from './session.js';
 
 /** One line of a script: the name of a command, and its choices. */
 export type Step = [string, object?];
-
-interface Command {
-  /** How often it is drawn, beside the others. */
-  weight: number;
-  /** A step shrinks towards the first value of each. */
-  choices: Record<string, fc.Arbitrary<unknown>>;
-  /** It does not wait for the node to settle after the step before, and needs nothing from history. */
-  isAtOnce?: boolean;
-  run(session: Session, choices): unknown;
-}
-
-const oneOf = fc.constantFrom;
-const no = undefined;
-// Faults lie where things meet, so most steps choose the same host, tenant and type.
-const host = oneOf('a', 'a', 'a', 'b');
-const tenant = oneOf(no, TENANT, TENANT, TENANT, TENANT);
-const type = oneOf(no, no, no, 'y');
-const flag = oneOf(no, true);
-/** Counts back from the newest of its kind, and wraps around. */
-const nth = oneOf(no, no, 1, 2, 24);
-const pick = <T>(all: T[], place = 0) => all.at(-1 - (place % all.length));
-const live = ({ model }: Session) => model.subscriptions.filter(({ isDeleted }) => !isDeleted);
 
 const ANSWERS: Record<string, () => Behaviour> = {
   500: () => () => ({ status: 500 }),
@@ -68,30 +48,6 @@ async function post(session: Session, { count = 1, type = 'x', tenant, key, url,
   model.messages.push(...messages);
   await session.must('POST', '/webhook/batch', { messages: messages.map(requestOf) });
   session.apply({ starts: messages.flatMap((message) => model.route(message)) }, now);
-}
-
-/** A command on one of the things that `among` gives, which does nothing while there is none. */
-const on =
-  <T>(among: (session: Session) => T[], run: (session: Session, one: T, choices) => unknown) =>
-  (session: Session, choices) => {
-    const one = pick(among(session), choices.nth);
-    return one && run(session, one, choices);
-  };
-const messages = ({ model }: Session) => model.messages;
-const letters = ({ model }: Session) => model.deliveries.filter(({ letter }) => letter);
-const ran = (done: number, skipped = 0) => ({ code: 202, status: 'completed', total: done + skipped, done, skipped });
-
-/** Whether the tenant's `limits.waiting` leaves room for the deliveries that an action starts. */
-function fits({ model }: Session, { starts = [] }: Effect) {
-  const isTenants = ({ message }) => message.tenant === TENANT;
-  const [more, limit = Infinity] = [starts.filter(isTenants).length, model.timeline.get(`waiting ${TENANT}`)];
-  return more === 0 || model.waiting(isTenants).length + more <= limit;
-}
-
-async function limitTenant(session: Session, { waiting }: { waiting?: number }) {
-  await session.must('PUT', `/v1/tenants/${TENANT}`, { limits: { waiting } });
-  session.model.timeline.set(`waiting ${TENANT}`, waiting);
-  session.model.noteEdit(TENANT);
 }
 
 const target = { type, tenant, url: oneOf(no, no, no, no, 'a/1', 'a/2', 'b/1') };
@@ -227,100 +183,7 @@ export const COMMANDS: Record<string, Command> = {
     },
   },
 
-  retry: {
-    weight: 1,
-    choices: { nth },
-    run: on(messages, (session, message) => {
-      const waits = session.model.waiting((one) => one.message === message).length > 0;
-      return session.act(`/v1/messages/${message.id}/retry`, {}, {}, { code: waits ? 200 : 409 });
-    }),
-  },
-  retryAll: {
-    weight: 1,
-    choices: { nth },
-    run: on(live, async (session, { id }) => {
-      await session.must('POST', `/v1/subscriptions/${id}/retry`);
-      session.model.noteEdit(id);
-    }),
-  },
-  cancel: {
-    weight: 2,
-    choices: { nth },
-    run: on(messages, (session, message) => {
-      const cancels = session.model.waiting((one) => one.message === message);
-      const isDone = cancels.length > 0 || session.model.has({ message }, 'cancelled');
-      return session.act(`/v1/messages/${message.id}/cancel`, {}, { cancels }, { code: isDone ? 200 : 409 });
-    }),
-  },
-  cancelAll: {
-    weight: 1,
-    choices: { type },
-    run(session, { type }) {
-      const cancels = session.model.waiting(({ message }) => (type ?? message.type) === message.type);
-      const count = new Set(cancels.map(({ message }) => message)).size;
-      return session.act('/v1/messages/cancel', { eventType: type }, { cancels }, ran(count));
-    },
-  },
-  resend: {
-    weight: 2,
-    choices: { nth, only: oneOf(no, 'failed') },
-    run: on(messages, (session, message, { only }) => {
-      const effect = session.model.resend(message, only !== undefined);
-      const path = `/v1/messages/${message.id}/resend`;
-      if (effect && !fits(session, effect)) return session.act(path, { only }, {}, { code: 422 });
-      return session.act(path, { only }, effect ?? {}, { code: effect ? 202 : 409 });
-    }),
-  },
-  replay: {
-    weight: 1,
-    choices: { nth },
-    run: on(letters, (session, letter) => {
-      const effect = session.model.replay([letter]);
-      const expected = effect.starts.length > 0 ? { state: 'replayed' } : { code: 409 };
-      const path = `/v1/dead-letters/${letter.letterId}/replay`;
-      return fits(session, effect) ? session.act(path, {}, effect, expected) : session.act(path, {}, {}, { code: 422 });
-    }),
-  },
-  replayAll: {
-    weight: 2,
-    choices: {},
-    async run(session) {
-      const open = letters(session).filter(({ letter }) => letter === 'open');
-      const effect = session.model.replay(open);
-      // How far an operation gets with too little room depends on its timing, so the operator makes room first.
-      if (!fits(session, effect)) await limitTenant(session, {});
-      return session.act(
-        '/v1/dead-letters/replay',
-        {},
-        effect,
-        ran(effect.starts.length, open.length - effect.starts.length),
-      );
-    },
-  },
-  discardAll: {
-    weight: 1,
-    choices: {},
-    run(session) {
-      const { conflicts } = session.model;
-      const discards = letters(session).filter(({ letter }) => letter === 'open');
-      const count = discards.length + conflicts.filter((state) => state === 'open').length;
-      conflicts.fill('discarded');
-      return session.act('/v1/dead-letters/discard', {}, { discards }, ran(count));
-    },
-  },
-  backfill: {
-    weight: 2,
-    choices: { nth, missingOnly: flag },
-    run: on(live, async (session, subscription, { missingOnly }) => {
-      const { model, startedAt } = session;
-      const path = `/v1/subscriptions/${subscription.id}/backfill`;
-      const body = { since: timeText(startedAt), missingOnly };
-      if (model.isDisabled(subscription.id)) return session.act(path, body, {}, { code: 409 });
-      const effect = model.backfill(subscription, missingOnly);
-      if (!fits(session, effect)) await limitTenant(session, {});
-      return session.act(path, body, effect, ran(effect.starts.length));
-    }),
-  },
+  ...ACTIONS,
 
   answer: {
     weight: 4,

@@ -132,7 +132,7 @@ export class Rules {
     const recovering = timeline
       .when('down')
       .map(({ from, to }) => ({ from, to: to + (kills.includes(from) ? RECOVERY_MS : 0) }));
-    const excused = [...stopped, ...recovering, ...this.turnsOf(delivery)];
+    const excused = [...stopped, ...recovering, ...this.turnsOf(delivery), ...this.firstTriesBefore(delivery)];
     const { type, tenant } = delivery.message;
     const edits = [this.endpoint, type, tenant].flatMap((owner) => timeline.when(`edited ${owner}`));
     edits.push(...timeline.when('down').filter(({ from, to }) => to - from > SPAN_MS / 5 + 30 * SECOND_MS));
@@ -175,6 +175,18 @@ export class Rules {
     // The wait for its own retry is no turn.
     const retries = this.own(this.requests, delivery).map(({ at }) => ({ from: at, to: at + LONGEST_WAIT_MS }));
     return this.own(this.deliveries, delivery).length > 1 ? taking : taking.flatMap((span) => without(span, retries));
+  }
+
+  /** While the host answers, each delivery is tried once before it expires, and a rate spaces those tries. */
+  private firstTriesBefore(delivery: Delivery): Span[] {
+    const triedAt = this.own(this.requests, delivery).findLast(({ attempt }) => attempt === 1)?.at ?? Infinity;
+    const rates = this.model.timeline.when(`ratePerSecond ${this.endpoint}`);
+    return this.requests
+      .filter(({ at, attempt, status = 429 }) => at < triedAt && attempt === 1 && status !== 429)
+      .map(({ at, endsAt }) => {
+        const rate = rates.find((span) => isIn(at, [span], GRACE_MS))?.value ?? Infinity;
+        return { from: at, to: Math.max(endsAt, at + SECOND_MS / rate) };
+      });
   }
 
   /** When the last request to its endpoint, and the last of its key, had both succeeded. */
