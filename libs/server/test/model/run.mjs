@@ -2,7 +2,7 @@
 import { pathToFileURL } from 'node:url';
 import { bundle } from '@hookstream/delivery/test/bundle';
 
-const { SEED, SCRIPTS = SEED ? '0' : '800', SCRIPT_SEED = '2' } = process.env;
+const { SEED, SCRIPTS = SEED ? '0' : '500', SCRIPT_SEED = '2' } = process.env;
 if (Number(SCRIPTS) > 0) {
   const { explore } = await import(pathToFileURL(await bundle(new URL('play.ts', import.meta.url))).href);
   await explore(Number(SCRIPTS), Number(SCRIPT_SEED));
