@@ -8,7 +8,10 @@ async function start() {
   const node = await startApi({
     history: { usageOf: async (ids) => ids.map(() => ({})), deadLetters: { counts: async () => new Map() } },
     operations: { bulk: { runningFor: () => 0 } },
-    status: { endpoints: async ({ names, tenant }) => names.map((endpoint) => ({ endpoint, tenant })) },
+    status: {
+      endpoints: async ({ names, tenant }) => names.map((endpoint) => ({ endpoint, tenant })),
+      origins: async () => [],
+    },
   });
   onTestFinished(node.stop);
   const key = await node.newKey('admin', 'acme');
