@@ -4,7 +4,7 @@ import { defineConfig } from 'eslint/config';
 import reactHooks from 'eslint-plugin-react-hooks';
 import ts from 'typescript-eslint';
 
-/** Which parts each part may import. Everything may use `model`, and tests may use `testkit` and `status`. */
+/** Which parts each part may import. Everything may use `model`, and tests may use `testkit`, `ingest` and `status`. */
 const IMPORTS = {
   model: [],
   kafka: [],
@@ -66,9 +66,9 @@ function boundaries({ inTests }) {
     bannedExternalImports:
       inTests || part === 'bench' ? [] : Object.keys(OWNERS).filter((name) => OWNERS[name] !== part),
   }));
-  const allow = inTests ? ['@hookstream/testkit', '@hookstream/status'] : [];
-  // The stand-in for Redpanda reads through the log, and only the log's tests use the stand-in.
-  const ignoredCircularDependencies = [['@hookstream/testkit', '@hookstream/log']];
+  const allow = inTests ? ['@hookstream/testkit', '@hookstream/ingest', '@hookstream/status'] : [];
+  // The stand-in for Redpanda is built on these two, which use the test kit in their tests alone.
+  const ignoredCircularDependencies = ['log', 'kafka'].map((part) => ['@hookstream/testkit', `@hookstream/${part}`]);
   return { '@nx/enforce-module-boundaries': ['error', { allow, depConstraints, ignoredCircularDependencies }] };
 }
 

@@ -1,5 +1,3 @@
-import { encodeHeartbeat } from '@hookstream/model';
-import { until } from '@hookstream/testkit';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startApi } from './fixture.js';
 

@@ -12,7 +12,7 @@ const MAX_REFUSALS = 8;
 
 export interface LanesOptions {
   clock: Clock;
-  capOf(endpoint: string): number;
+  capOf: (endpoint: string) => number;
   /** Starts a measurement. The function returned tells whether this process has been busy ever since. */
   watchLoad(): () => boolean;
 }

@@ -149,7 +149,10 @@ function* storedBuckets(
 
 function* bucketsOf(sql: Sql, request: StatsRequest): Generator<Bucket, void> {
   const { scope, names, owner } = request;
-  if (!owner) return yield* storedBuckets(sql, request, scope, inList('name', scope === 'all' ? [''] : names));
+  if (!owner) {
+    yield* storedBuckets(sql, request, scope, inList('name', scope === 'all' ? [''] : names));
+    return;
+  }
   const { eventTypes, subscriptions, cutoffs } = owner.hidden;
   // A comma follows the tenant in each of its names, and `-` follows `,`.
   const start = JSON.stringify([owner.tenant]).slice(0, -1);
