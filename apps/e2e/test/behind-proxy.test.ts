@@ -67,7 +67,7 @@ describe.skipIf(skipsBrowser || !has('nginx'))('under a path of nginx', { timeou
     await see(page, 'Attempt 1');
     await page.reload();
     await see(page, 'order-42');
-    expect(page.url()).toContain(`${origin}/webhooks/portal/deliveries/order-42?`);
+    expect(page.url()).toContain(`${origin}/webhooks/portal/deliveries/ref~`);
     expect(strays).toEqual([]);
   });
 
