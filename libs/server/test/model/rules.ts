@@ -159,7 +159,8 @@ export class Rules {
     if (delivery.reason !== 'expired') return;
     const hadMs = lengthOf(without(life, stopped));
     const failingMs = lengthOf(without(life, [...stopped, ...this.wellFor(delivery)]));
-    if (hadMs < SPAN_MS) yield `expired after only ${seconds(hadMs)} in which it could be tried`;
+    // Jitter can take a fifth off the waits of a schedule.
+    if (hadMs < 0.8 * SPAN_MS) yield `expired after only ${seconds(hadMs)} in which it could be tried`;
     else if (delivery.attempts === 0 && failingMs < SPAN_MS)
       yield `expired untried after only ${seconds(failingMs)} of failures`;
   }
