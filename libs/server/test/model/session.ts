@@ -202,12 +202,13 @@ export class Session {
     const upAt = this.model.timeline.when('down').at(-1)?.to ?? 0;
     if (status === 'pending' && this.now - Math.max(cancelledAt, upAt) > MINUTE_MS)
       throw new Disagreement(`${row.messageId} was cancelled, and still waits`);
-    const last = this.world.subscribers.arrivals.find(
-      (one) =>
-        one.id === row.messageId && one.at === Date.parse(lastAttemptAt) && this.endpointOf(one) === row.endpoint,
+    const own = this.world.subscribers.arrivals.filter(
+      (one) => one.id === row.messageId && one.status === 200 && this.endpointOf(one) === row.endpoint,
     );
-    if (status === 'delivered' && last?.status !== 200)
-      throw new Disagreement(`${row.messageId} reads delivered, and was not`);
+    // After a kill, the last attempt may be a repeat that failed.
+    const last =
+      own.find(({ at }) => at === Date.parse(lastAttemptAt)) ?? (this.model.kills.length > 0 ? own.at(-1) : undefined);
+    if (status === 'delivered' && !last) throw new Disagreement(`${row.messageId} reads delivered, and was not`);
     const ends = { pending: Infinity, cancelled: cancelledAt, dead: Date.parse(diedAt), delivered: last?.endsAt };
     Object.assign(delivery, { status, attempts, reason, letterId, endedAt: ends[status] });
   }
