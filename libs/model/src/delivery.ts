@@ -22,6 +22,11 @@ export const deliverySchema = z.object({
 });
 export type Delivery = z.infer<typeof deliverySchema>;
 
+/** Sorts as text in the order of acceptance. Offsets start again on another log, and after one has lost its end. */
+export function sortKeyOf({ epoch, leaderEpoch = 0, offset }: NonNullable<Delivery['sequence']>): string {
+  return [epoch, leaderEpoch, offset].map((part) => part.toString(36).padStart(11, '0')).join('');
+}
+
 const endpointHashes = new Cache<string>(16_384);
 const hashEndpoint = (endpoint: string) => shortHash(endpoint, 12);
 

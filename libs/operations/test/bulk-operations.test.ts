@@ -31,6 +31,27 @@ describe('a bulk replay', () => {
     expect(await idsIn(cluster)).toEqual([10, 11, 12, 13, 14, 15, 0, 1].map((number) => `m${number}`));
   });
 
+  it("keeps a key's order when a log that lost its end has used offsets again", async () => {
+    const cluster = await withLetters(0);
+    const places = [
+      [0, 8],
+      [0, 9],
+      [1, 8],
+      [1, 9],
+      [2, 3],
+    ];
+    await cluster.kill(
+      places.map(([leaderEpoch, offset], number) => ({
+        ...deliveryOf(cluster.message(number, { orderingKey: 'k' })),
+        sequence: { epoch: 1, leaderEpoch, offset },
+      })),
+    );
+    const { operations, finished } = await cluster.node();
+    const { id } = await operations.start(replayAll, { actor, ratePerSecond: 10 });
+    expect(await finished(id)).toMatchObject({ total: 5, done: 5 });
+    expect(await idsIn(cluster)).toEqual(['m0', 'm1', 'm2', 'm3', 'm4']);
+  });
+
   it('passes over what it should, says what it skipped, and leaves that open', async () => {
     const cluster = await withLetters(3);
     await cluster.kill([deliveryOf(cluster.message(10), 'sub_deleted')]);

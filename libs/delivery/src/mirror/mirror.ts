@@ -1,6 +1,6 @@
 import { transactionsOf, type IndexFile } from '@hookstream/log';
-import { foldProgress, orderScopeOf } from '@hookstream/model';
-import type { Delivery, PendingBody, PendingRecord, Progress, SharedRecord } from '@hookstream/model';
+import { foldProgress, orderScopeOf, sortKeyOf } from '@hookstream/model';
+import type { PendingBody, PendingRecord, Progress, SharedRecord } from '@hookstream/model';
 import type { Deadlines } from '../deadline.js';
 import type { WorkerDeps } from '../deps.js';
 import { targetOf } from '../queue-key.js';
@@ -21,11 +21,6 @@ export interface MirrorCheckpoint {
 export type Mirrored = (PendingRecord | SharedRecord) & { offset?: number };
 
 export type DuePlace = Pick<Row, 'endpoint' | 'tenant' | 'url'>;
-
-/** Sorts as text in the order of acceptance. Offsets start again on another log, and after one has lost its end. */
-function sequenceOf({ epoch, leaderEpoch = 0, offset }: NonNullable<Delivery['sequence']>): string {
-  return [epoch, leaderEpoch, offset].map((part) => part.toString(36).padStart(11, '0')).join('');
-}
 
 /**
  * Folds the records of `pending` into SQLite, and keeps each row's `State` up. Each change returns the places at which
@@ -169,7 +164,7 @@ export class Mirror {
       .reduce(foldProgress, this.ended.has(key) ? { ...given, end: 'settled' } : given);
 
     const scope = (sequence && orderScopeOf(message)) ?? null;
-    const place = sequence ? sequenceOf(sequence) : null;
+    const place = sequence ? sortKeyOf(sequence) : null;
     const first = scope === null ? undefined : sql.firstInOrder.get(endpoint, scope);
     const behind = Number(first !== undefined && first.sequence <= (place ?? ''));
     if (first && !behind) this.update({ ...first, behind: 1 }, parseProgress(first.progress));

@@ -13,7 +13,7 @@ import {
 } from '@hookstream/model';
 import { isRef, namedBy } from './message-name.js';
 import { tagsOf } from './message-rows.js';
-import { IS_ORDERED, OFFSETS_PER_EPOCH } from './schema.js';
+import { IS_ORDERED, KEY_ORDER, OFFSETS_PER_EPOCH } from './schema.js';
 import { entriesOf, inList, isOwnShorter, pastCutoffs, type Condition, type Query, type Sql } from './sql.js';
 import { markUnchecked } from './unchecked-letters.js';
 
@@ -25,6 +25,7 @@ export interface DeadLetterRow extends Position {
   at: number;
   /** Its place in `ordered`, by epoch and offset. With no ordering key, the offset of its source's record, or 0. */
   sequence: number;
+  leaderEpoch: number;
   messageId: string | null;
   recordId: string | null;
   eventType: string;
@@ -75,7 +76,7 @@ export interface DeadLetterPaging {
 
 const SAVE_LETTER = `
   INSERT INTO letters VALUES (?, coalesce((SELECT state FROM resolutions WHERE id = ?), 'open'),
-    ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
   ON CONFLICT DO UPDATE SET (topic, partition, offset) = (excluded.topic, excluded.partition, excluded.offset)`;
 
 /** Letters of one moment are replayed in the order of their records, and those with an ordering key always are. */
@@ -98,7 +99,7 @@ export function writeLetter(sql: Sql, letter: DeadLetter, { topic, partition, of
   const about = [messageId, eventType, tenant, delivery?.endpoint || null, url, delivery?.subscriptionId ?? null];
   const end = [reason, attempts, lastStatus, lastError];
   const rest = [topic, partition, offset, tags ? JSON.stringify(tags) : null, acceptedAt, recordId, webhookId];
-  sql.run(SAVE_LETTER, id, id, at, sequenceOf(letter), ...about, ...end, ...rest);
+  sql.run(SAVE_LETTER, id, id, at, sequenceOf(letter), ...about, ...end, ...rest, delivery?.sequence?.leaderEpoch ?? 0);
   if (recordId !== null) markUnchecked(sql, recordId);
 }
 
@@ -221,11 +222,12 @@ export function readLetters(sql: Sql, filter: DeadLetterRowFilter, paging: DeadL
 export function readOrderedLetters(
   sql: Sql,
   filter: DeadLetterRowFilter,
-  after: [sequence: number, id: string],
+  [sequence, id, leaderEpoch = 0]: [sequence: number, id: string, leaderEpoch?: number | undefined],
   limit: number,
 ): DeadLetterRow[] {
-  const from = matching({ ...planned(sql, filter), ordered: true }, ['(sequence, id) > (?, ?)', ...after]);
-  return sql.all<DeadLetterRow>(`SELECT letters.* ${from.sql} ORDER BY sequence, id LIMIT ?`, ...from.values, limit);
+  const after = [Math.floor(sequence / OFFSETS_PER_EPOCH), leaderEpoch, sequence, id];
+  const from = matching({ ...planned(sql, filter), ordered: true }, [`(${KEY_ORDER}) > (?, ?, ?, ?)`, ...after]);
+  return sql.all<DeadLetterRow>(`SELECT letters.* ${from.sql} ORDER BY ${KEY_ORDER} LIMIT ?`, ...from.values, limit);
 }
 
 export function countLetters(sql: Sql, filter: DeadLetterRowFilter) {

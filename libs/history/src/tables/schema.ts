@@ -1,8 +1,10 @@
-export const SCHEMA_VERSION = 9;
+export const SCHEMA_VERSION = 10;
 
 /** More than a partition will have. Epochs start at 1, so only a letter with an ordering key has such a `sequence`. */
 export const OFFSETS_PER_EPOCH = 2 ** 42;
 export const IS_ORDERED = `sequence >= ${OFFSETS_PER_EPOCH}`;
+/** The order of acceptance. A log that has lost its end uses offsets again, under a later leader epoch. */
+export const KEY_ORDER = 'epoch, leaderEpoch, sequence, id';
 
 /** About what a row of `letters` takes on disk, in the proportions of `bytesOf`. */
 export const letterBytes = (row: string) =>
@@ -55,7 +57,7 @@ export const SCHEMA = `
   CREATE TABLE waiting (
     key TEXT PRIMARY KEY, partition INTEGER NOT NULL, offset INTEGER, endpoint TEXT, since INTEGER,
     attempts INTEGER NOT NULL, dueAt INTEGER NOT NULL, ended TEXT, tenant TEXT, eventType TEXT, progress TEXT NOT NULL,
-    urlHash TEXT, deliverAt INTEGER, orderScope TEXT, sequence INTEGER
+    urlHash TEXT, deliverAt INTEGER, orderScope TEXT, sequence TEXT
   ) WITHOUT ROWID;
   CREATE INDEX waiting_by_endpoint ON waiting (endpoint, since) WHERE endpoint IS NOT NULL AND ended IS NULL;
   CREATE INDEX waiting_in_order ON waiting (endpoint, orderScope, sequence) WHERE orderScope IS NOT NULL AND ended IS NULL;
@@ -70,7 +72,8 @@ export const SCHEMA = `
     eventType TEXT NOT NULL, tenant TEXT, endpoint TEXT, url TEXT, subscriptionId TEXT, reason TEXT NOT NULL,
     attempts INTEGER NOT NULL, lastStatus INTEGER, lastError TEXT,
     topic TEXT NOT NULL, partition INTEGER NOT NULL, offset INTEGER NOT NULL, tags TEXT,
-    acceptedAt INTEGER NOT NULL, recordId TEXT, webhookId TEXT
+    acceptedAt INTEGER NOT NULL, recordId TEXT, webhookId TEXT, leaderEpoch INTEGER NOT NULL,
+    epoch INTEGER AS (sequence / ${OFFSETS_PER_EPOCH})
   );
   CREATE INDEX letters_by_message ON letters (messageId, tenant);
   CREATE INDEX letters_by_record ON letters (recordId);
@@ -79,8 +82,8 @@ export const SCHEMA = `
   CREATE INDEX letters_by_reason ON letters (state, reason, at);
   CREATE INDEX letters_by_endpoint ON letters (state, endpoint, at);
   CREATE INDEX letters_by_tenant ON letters (state, tenant, at) WHERE tenant IS NOT NULL;
-  CREATE INDEX letters_by_sequence ON letters (state, sequence, id) WHERE ${IS_ORDERED};
-  CREATE INDEX letters_by_tenant_sequence ON letters (state, tenant, sequence, id) WHERE ${IS_ORDERED};
+  CREATE INDEX letters_by_sequence ON letters (state, ${KEY_ORDER}) WHERE ${IS_ORDERED};
+  CREATE INDEX letters_by_tenant_sequence ON letters (state, tenant, ${KEY_ORDER}) WHERE ${IS_ORDERED};
   CREATE INDEX letters_by_place ON letters (topic, partition, offset);
 
   CREATE TABLE letter_tags (

@@ -7,12 +7,12 @@ import {
   progressSchema,
   urlHashOf,
   recordIdOf,
+  sortKeyOf,
   type Delivery,
   type Hidden,
   type PendingRecord,
   type Progress,
 } from '@hookstream/model';
-import { OFFSETS_PER_EPOCH } from './schema.js';
 import { inList, where, type Sql } from './sql.js';
 import { markUnchecked } from './unchecked-letters.js';
 
@@ -35,7 +35,7 @@ export interface WaitingRow {
   deliverAt: number | null;
   /** With an ordering key: its scope, and the message's place in `ordered`. */
   orderScope: string | null;
-  sequence: number | null;
+  sequence: string | null;
   /** 1 when an earlier message of its ordering key waits for the same endpoint. */
   isBehind: number;
   /** 1 when anything has waited longer for the same endpoint. */
@@ -111,7 +111,7 @@ function factsOf(
     urlHash: subscriptionId === undefined && url !== undefined ? urlHashOf(url) : null,
     deliverAt,
     orderScope: (sequence && orderScopeOf(message)) ?? null,
-    sequence: sequence ? sequence.epoch * OFFSETS_PER_EPOCH + sequence.offset : null,
+    sequence: sequence ? sortKeyOf(sequence) : null,
   };
 }
 

@@ -88,7 +88,7 @@ export async function stepDeadLetterJob(deps: OperationDeps, job: DeadLetterJob,
       problem = FULL;
     }
     step.job = areOrdered
-      ? { ...job, afterOrdered: [row.sequence, row.id] }
+      ? { ...job, afterOrdered: [row.sequence, row.id, row.leaderEpoch] }
       : { ...job, after: deadLetterCursorOf(row) };
     if (problem === undefined) step.done = ids.push(row.id);
     else [step.skipped, step.skipReason] = [step.skipped + 1, joinedReasons(step.skipReason, problem)];

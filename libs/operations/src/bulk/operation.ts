@@ -36,7 +36,7 @@ const deadLetterJobSchema = z.object({
   filter: lettersSchema,
   webhookUrl: z.string().optional(),
   /** A replay begins with the letters that have an ordering key, and this is its checkpoint among them. */
-  afterOrdered: z.tuple([z.number(), z.string()]).optional(),
+  afterOrdered: z.tuple([z.number(), z.string(), z.number().optional()]).optional(),
   after: z.tuple([z.number(), z.number(), z.string()]).optional(),
   /** Tenants that had no room. Their later letters are left too, so that none overtakes one of its key. */
   fullTenants: z.array(z.string()).optional(),
