@@ -1,4 +1,4 @@
-import { decodeEvent, webhookIdOf } from '@hookstream/model';
+import { decodeEvent, decodePending, partsOf, webhookIdOf } from '@hookstream/model';
 import type { Fault } from './faults.js';
 import { neighbourViolations } from './neighbours.js';
 import { peakConcurrency } from './subscribers.js';
@@ -86,7 +86,8 @@ export function violations(world: World, accepted: Accepted[], faults: Fault[]) 
 /** The messages of which a cut took the record, or a delivery that waited. */
 function messagesCutOff({ broker }: World) {
   const isEvent = ({ topic }) => topic === 'ordered' || topic.startsWith('events.');
-  const lostKeys = broker.lost.flatMap(({ topic, key, value }) => (topic === 'pending' && value ? String(key) : []));
+  const lostParts = broker.lost.filter(({ topic, value }) => topic === 'pending' && value).map(decodePending);
+  const lostKeys = lostParts.flatMap(partsOf).map(({ deliveryKey }) => deliveryKey);
   const lostEvents = new Set(broker.lost.filter(isEvent).map((record) => decodeEvent(record).message?.recordId));
   const messages = broker.written.filter(isEvent).flatMap((record) => decodeEvent(record).message ?? []);
   const isCutOff = ({ recordId }) => lostEvents.has(recordId) || lostKeys.some((key) => key.includes(recordId));

@@ -82,6 +82,8 @@ export class World {
     const log = world.connect('caller', new Process(time));
     world.writer = new Writer({ log, clock: time, logger: world.logger, deadlineMs: 5000 });
     world.registry = await time.finish(world.openRegistry(log, time));
+    // No cut takes the installation's own record: a real node would refuse to start, where these would begin anew.
+    world.broker.compact('registry');
     await time.finish(world.registry.eventTypes.ensure('a'));
     for (let index = 0; index < nodes; index++) world.nodes.push(new Node(world, `node${index}`));
     await time.finish(Promise.all(world.nodes.map((node) => node.start())));
