@@ -1,4 +1,4 @@
-import type { Progress } from '@hookstream/model';
+import { SECOND_MS, type Progress } from '@hookstream/model';
 import type { Judge } from '../attempt/judge.js';
 import type { Report } from '../attempt/lease.js';
 import type { WorkerDeps } from '../deps.js';
@@ -58,6 +58,8 @@ export class Backlog {
   /** Deliveries that are past their deadline untried, and are owed one attempt because the host answers. */
   private lastTries: Row[] = [];
   private lastOutageAt: number | undefined;
+  /** The `lastOutageAt` by which `lastTries` were chosen. */
+  private expiredAt = -Infinity;
   /** The delivery that an operator asked to have retried, which is the next probe. */
   private preferred: Row | undefined;
   private waitsForPlace = false;
@@ -242,7 +244,10 @@ export class Backlog {
   private expire(): void {
     const { leases, partition } = this.owner;
     const failedAt = this.lastOutageAt;
-    if (failedAt === undefined || this.lastTries.length > 0) return;
+    // Last tries can be slow, behind a rate, and must not keep the others from expiring.
+    if (failedAt === undefined || (this.lastTries.length > 0 && Math.abs(failedAt - this.expiredAt) < SECOND_MS))
+      return;
+    this.expiredAt = failedAt;
     const queue = { partition, leases, whole: this.whole, failedAt, ifDue: (id: number) => this.ifDue(id) };
     const { lastTries, mayHaveMore } = expireSome(this.deps, queue);
     this.lastTries = lastTries;

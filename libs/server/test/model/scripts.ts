@@ -27,6 +27,13 @@ export const SCRIPTS: Record<string, Step[]> = {
     ['trickle', { tenant: 'acme', url: 'a/1' }],
     ['restart', { by: 'kill', afterMs: 5, losingIndexes: true, downSeconds: 600 }],
   ],
+  'deliveries that were tried expire while a rate holds the last tries of others back': [
+    ['subscribe', { host: 'a', tenant: 'acme' }],
+    ['answer', { host: 'a', with: '500' }],
+    ['post', { count: 25, tenant: 'acme', inSeconds: 30 }],
+    ['limit', { ratePerSecond: 0.1 }],
+    ['post', { count: 25, tenant: 'acme' }],
+  ],
   'a message that gets only 429s, while others pass, is given up': [
     ['subscribe', { host: 'a' }],
     ['answer', { host: 'a', with: '429', onlyIfBad: true }],
