@@ -11,5 +11,6 @@ export { deadLetterCursorOf, deadLetterSummaryOf, type DeadLetterRow } from './t
 export { FULL_STREAK, type EndpointSummary } from './tables/endpoints.js';
 export { subscriptionOf } from './tables/message-rows.js';
 export { routedEntryOf } from './tables/message-writer.js';
+export { placeOf } from './tables/waiting.js';
 export { healthAt, waitFactsOf, waitOf } from './waits.js';
 export type { OriginChoice } from './tables/origins.js';

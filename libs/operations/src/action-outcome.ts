@@ -3,6 +3,8 @@ import { countWaits, type ActionOutcome, type LeftOut, type Wait } from '@hookst
 const NAMED_ENDPOINTS = 10;
 const DETAILS: Record<LeftOut['cause'], string> = {
   delivered: 'the endpoint has the message',
+  under_way: 'the message is already on its way there',
+  cancelled: 'the delivery was already cancelled',
   disabled: 'the subscription is disabled',
   removed: 'the subscription is deleted, or may no longer have the message',
   filter: "the subscription's filter turns the message down",

@@ -21,7 +21,25 @@ export class DeadLetterActions {
   ) {}
 
   /** A discarded letter may still be replayed. */
-  async replay(choice: DeadLetterChoice, webhookUrl: string | undefined, actor: Actor): Promise<ReplayedLetter> {
+  replay(choice: DeadLetterChoice, webhookUrl: string | undefined, actor: Actor): Promise<ReplayedLetter> {
+    return this.inTurn(choice, () => this.replayNow(choice, webhookUrl, actor));
+  }
+
+  discard(choice: DeadLetterChoice, actor: Actor): Promise<DeadLetterSummary> {
+    return this.inTurn(choice, () => this.discardNow(choice, actor));
+  }
+
+  /** Actions on a letter go in the order of their arrival, and in turn with those on its message. */
+  private inTurn<T>(choice: DeadLetterChoice, action: () => Promise<T>): Promise<T> {
+    const { index, turns } = this.deps;
+    return turns.take(`letter ${choice.id}`, async () => {
+      await index.requireCurrent(DEAD_LETTER_TOPICS);
+      const { recordId } = await this.deadLetters.find(choice, true);
+      return recordId === null ? action() : turns.take(recordId, action);
+    });
+  }
+
+  private async replayNow(choice: DeadLetterChoice, webhookUrl: string | undefined, actor: Actor) {
     const { index, log, registry, closer } = this.deps;
     await index.requireCurrent([...DEAD_LETTER_TOPICS, 'pending']);
     await closer.catchUp();
@@ -40,12 +58,12 @@ export class DeadLetterActions {
     const problem = await addReplay(row, { registry, batch, webhookUrl, payloads: new PayloadReader(log, registry) });
     if (problem !== undefined) throw refusal('replayed', problem);
     // A record that goes back to its source or its topic has no delivery yet.
-    const waits = batch.waits();
+    const waits = await batch.waits();
     const outcome = outcomeOf(waits.length > 0 ? waits : [undefined]);
     return { ...(await this.resolve(row, 'replayed', batch, actor)), outcome };
   }
 
-  async discard(choice: DeadLetterChoice, actor: Actor): Promise<DeadLetterSummary> {
+  private async discardNow(choice: DeadLetterChoice, actor: Actor): Promise<DeadLetterSummary> {
     await this.deps.index.requireCurrent(DEAD_LETTER_TOPICS);
     const row = await this.deadLetters.find(choice, true);
     if (row.state === 'replayed') throw refusal('discarded', 'it has been replayed');

@@ -2,6 +2,7 @@ import type { History, HistoryDeps } from '@hookstream/history';
 import type { Writer } from '@hookstream/log';
 import type { DeadLetter, Expressions, Logger } from '@hookstream/model';
 import type { Change } from '@hookstream/registry';
+import type { ActionTurns } from './action-turns.js';
 import type { LetterCloser } from './letter-closer.js';
 import type { WaitingRooms } from './waiting-room.js';
 
@@ -19,6 +20,7 @@ export interface OperationDeps extends HistoryDeps {
   /** It has a deadline, since a caller is waiting. */
   writer: Writer;
   rooms: WaitingRooms;
+  turns: ActionTurns;
   closer: LetterCloser;
   expressions: Expressions;
   logger: Logger;

@@ -42,9 +42,37 @@ export class MessageActions {
   ) {}
 
   /** Sends it again to where it went before or, if it went nowhere, to the subscriptions that match it now. */
-  async resend(id: string, choice: ViewerChoice, request: ResendRequest, actor: Actor): Promise<ChangedMessage> {
+  resend(id: string, choice: ViewerChoice, request: ResendRequest, actor: Actor): Promise<ChangedMessage> {
+    const topics = request.only === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS;
+    return this.inTurn(id, choice, (found) => this.resendNow(withCancels(found), request, actor), topics);
+  }
+
+  /** Makes its waiting retries due now, and lifts the holds on them. A `deliverAt` stays as it is. */
+  retry(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
+    return this.inTurn(id, choice, (found) => this.retryNow(found, only, actor));
+  }
+
+  /** Ends its waiting deliveries. A request that is already on its way may still arrive. */
+  cancel(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
+    return this.inTurn(id, choice, (found) => this.cancelNow(found, only, actor));
+  }
+
+  /** The message is read again when its turn has come, since the action before may have changed it. */
+  private async inTurn(
+    id: string,
+    choice: ViewerChoice,
+    action: (found: FoundMessage) => Promise<ChangedMessage>,
+    topics = MESSAGE_TOPICS,
+  ): Promise<ChangedMessage> {
+    const found = await this.find(id, choice, topics);
+    return this.deps.turns.take(found.row.recordId, async () => {
+      await this.deps.index.requireCurrent(topics);
+      return action(await this.messages.reread(found, () => true));
+    });
+  }
+
+  private async resendNow(found: FoundMessage, request: ResendRequest, actor: Actor): Promise<ChangedMessage> {
     const { only: which, ...only } = request;
-    const found = withCancels(await this.find(id, choice, which === 'failed' ? ALL_TOPICS : MESSAGE_TOPICS));
     const original = await this.messages.original(found);
     if (!original) throw refusal('resent', 'the log no longer holds its payload');
     const problem = this.deps.registry.keyring.problemWith(original.message.sealed);
@@ -58,20 +86,21 @@ export class MessageActions {
     const batch = new RedeliveryBatch(this.deps);
     const isMending = which === 'failed';
     const runs = isMending ? deliveries.flatMap((delivery) => this.makeGood(batch, found, delivery)) : deliveries;
+    const underWay = isMending ? deliveries.filter((delivery) => this.isUnderWay(found, delivery)) : [];
+    passed.push(...underWay.map(({ endpoint }): PassedOver => [endpoint, 'under_way']));
     await batch.park(runs, original.payload, original.stored);
     const ids = deliveries.flatMap(({ subscriptionId }) => replayableLetters(found, subscriptionId));
     await batch.send({ ids, state: 'replayed' });
     await this.audit('message.resent', found, only, actor);
     const now = await this.messages.reread(found, () => true);
-    const hurried = isMending ? deliveries.flatMap(({ subscriptionId }) => waitingTo(found, subscriptionId)) : [];
+    const mended = isMending ? deliveries.filter((delivery) => !underWay.includes(delivery)) : [];
+    const hurried = mended.flatMap(({ subscriptionId }) => waitingTo(found, subscriptionId));
     const outcome = outcomeOf([...this.waitsOf(now, runs), ...this.waitsOf(now, hurried, true)], passed);
     return { ...this.messages.shown(now), ...bodyViewOf(original.payload), outcome };
   }
 
-  /** Makes its waiting retries due now, and lifts the holds on them. A `deliverAt` stays as it is. */
-  async retry(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
+  private async retryNow(first: FoundMessage, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
     const { registry, writer } = this.deps;
-    const first = await this.find(id, choice);
     if (countOf(first, only, 'pending') === 0)
       throw refusal('retried', `it has no waiting delivery, and its status is ${first.summary.status}`);
     const found = await this.onceParked(first, only);
@@ -91,14 +120,15 @@ export class MessageActions {
     return { ...(await this.messages.view(now)), outcome };
   }
 
-  /** Ends its waiting deliveries. A request that is already on its way may still arrive. */
-  async cancel(id: string, choice: ViewerChoice, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
+  private async cancelNow(first: FoundMessage, only: DeliveryChoice, actor: Actor): Promise<ChangedMessage> {
     const { registry, writer, nextId } = this.deps;
-    const found = await this.onceParked(await this.find(id, choice), only);
+    const found = await this.onceParked(first, only);
     const waiting = waitingOf(found, only).filter(({ ended }) => ended === null);
     if (waiting.length === 0) {
-      if (countOf(found, only, 'cancelled') > 0 || waitingOf(found, only).some(({ ended }) => ended === 'cancelled'))
-        return { ...(await this.messages.view(found)), outcome: outcomeOf([]) };
+      // A repeat succeeds, since the answer to the first may have been lost.
+      const ended = new Set(deliveriesOf(withCancels(found), only, 'cancelled').map(({ endpoint }) => endpoint));
+      const passed = Array.from(ended, (endpoint): PassedOver => [endpoint, 'cancelled']);
+      if (passed.length > 0) return { ...(await this.messages.view(found)), outcome: outcomeOf([], passed) };
       throw refusal('cancelled', `it has no waiting delivery, and its status is ${found.summary.status}`);
     }
     const { pending } = registry.topics;
@@ -164,6 +194,15 @@ export class MessageActions {
     return [{ ...delivery, key }];
   }
 
+  /** The endpoint has a delivery that waits for nothing, so there is nothing to add or to bring forward. */
+  private isUnderWay(found: FoundMessage, { subscriptionId }: Delivery): boolean {
+    const { registry, clock } = this.deps;
+    return (
+      standingOf(found, subscriptionId) === 'pending' &&
+      waitingTo(found, subscriptionId).every((row) => !waitOf(registry, waitFactsOf(row), clock.now()))
+    );
+  }
+
   private async deliveriesFor(found: FoundMessage, original: OriginalMessage, only: ResendRequest) {
     const runId = this.deps.nextId();
     const { summary, hidden } = found;
@@ -220,10 +259,12 @@ function waitingTo({ waiting }: FoundMessage, subscriptionId: string | undefined
   return waiting.filter(({ endpoint, ended }) => ended === null && subscriptionOf(endpoint ?? '') === subscriptionId);
 }
 
-function countOf({ summary }: FoundMessage, { subscriptionId }: DeliveryChoice, wanted: DeliveryStatus): number {
+function deliveriesOf({ summary }: FoundMessage, { subscriptionId }: DeliveryChoice, wanted: DeliveryStatus) {
   const having = summary.deliveries.filter(({ status }) => status === wanted);
-  return having.filter(({ endpoint }) => (subscriptionId ?? endpoint) === endpoint).length;
+  return having.filter(({ endpoint }) => (subscriptionId ?? endpoint) === endpoint);
 }
+
+const countOf = (...choice: Parameters<typeof deliveriesOf>) => deliveriesOf(...choice).length;
 
 function refusal(deed: string, cause: string): HookstreamError {
   return new HookstreamError('CONFLICT', `The message cannot be ${deed}: ${cause}.`);

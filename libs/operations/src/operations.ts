@@ -2,6 +2,7 @@ import type { History } from '@hookstream/history';
 import { Writer, type GroupMember } from '@hookstream/log';
 import { idSource, SECOND_MS, type EventType } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
+import { ActionTurns } from './action-turns.js';
 import { BulkOperations } from './bulk/bulk-operations.js';
 import { operationSchema, type Operation } from './bulk/operation.js';
 import { OperationRunner } from './bulk/runner.js';
@@ -46,6 +47,7 @@ export class Operations {
       writer,
       expressions,
       closer: new LetterCloser({ index: history.index, store: history.store, registry, writer, clock, logger }),
+      turns: new ActionTurns(),
       rooms: new WaitingRooms({ registry, index: history.index }),
       index: history.index,
       store: history.store,

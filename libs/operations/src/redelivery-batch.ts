@@ -1,4 +1,4 @@
-import { routedEntryOf, waitOf, type FoundMessage } from '@hookstream/history';
+import { placeOf, routedEntryOf, waitOf, type FoundMessage } from '@hookstream/history';
 import type { NewRecord, Position, TopicSpec } from '@hookstream/log';
 import {
   encodeBodies,
@@ -68,12 +68,17 @@ export class RedeliveryBatch {
     }
   }
 
-  /** What each delivery has to wait for, as far as the registry shows. */
-  waits(): (Wait | undefined)[] {
-    const { registry, clock } = this.deps;
-    return this.parked.map(({ delivery: { endpoint, message } }) => {
+  /** What each delivery has to wait for, as far as the registry and the index show. Ask before `send`. */
+  async waits(): Promise<(Wait | undefined)[]> {
+    const { registry, index, clock } = this.deps;
+    const ahead = await index.call(
+      'ahead',
+      this.parked.map(({ delivery }) => placeOf(delivery)),
+    );
+    return this.parked.map(({ delivery: { endpoint, message } }, place) => {
       const urlHash = message.url === undefined ? undefined : urlHashOf(message.url);
-      return waitOf(registry, { ...message, endpoint, urlHash, attempts: 0, dueAt: clock.now() }, clock.now());
+      const facts = { ...message, ...ahead[place], endpoint, urlHash, attempts: 0, dueAt: clock.now() };
+      return waitOf(registry, facts, clock.now());
     });
   }
 

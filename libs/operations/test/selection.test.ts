@@ -106,7 +106,8 @@ describe('waiting deliveries', () => {
 
   it('a retry takes the picked messages of one endpoint, and says that it left a scheduled one', async () => {
     const cluster = await startCluster();
-    const [one, other, later] = [1, 2, 3].map((number) => cluster.message(number));
+    const [one, other] = [1, 2].map((number) => cluster.message(number));
+    const later = cluster.message(3, { deliverAt: failedOnce.dueAt });
     await park(cluster, [deliveryOf(one), deliveryOf(one, 'sub_b'), deliveryOf(other)]);
     await park(cluster, [deliveryOf(later)], { ...failedOnce, attempts: 0 });
     const filter = { subscriptionId: 'sub_a', recordIds: [one.recordId, later.recordId] };

@@ -11,8 +11,10 @@ const CUSTOMER_CAUSES: Record<WaitCause | LeftOut['cause'], string> = {
   held: 'your server asked for a rest',
   retry: 'the next retry is not due yet',
   breaker: 'your server has been failing, so it is tried only now and then',
-  rate: 'the endpoint takes only so many at a time',
+  rate: 'the endpoint has a limit on how fast it is sent events',
   delivered: 'the endpoint has the event',
+  under_way: 'the event is already on its way',
+  cancelled: 'the delivery was already cancelled',
   disabled: 'the endpoint is disabled',
   removed: 'the endpoint has been deleted',
   filter: "the endpoint's filter turns the event down",
@@ -29,7 +31,9 @@ export interface Announcement {
 /** Green only when the action did something, and nothing that it was asked for is left undone. */
 export function announceOutcome({ outcome }: { outcome: ActionOutcome }, isPortal: boolean): Announcement {
   const { sent, cancelled, waiting, leftOut } = outcome;
-  const missed = leftOut.filter(({ cause }) => cause !== 'delivered' || sent + waiting.length === 0);
+  const missed = leftOut.filter(
+    ({ cause }) => !['delivered', 'under_way'].includes(cause) || sent + waiting.length === 0,
+  );
   const sentences = [
     sent > 0 && `Sending to ${plural(sent, 'endpoint')}.`,
     cancelled > 0 && `Cancelled ${plural(cancelled, 'delivery')}.`,
@@ -46,6 +50,9 @@ export function announceOutcome({ outcome }: { outcome: ActionOutcome }, isPorta
 /** After an endpoint's "retry now", which lifts a hold and sends a probe, and can end none of these waits. */
 export function announceBacklog(health: EndpointView | undefined, done: string, isPortal: boolean): Announcement {
   const wait = health?.waitsFor;
-  if (!wait || !(wait.cause.endsWith('_paused') || wait.cause === 'scheduled')) return { text: done, tone: 'good' };
-  return { text: `Deliveries still wait: ${causeText(wait, isPortal)}.`, tone: 'warn' };
+  if (wait && (wait.cause.endsWith('_paused') || wait.cause === 'scheduled'))
+    return { text: `Deliveries still wait: ${causeText(wait, isPortal)}.`, tone: 'warn' };
+  if (health?.state === 'down')
+    return { text: 'Trying the endpoint again. What waits goes out once it answers.', tone: 'warn' };
+  return { text: done, tone: 'good' };
 }

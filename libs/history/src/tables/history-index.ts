@@ -39,7 +39,7 @@ import { MessageWriter, routedEntryOf } from './message-writer.js';
 import { SCHEMA, SCHEMA_VERSION } from './schema.js';
 import { Sql } from './sql.js';
 import { readStats } from './stats-buckets.js';
-import { countWaitingOfTenant, countWaitingOfType, readWaiting, WaitingWriter } from './waiting.js';
+import { countWaitingOfTenant, countWaitingOfType, readAhead, readWaiting, WaitingWriter } from './waiting.js';
 // By its own path, so that the thread does not load the Kafka client.
 
 export interface IndexSettings extends RetentionLimits {
@@ -94,6 +94,7 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
     backfill: bind(readBackfill),
     countBackfill: bind(countBackfill),
     copies: bind((sql, recordId: string) => ({ waiting: readWaiting(sql, recordId), late: readLate(sql, recordId) })),
+    ahead: bind(readAhead),
     waitingOfType: bind(countWaitingOfType),
     waitingOfTenant: bind(countWaitingOfTenant),
     letters: bind(readLetters),

@@ -36,7 +36,7 @@ export interface WaitingRow {
   /** With an ordering key: its scope, and the message's place in `ordered`. */
   orderScope: string | null;
   sequence: string | null;
-  /** 1 when an earlier message of its ordering key waits for the same endpoint. */
+  /** 1 when a delivery of its ordering key is in front of it at the same endpoint. */
   isBehind: number;
   /** 1 when anything has waited longer for the same endpoint. */
   isQueued: number;
@@ -47,10 +47,37 @@ export const progressOf = (row: Pick<WaitingRow, 'progress'>) =>
 
 const OTHERS = (index: string) =>
   `SELECT 1 FROM waiting other INDEXED BY ${index} WHERE other.endpoint = waiting.endpoint AND other.ended IS NULL`;
+/** Deliveries of one message go in the order in which they came, so one that has been tried is the first of them. */
+const PLACE = (row: string) => `(${row}.sequence, -${row}.attempts, ${row}.offset, ${row}.key)`;
 export const SELECT_WAITING = `
   SELECT *, EXISTS (${OTHERS('waiting_by_endpoint')} AND other.since < waiting.since) AS isQueued,
-    EXISTS (${OTHERS('waiting_in_order')} AND other.orderScope = waiting.orderScope AND other.sequence < waiting.sequence) AS isBehind
+    EXISTS (${OTHERS('waiting_in_order')} AND other.orderScope = waiting.orderScope
+      AND other.sequence <= waiting.sequence AND ${PLACE('other')} < ${PLACE('waiting')}) AS isBehind
   FROM waiting`;
+
+type Place = Pick<WaitingRow, 'key' | 'endpoint' | 'orderScope' | 'sequence'>;
+
+export function placeOf({ key, endpoint, message, sequence }: Delivery): Place {
+  const orderScope = (sequence && orderScopeOf(message)) ?? null;
+  return { key, endpoint, orderScope, sequence: sequence ? sortKeyOf(sequence) : null };
+}
+
+/** What each of these deliveries would find in front of it, if they began to wait now, in this order. */
+export function readAhead(sql: Sql, places: Place[]): { isQueued: boolean; isBehind: boolean }[] {
+  const others = 'endpoint = ? AND ended IS NULL AND key != ?';
+  const atEndpoint = `SELECT EXISTS (SELECT 1 FROM waiting INDEXED BY waiting_by_endpoint WHERE ${others})`;
+  const inOrder = `SELECT EXISTS (SELECT 1 FROM waiting INDEXED BY waiting_in_order
+    WHERE ${others} AND orderScope = ? AND sequence <= ?)`;
+  const scopesAt = new Map<string | null, Set<string | null>>();
+  return places.map(({ key, endpoint, orderScope, sequence }) => {
+    const scopes = scopesAt.get(endpoint) ?? new Set();
+    const isQueued = scopes.size > 0 || sql.number(atEndpoint, endpoint, key) === 1;
+    const isBehind =
+      orderScope !== null && (scopes.has(orderScope) || sql.number(inOrder, endpoint, key, orderScope, sequence) === 1);
+    scopesAt.set(endpoint, scopes.add(orderScope));
+    return { isQueued, isBehind };
+  });
+}
 
 interface Change {
   pending: PendingRecord;
@@ -97,21 +124,17 @@ function writeWaiting(sql: Sql, { pending, partition, record }: Change): void {
   );
 }
 
-function factsOf(
-  { key, endpoint, subscriptionId, message, sequence }: Delivery,
-  record: LogRecord,
-): Partial<WaitingRow> {
+function factsOf(delivery: Delivery, record: LogRecord): Partial<WaitingRow> {
+  const { key, subscriptionId, message } = delivery;
   const { tenant = null, eventType, acceptedAt, deliverAt = null, url } = message;
   return {
+    ...placeOf(delivery),
     offset: record.offset,
-    endpoint,
     since: isFirstRun(key) ? Math.max(acceptedAt, deliverAt ?? 0) : record.timeMs,
     tenant,
     eventType,
     urlHash: subscriptionId === undefined && url !== undefined ? urlHashOf(url) : null,
     deliverAt,
-    orderScope: (sequence && orderScopeOf(message)) ?? null,
-    sequence: sequence ? sortKeyOf(sequence) : null,
   };
 }
 

@@ -59,7 +59,7 @@ export function countWaits(waits: Iterable<Wait & { count?: number }>): WaitCoun
 
 export const leftOutSchema = z
   .object({
-    cause: z.enum(['delivered', 'disabled', 'removed', 'filter']),
+    cause: z.enum(['delivered', 'under_way', 'cancelled', 'disabled', 'removed', 'filter']),
     detail: detailField,
     count: z.int(),
     endpoints: z.array(z.string()).meta({ description: 'The first ten' }),

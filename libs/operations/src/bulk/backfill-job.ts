@@ -147,8 +147,9 @@ export async function stepBackfill(deps: OperationDeps, runId: string, job: Back
     after = messageCursorOf(place);
     if (isFull()) break;
   }
+  const waits = await batch.waits();
   const endsDoubt = await batch.send({ ids, state: 'replayed' }, page);
-  return { ...step, job: { ...job, after, covered: order.covered }, waits: batch.waits(), endsDoubt };
+  return { ...step, job: { ...job, after, covered: order.covered }, waits, endsDoubt };
 }
 
 async function countTurnedDown(deps: OperationDeps, job: BackfillJob): Promise<number> {

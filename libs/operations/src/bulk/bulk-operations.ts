@@ -120,7 +120,7 @@ export class BulkOperations {
     const createdAt = clock.now();
     const state =
       total === 0 && !unrouted && !plan.filtered
-        ? { status: 'completed' as const, finishedAt: createdAt }
+        ? { status: 'completed' as const, finishedAt: createdAt, skipReason: plan.skipReason }
         : { status: 'running' as const };
     const operation = { id, ...state, job, ratePerSecond, byTenant, unrouted, total, done: 0, skipped: 0, createdAt };
     const action = ACTIONS[job.kind];

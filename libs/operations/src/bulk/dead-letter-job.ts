@@ -11,6 +11,7 @@ import { joinedReasons } from './skip-reason.js';
 
 const FULL =
   'its tenant has as many waiting as its limits.waiting allows. A replay for that tenant alone waits for room';
+const NOT_ASKED_FOR = 'letters with the reason id_conflict or unreadable are replayed only when the filter names it';
 
 export async function planDeadLetterJob(
   deps: OperationDeps,
@@ -38,6 +39,14 @@ export async function planDeadLetterJob(
     if (!problem) continue;
     plan.skipped += count;
     plan.skipReason = joinedReasons(plan.skipReason, problem);
+  }
+  if (plan.total === 0 && filter.exceptReasons) {
+    const leftOut = await index.call('countLetters', {
+      ...filter,
+      exceptReasons: undefined,
+      until: asked.filter.until,
+    });
+    if (leftOut.some(({ count }) => count > 0)) plan.skipReason = NOT_ASKED_FOR;
   }
   return plan;
 }
@@ -95,7 +104,7 @@ export async function stepDeadLetterJob(deps: OperationDeps, job: DeadLetterJob,
     if (batch.isFull()) break;
   }
   if (fullTenants.size > 0) step.job = { ...step.job, fullTenants: [...fullTenants] };
-  step.waits = batch.waits();
+  step.waits = await batch.waits();
   step.endsDoubt = await batch.send(
     { ids, state: job.kind === 'replay' ? 'replayed' : 'discarded', operationId },
     page,
