@@ -44,6 +44,7 @@ export async function changeInBulk(session: Session, flags: FlagValues<typeof BU
   const skipped = `${counted(plan.skipped, noun)} cannot be sent: ${plan.skipReason}.`;
   if (plan.skipped > 0 && plan.skipped === plan.total && !flags.dryRun) throw new CommandError(skipped);
   if (plan.skipped > 0) out.note(skipped);
+  else if (plan.skipReason !== undefined) out.note(`Note that ${plan.skipReason}.`);
   if (plan.filtered) out.note(`Its filter turns down ${counted(plan.filtered, noun)}.`);
   if (flags.dryRun) return out.result(plan, () => out.line(`Would ${verb.toLowerCase()} ${what}.`));
   if (plan.total === 0) {

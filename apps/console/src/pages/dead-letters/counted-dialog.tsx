@@ -57,6 +57,11 @@ export function CountedDialog<Selection extends object>(props: Props<Selection>)
                 <strong>{plural(counts.total - counts.skipped, noun)}</strong> {fate}
               </p>
               {counts.filtered && <p>The filter turns down {countText(counts.filtered)} more.</p>}
+              {counts.total === 0 && counts.skipReason && (
+                <p>
+                  Note that <ServerWords text={counts.skipReason} />.
+                </p>
+              )}
               {counts.skipped > 0 && (
                 <Notice tone="warn">
                   {countText(counts.skipped)} will be passed over: <ServerWords text={counts.skipReason} />.

@@ -19,7 +19,7 @@ export function WaitingActions({ selection, which }: Props) {
             title="Retry waiting deliveries"
             verb="Retry now"
             noun="message"
-            fate="under these filters will be tried now."
+            fate="under these filters will be due now. An endpoint's rate limit or open breaker still applies."
             selection={selection}
             count={(api, body) => api.messages.retryAll(body)}
             start={(api, body) => api.messages.retryAll(body)}
