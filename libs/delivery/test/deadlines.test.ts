@@ -85,6 +85,15 @@ describe('every delivery ends about one retry span after it fell due', () => {
     expect(world.deadLetters().filter(({ attempts }) => attempts > 0)).toHaveLength(200);
   });
 
+  test('and each is tried first though every second probe hangs', async () => {
+    await start({ nodes: 1, retry, endpointConcurrency: 8 });
+    let requests = 0;
+    answer('r', () => (++requests > 30 && requests % 2 === 0 ? 'hang' : { status: 502 }));
+    await post(...range(200).map((index) => ({ id: `m${index}`, url: `http://r/${index}` })));
+    await world.time.run(2 * SPAN_MS);
+    expect(world.deadLetters().map(({ attempts }) => attempts > 0)).toEqual(range(200).map(() => true));
+  });
+
   test('on the default schedule, 100 behind a 404 take days and not a year', async () => {
     await start({ nodes: 1 });
     answer('r', FAILURES[404]);

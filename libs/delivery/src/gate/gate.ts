@@ -4,6 +4,8 @@ import { Pace } from './pace.js';
 export const FAILURES_TO_OPEN = 20;
 /** A receiver that asks for long waits would take weeks to fail twenty times. */
 const REFUSALS_TO_BE_DOWN = 3;
+/** One URL that hangs does not show that its host has stopped answering. */
+const SILENCES_TO_BE_GONE = 3;
 export const PROBE_GAP_MS = { least: SECOND_MS, most: 30 * SECOND_MS };
 const LAST_TRIES_AT_ONCE = 16;
 /** After a recovery the attempts in flight start at two, and double at each step until the ramp ends. */
@@ -81,8 +83,8 @@ export class Gate {
   /** The answers in a row that were not a success, and those that were a 5xx or none. */
   misses = 0;
   private failures = 0;
-  /** Whether the last attempt got an answer that did not ask for less. */
-  isAnswering = true;
+  /** The attempts in a row that got no answer. One that asks for less counts as enough of them. */
+  private silences = 0;
   /** The end of the last long time in which it was not tried, through no fault of its own. */
   excusedAt = -Infinity;
   private outage: (Outage & { nextAllowedAt: number; sharedAt: number | undefined }) | undefined;
@@ -102,6 +104,10 @@ export class Gate {
 
   /** `refusalsToSlow`: how many 429s in quick succession it takes to be paced. */
   constructor(private readonly refusalsToSlow: number) {}
+
+  get isAnswering(): boolean {
+    return this.silences < SILENCES_TO_BE_GONE;
+  }
 
   /** Nothing, if it may. `isLastTry`: the delivery is past its deadline untried, and need not wait for a probe. */
   mayStart(conditions: Conditions, now: number, isLastTry = false): Shut | undefined {
@@ -152,7 +158,7 @@ export class Gate {
     }
     const waitMs = retryAfterWaitMs(outcome);
     const news = isRefusal(outcome) ? this.refuse(conditions, tried, waitMs, now) : {};
-    this.isAnswering = outcome.kind === 'answered' && !isRefusal(outcome);
+    this.silences = isRefusal(outcome) ? SILENCES_TO_BE_GONE : outcome.kind === 'answered' ? 0 : this.silences + 1;
     if (status < 500) news.breaker = isOpen ? 'closes' : undefined;
     else if (counts && !isOpen && ++this.failures >= FAILURES_TO_OPEN) [news.breaker, this.failures] = ['opens', 0];
     if (news.isExcused) [this.misses, this.outage, news.outage] = [0, undefined, conditions.outage && 'over'];
@@ -200,7 +206,7 @@ export class Gate {
     this.takenAt = now;
     this.misses = 0;
     this.outage = undefined;
-    this.isAnswering = true;
+    this.silences = 0;
     this.pace?.succeeded();
   }
 
