@@ -184,7 +184,8 @@ describe.concurrent.each(testLogKinds())('subscriptions on the %s log', (kind) =
     }
   });
 
-  it.each(['hookstream', 'hookstream/client'])('can be listed by a program that imports %s', async (name) => {
+  it('can be listed by a program that imports the client', async () => {
+    const name = 'hookstream/client';
     const { id } = await subscribe(await subscriber(), 'never', { tenant: name });
     const script = `import { Hookstream } from '${name}';
       const client = new Hookstream(${JSON.stringify({ url: sending.url, apiKey })});

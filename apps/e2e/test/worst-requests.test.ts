@@ -168,11 +168,13 @@ beforeAll(async () => {
       ...times(8, (n) => ({ eventType: 'wide', id: `wide${n}` })),
       { eventType: 'failing', payload: ACCENTS, contentType: 'text/plain' },
       { eventType: 'failing', id: 'nuls', ...NULS },
+      // The resend of the one before closes its letter.
+      { eventType: 'failing', id: 'letter', ...NULS },
     ],
   });
   const letters = async () => (await made('GET', '/v1/dead-letters', undefined)).data;
-  await until(async () => (await letters()).length === 2, 'both dead letters');
-  ids['dead-letters'] = (await letters()).find(({ messageId }) => messageId === 'nuls').id;
+  await until(async () => (await letters()).length === 3, 'the dead letters');
+  ids['dead-letters'] = (await letters()).find(({ messageId }) => messageId === 'letter').id;
   await until(async () => (await node.get('/v1/status')).body.backlog === 8 * 200, 'the deliveries to wait');
   ids.operations = (await made('POST', '/v1/messages/cancel', { eventType: 'none' })).id;
 });
