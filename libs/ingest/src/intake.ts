@@ -145,7 +145,8 @@ export class Intake {
     const { url, userInfo, path } = this.urlPartsOf(draft) ?? {};
     const recordId = this.nextId();
     // An id that was used before its tenant, its type or the source that scopes it was deleted is a new one now.
-    const deletedAt = this.options.registry.deletions.latestOf(tenant, eventType, draft.idScope && draft.source);
+    const source = draft.idEndsWithSource && draft.idScope ? draft.source : undefined;
+    const deletedAt = this.options.registry.deletions.latestOf(tenant, eventType, source);
     const scope = deletedAt === 0 ? draft.idScope : `${draft.idScope ?? ''}\n${deletedAt}`;
     return {
       recordId,

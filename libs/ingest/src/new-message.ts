@@ -22,5 +22,7 @@ export interface NewMessage extends Pick<
   id?: string | undefined;
   /** Who chose the id, where several may choose the same one for different messages. */
   idScope?: string | undefined;
+  /** A hook's source may be made again for another sender. A topic's records stay the same, whoever reads them. */
+  idEndsWithSource?: boolean | undefined;
   headers?: Record<string, string> | undefined;
 }

@@ -39,6 +39,7 @@ export async function inboundMessage(
   const message: NewMessage = {
     id,
     idScope: name,
+    idEndsWithSource: true,
     upstream: isDoubtful ? {} : { id },
     eventType: source.eventType ?? eventTypeFrom(event ? `${name}.${event}` : name),
     source: name,
