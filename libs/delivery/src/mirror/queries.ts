@@ -10,6 +10,12 @@ export interface Candidate {
   dueAt: number;
 }
 
+interface RowPlace {
+  id: number;
+  partition: number;
+  offset: number | null;
+}
+
 export interface Body {
   delivery: Delivery;
   payload: Buffer;
@@ -85,9 +91,8 @@ export class MirrorQueries {
       ),
       endpoint: walk('endpoint'),
       tenant: walk('tenant'),
-      parkedFrom: db.prepare<[number, number, number, number], Row>(
-        `SELECT ${ROW} FROM waiting JOIN bodies USING (id)
-         WHERE id > ? AND +partition = ? AND offset >= ? ORDER BY id ${limit}`,
+      places: db.prepare<[number, number], RowPlace>(
+        `SELECT id, partition, offset FROM waiting JOIN bodies USING (id) WHERE id > ? ORDER BY id ${limit}`,
       ),
       byId: db.prepare<[number], Row>(`SELECT ${ROW} FROM waiting WHERE id = ?`),
       byKey: db.prepare<[string], Row>(`SELECT ${ROW} FROM waiting WHERE key = ?`),
@@ -173,9 +178,9 @@ export class MirrorQueries {
     return found;
   }
 
-  /** The next rows, after an id, whose bodies were read at an offset or later. */
-  parkedFrom(partition: number, offset: number, afterId: number, limit: number): Row[] {
-    return this.sql.parkedFrom.all(afterId, partition, offset, limit);
+  /** Where in `pending` the bodies of the next rows after an id were read. */
+  places(afterId: number, limit: number): RowPlace[] {
+    return this.sql.places.all(afterId, limit);
   }
 
   hasAny(partition: number, endpoint: string): boolean {

@@ -11,6 +11,7 @@ import { WaitingLetters, type WaitingLettersDeps } from './waiting-letters.js';
 
 const LOST_ENDPOINTS_NAMED = 100;
 const PARK_AT_ONCE = 32;
+const SEARCH_AT_ONCE = 1024;
 
 export type OwnedPartitionDeps = BacklogDeps &
   WaitingLettersDeps & { upkeep: MirrorUpkeep; consumer: Consumer; follower: Follower; logger: Logger };
@@ -132,17 +133,19 @@ export class OwnedPartition {
 
   /** The mirror has the only copy of the deliveries that were parked from an offset on, so it gives them back to the log. */
   private async parkAgain(offset: number): Promise<void> {
-    const { queries, outcomes } = this.deps;
+    const { queries, outcomes, clock } = this.deps;
     for (let afterId: number | undefined = 0; afterId !== undefined && this.isActive();) {
-      const rows = queries.parkedFrom(this.claim.partition, offset, afterId, PARK_AT_ONCE);
-      const parks = rows.flatMap((row) => {
-        const progress = parseProgress(row.progress);
-        if (progress.end === 'settled') return [];
+      const places = queries.places(afterId, SEARCH_AT_ONCE);
+      const lost = places.filter((one) => one.partition === this.claim.partition && (one.offset ?? -1) >= offset);
+      const parks = lost.slice(0, PARK_AT_ONCE).flatMap(({ id }) => {
+        const row = queries.row(id);
+        const progress = row && parseProgress(row.progress);
+        if (!progress || progress.end === 'settled') return [];
         const { delivery, payload } = queries.bodyOf(row);
         return outcomes.park([{ delivery, progress }], payload);
       });
-      await Promise.all(parks);
-      afterId = rows.at(-1)?.id;
+      await Promise.all([...parks, sleep(clock, 0)]);
+      afterId = (lost[PARK_AT_ONCE - 1] ?? places.at(-1))?.id;
     }
   }
 

@@ -70,7 +70,9 @@ export function createSubscriptionRoute(
     response: subscriptionViewSchema,
     async handle({ caller, body, newId }) {
       const [id, settings] = [`sub_${newId}`, await newSettingsOf(body, caller, deps)];
-      return answerOf(await quota.within(caller, id, () => make(id, settings, caller)), caller);
+      const made = await quota.within(caller, id, () => make(id, settings, caller));
+      // As it is stored, so that a repeat gets the same bytes.
+      return answerOf(registry.subscriptions.get(id) ?? made, caller);
     },
     repeat: {
       async answer({ caller, newId }) {
