@@ -165,15 +165,20 @@ const USES = {
   async '30 different endless filters'({ post }) {
     const endless = (n) => ({ eventType: 'order', filter: `($f := function($n) { $f($n) }; $f(${n}))` });
     const answers = answersTo(times(30, (n) => post('/v1/expressions/try', endless(n))));
-    await until(() => answers.length > 0, 'the first to be stopped');
+    // They take turns, and each turn ends a thread, so even the first needs many seconds of processor time.
+    await until(() => answers.length > 0, 'the first to be stopped', 3 * MINUTE_MS);
     expect(answers[0].body.filter.error).toContain('ran for more than');
     // They are stopped by processor time, so a busy machine slows them as much as the other tenant.
     return () => expect(answers.length).toBeLessThan(10);
   },
 };
 
-it.each(Object.keys(USES))("a tenant's posts and deliveries carry on beside %s", async (use) => {
-  const check = await USES[use](await tenantNamed(`greedy-${Object.keys(USES).indexOf(use)}`));
-  await quietTenantCarriesOn();
-  await check?.();
-});
+it.each(Object.keys(USES))(
+  "a tenant's posts and deliveries carry on beside %s",
+  { timeout: 5 * MINUTE_MS },
+  async (use) => {
+    const check = await USES[use](await tenantNamed(`greedy-${Object.keys(USES).indexOf(use)}`));
+    await quietTenantCarriesOn();
+    await check?.();
+  },
+);
