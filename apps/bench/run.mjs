@@ -15,6 +15,7 @@ await build({
   bundle: true,
   platform: 'node',
   format: 'esm',
+  target: 'node20',
   external: Object.keys({ ...dependencies, ...devDependencies }),
   logLevel: 'warning',
 });

@@ -2,13 +2,14 @@ import { rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { z } from 'zod';
+import { buildRelease } from '@hookstream/e2e/earlier-release';
 import { killAllPrograms } from '@hookstream/e2e/program';
 import { SCRATCH_VARIABLE, tempDir } from '@hookstream/testkit';
 import { rate } from './load/drive.js';
 import { Subscribers } from './load/subscribers.js';
 import { publish } from './report/publish.js';
 import { Results } from './report/results.js';
-import { tables } from './report/tables.js';
+import { againstEarlier, tables } from './report/tables.js';
 import type { Bench } from './scenarios/bench.js';
 import { compare } from './scenarios/comparison.js';
 import { grow, GROWTH } from './scenarios/growth.js';
@@ -32,6 +33,7 @@ const { values } = parseArgs({
     runs: { type: 'string' },
     seconds: { type: 'string' },
     only: { type: 'string' },
+    against: { type: 'string' },
     publish: { type: 'boolean' },
   },
 });
@@ -62,6 +64,7 @@ const results = new Results();
 const bench: Bench = {
   stores: await startStores(),
   subscribers: await Subscribers.start(10),
+  earlier: values.against === undefined ? undefined : buildRelease(values.against),
   runs,
   seconds,
   wants: (name) => only.includes(name),
@@ -89,6 +92,7 @@ for (const name of only) {
 console.log(
   `\n${tables(results, { judged: true })}\n\n${failed.join('\n') || 'No message was lost, refused or repeated.'}`,
 );
+if (bench.earlier) console.log(`\n${againstEarlier(results)}`);
 if (values.publish && failed.length === 0) await publish(results);
 await bench.stores.kafka.stop();
 process.exit(failed.length > 0 ? 1 : 0);

@@ -11,6 +11,11 @@ export class Results {
     this.runs.set(key, [...(this.runs.get(key) ?? []), value]);
   }
 
+  figuresOf(subject: string): string[] {
+    const start = `${subject}: `;
+    return [...this.runs.keys()].filter((key) => key.startsWith(start)).map((key) => key.slice(start.length));
+  }
+
   median(subject: string, figure: string): number {
     return percentile(this.runs.get(`${subject}: ${figure}`) ?? [], 0.5);
   }

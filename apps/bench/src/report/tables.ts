@@ -1,5 +1,5 @@
 import { SYSTEMS } from '../systems/systems.js';
-import { table, tenths, whole } from './format.js';
+import { table, tenths, times, whole } from './format.js';
 import type { Results } from './results.js';
 import { growthTargets, speedTargets, type Target } from './targets.js';
 
@@ -41,4 +41,16 @@ export function tables(results: Results, { judged = false } = {}): string {
   }
   const parts = ['### Ratios', figures(speedTargets(results)), '### Growth', figures(growthTargets(results))];
   return [comparison(results), ...parts].join('\n\n');
+}
+
+/** Each figure of an earlier release on Kafka, beside today's from the same runs. */
+export function againstEarlier(results: Results): string {
+  const rows = results
+    .figuresOf('earlier')
+    .map((figure) => [
+      figure,
+      ...['earlier', 'kafka'].map((subject) => tenths(results.median(subject, figure))),
+      times(results.ratio(['kafka', figure], ['earlier', figure])),
+    ]);
+  return table(['Figure', 'Earlier', 'Today', 'Ratio'], rows);
 }

@@ -6,6 +6,8 @@ export interface Bench {
   stores: Stores;
   /** Ten endpoints. */
   subscribers: Subscribers;
+  /** The built command of an earlier release, which is measured in turns with today's. */
+  earlier: string | undefined;
   runs: number;
   /** Of each measurement of a rate. Latency takes four times as long. */
   seconds: number;

@@ -1,6 +1,13 @@
 import { Node } from '@hookstream/e2e/node';
 import { rate, type Work } from '../load/drive.js';
-import { startSystem, SYSTEMS, type System, type SystemName } from '../systems/systems.js';
+import {
+  installation,
+  startHookstream,
+  startSystem,
+  SYSTEMS,
+  type System,
+  type SystemName,
+} from '../systems/systems.js';
 import { cpuMs, peakMib, rested, watchStolen } from '../systems/usage.js';
 import { measureBatches, measurePull } from './batches-and-pull.js';
 import type { Bench, Figures } from './bench.js';
@@ -16,23 +23,32 @@ const WARM_UP_SECONDS = 15;
 /** The systems take turns, each in a fresh process, so that a noisy minute does not fall on one of them alone. */
 export async function compare(bench: Bench): Promise<void> {
   const names = Object.keys(SYSTEMS).filter((name): name is SystemName => bench.wants(name));
+  const { stores, earlier } = bench;
   for (let run = 0; run < bench.runs; run++) {
     for (const name of names) {
-      for (let discards = 0; ; discards++) {
-        const stolen = watchStolen();
-        const system = await startSystem(name, bench.stores);
-        const figures = await measure(bench, name, system).finally(() => system.program.kill());
-        if (stolen() > MAX_STOLEN && discards < MAX_DISCARDS) continue;
-        for (const [figure, value] of figures) bench.note(name, figure, value);
-        break;
-      }
+      await takeTurn(bench, name, async () => measure(bench, name, await startSystem(name, stores)));
+      if (name !== 'kafka' || earlier === undefined) continue;
+      await takeTurn(bench, 'earlier', async () =>
+        measure(bench, name, await startHookstream(installation(name, stores), earlier)),
+      );
     }
+  }
+}
+
+async function takeTurn(bench: Bench, subject: string, run: () => Promise<Figures>): Promise<void> {
+  for (let discards = 0; ; discards++) {
+    const stolen = watchStolen();
+    const figures = await run();
+    if (stolen() > MAX_STOLEN && discards < MAX_DISCARDS) continue;
+    for (const [figure, value] of figures) bench.note(subject, figure, value);
+    return;
   }
 }
 
 async function measure(bench: Bench, name: SystemName, system: System): Promise<Figures> {
   const { subscribers, seconds } = bench;
-  const { port, program } = system;
+  const { port } = system;
+  await using program = system.program;
   const figures: Figures = new Map();
   const measureRate = async (figure: string, work: Work = {}, afterMs = 0) => {
     await rested(program);

@@ -33,8 +33,11 @@ export function installation(log: 'kafka' | 'embedded', { kafka, tls }: Stores):
   };
 }
 
-export async function startHookstream(env: Environment): Promise<Node> {
-  const node = await new Node(await freePort(), env).start();
+/** `command` is that of an earlier release. */
+export async function startHookstream(env: Environment, command?: string): Promise<Node> {
+  const node = new Node(await freePort(), env);
+  node.command = command;
+  await node.start();
   await call(node, 'PUT', `/v1/tenants/${TENANT}`, { limits: HIGH_LIMITS });
   return node;
 }
