@@ -10,22 +10,25 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 const dist = join(root, 'dist');
 const { dependencies, version } = JSON.parse(await readFile(join(root, 'package.json'), 'utf8'));
 
-// A worker thread needs a file of its own, beside the command.
-const threads = join(root, 'libs/server/src/threads');
-const threadEntries = (await readdir(threads)).map((file) => [`${basename(file, '.ts')}-thread`, join(threads, file)]);
-
 const common = { absWorkingDir: root, outdir: dist, bundle: true, format: 'esm', logLevel: 'warning', write: false };
 
-const command = await build({
-  ...common,
-  entryPoints: { hookstream: join(root, 'apps/cli/src/main.ts'), ...Object.fromEntries(threadEntries) },
-  splitting: true,
-  platform: 'node',
-  target: 'node20.19',
-  sourcemap: true,
-  external: Object.keys(dependencies),
-  define: { PACKAGE_VERSION: JSON.stringify(version) },
-});
+const program = (entryPoints) =>
+  build({
+    ...common,
+    entryPoints,
+    splitting: true,
+    platform: 'node',
+    target: 'node20.19',
+    sourcemap: true,
+    external: Object.keys(dependencies),
+    define: { PACKAGE_VERSION: JSON.stringify(version) },
+  });
+// A worker thread needs a file beside the command. Each is built apart, so that it loads only what it uses.
+const threads = join(root, 'libs/server/src/threads');
+const programs = await Promise.all([
+  program({ hookstream: join(root, 'apps/cli/src/main.ts') }),
+  ...(await readdir(threads)).map((file) => program({ [`${basename(file, '.ts')}-thread`]: join(threads, file) })),
+]);
 
 // What users import shares no chunk with the command, and its build fails if it ever imports a part of Node.
 const plugins = await build({
@@ -37,7 +40,7 @@ const plugins = await build({
   platform: 'neutral',
   target: 'es2022',
 });
-const outputFiles = [...command.outputFiles, ...plugins.outputFiles, ...(await clientFiles())];
+const outputFiles = [...[...programs, plugins].flatMap((built) => built.outputFiles), ...(await clientFiles())];
 
 // A server may be running from dist, so each file is swapped in whole and the folder is never empty.
 for (const { path, text } of outputFiles) {

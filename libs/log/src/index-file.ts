@@ -74,6 +74,31 @@ export function transactionsOf(db: IndexFile): <T>(work: () => T) => T {
   return <T>(work: () => T) => transaction(work) as T;
 }
 
+/** Prepares statements as plain functions: for a change, one row, all rows, one value, or one value of each row. */
+export function statementsOf(db: IndexFile) {
+  const changing = <Values extends unknown[]>(sql: string) => {
+    const statement = db.prepare<Values>(sql);
+    return (...values: Values) => statement.run(...values);
+  };
+  const one = <Values extends unknown[], Row>(statement: Database.Statement<Values, Row>) => {
+    return (...values: Values) => statement.get(...values);
+  };
+  const each = <Values extends unknown[], Row>(statement: Database.Statement<Values, Row>) => {
+    return (...values: Values) => statement.all(...values);
+  };
+  const prepare = <Values extends unknown[], Row>(sql: string) =>
+    db.prepare<Values, Row>(sql) as Database.Statement<Values, Row>;
+  return {
+    change: changing,
+    row: <Values extends unknown[], Row>(sql: string) => one(prepare<Values, Row>(sql)),
+    rows: <Values extends unknown[], Row>(sql: string) => each(prepare<Values, Row>(sql)),
+    /** The driver takes three times as long to make an object of a row. */
+    tuple: <Values extends unknown[], Row extends unknown[]>(sql: string) => one(prepare<Values, Row>(sql).raw()),
+    value: <Values extends unknown[], Value>(sql: string) => one(prepare<Values, Value>(sql).pluck()),
+    values: <Values extends unknown[], Value>(sql: string) => each(prepare<Values, Value>(sql).pluck()),
+  };
+}
+
 function connect(file: string): IndexFile {
   const db = new Database(file);
   try {

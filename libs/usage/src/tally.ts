@@ -14,11 +14,18 @@ const LAST_DAY = dayOf(Date.UTC(9999, 0));
 const nameOf = ([day, tenant, holder, eventType, internal]: RowKey | StoredUsageRow) =>
   `${day} ${holder} ${internal} ${eventType} ${tenant}`;
 
+interface Row {
+  key: RowKey;
+  figures: Figures;
+}
+
 /** The next step, while it is being counted: the rows that have changed since the last, as they now stand. */
 export class Tally {
   /** The key under which it was written. */
   key: string | undefined;
-  private readonly changed = new Map<string, { key: RowKey; figures: Figures }>();
+  private readonly changed = new Map<string, Row>();
+  /** A message's facts come together, and have one row. */
+  private last: Row | undefined;
   private bytes = 0;
 
   constructor(
@@ -36,13 +43,18 @@ export class Tally {
 
   add(fact: Fact, owners: Owners): void {
     const { at, tenant = '', eventType } = fact;
-    const key: RowKey = [
-      Math.max(0, Math.min(LAST_DAY, dayOf(at))),
-      tenant,
-      holderOf(owners, fact),
-      eventType,
-      Number(isInternal(owners, fact)),
-    ];
+    const day = Math.max(0, Math.min(LAST_DAY, dayOf(at)));
+    const key: RowKey = [day, tenant, holderOf(owners, fact), eventType, Number(isInternal(owners, fact))];
+    if (!this.last?.key.every((part, place) => part === key[place])) this.last = this.rowAt(key);
+    fact.count(this.last.figures);
+  }
+
+  rows(): StoredUsageRow[] {
+    const changed = Array.from(this.changed.values(), ({ key, figures }): StoredUsageRow => [...key, figures.stored()]);
+    return [...changed, ...this.days.rowsToMove().filter((row) => !this.changed.has(nameOf(row)))];
+  }
+
+  private rowAt(key: RowKey): Row {
     const name = nameOf(key);
     let row = this.changed.get(name);
     if (!row) {
@@ -50,11 +62,6 @@ export class Tally {
       this.changed.set(name, (row = { key, figures: new Figures().addText(stored) }));
       this.bytes += sizeOfRow(key, stored);
     }
-    fact.count(row.figures);
-  }
-
-  rows(): StoredUsageRow[] {
-    const changed = Array.from(this.changed.values(), ({ key, figures }): StoredUsageRow => [...key, figures.stored()]);
-    return [...changed, ...this.days.rowsToMove().filter((row) => !this.changed.has(nameOf(row)))];
+    return row;
   }
 }

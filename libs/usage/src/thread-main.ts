@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import { indexFaultOf, removeIndexFile } from '@hookstream/log';
+import { indexFaultOf, removeIndexFile } from '@hookstream/log/index-file';
 import { messageOf, silentLogger } from '@hookstream/model';
 import { FatalError, notify, serveCalls } from '@hookstream/threads';
 import { UsageIndex, type IndexSettings } from './usage-index.js';

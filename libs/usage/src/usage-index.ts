@@ -1,4 +1,4 @@
-import { openIndexFile, transactionsOf, type IndexFile } from '@hookstream/log';
+import { openIndexFile, transactionsOf, type IndexFile } from '@hookstream/log/index-file';
 import {
   decodeJournal,
   decodeUsageStep,
@@ -12,7 +12,7 @@ import { markOf, unpack, type Packed } from './packed.js';
 import type { Owners } from './owners.js';
 import { Days } from './tables/days.js';
 import { Report, type ReportRequest, type ReportRow } from './tables/report.js';
-import { INDEX_VERSION, SCHEMA } from './tables/schema.js';
+import { INDEX_VERSION, SCHEMA, SEEN_TABLES } from './tables/schema.js';
 import { REMEMBERED, Seen } from './tables/seen.js';
 import { Tally } from './tally.js';
 
@@ -72,7 +72,8 @@ export class UsageIndex {
   /** For when the topic no longer holds what was read from it. */
   wipe = (): IndexState => {
     this.dropTally();
-    const tables = ['state', 'steps', 'days', 'tenant_months', 'type_days', 'seen', 'seen_before'];
+    const seen = SEEN_TABLES.flatMap(([name]) => [name, `${name}_before`]);
+    const tables = ['state', 'steps', 'days', 'tenant_months', 'type_days', ...seen];
     this.atomically(() => tables.map((table) => this.db.exec(`DELETE FROM ${table}`)));
     return this.state();
   };
@@ -115,8 +116,11 @@ export class UsageIndex {
     const tally = this.requireTally();
     const isFull = () => tally.isFull() || this.seen.unsavedSubjects >= MAX_UNSAVED_SUBJECTS;
     let taken = 0;
-    for (let record; !isFull() && (record = records[taken]); taken++)
-      for (const fact of this.seen.add(factsIn(record))) tally.add(fact, this.owners);
+    // It only reads, but outside a transaction each look-up would lock the file.
+    this.atomically(() => {
+      for (let record; !isFull() && (record = records[taken]); taken++)
+        for (const fact of this.seen.add(factsIn(record))) tally.add(fact, this.owners);
+    });
     const last = records[taken - 1];
     if (last) tally.place.marks[partition] = markOf(last);
     return { taken, rows: tally.size, isFull: isFull() };

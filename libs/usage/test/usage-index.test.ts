@@ -113,6 +113,29 @@ test('a repeat is known after a restart, in either table, however its id sorts',
   expect(restartAndAdd('m0', 'm3', 'm4')).toEqual(['m4']);
 });
 
+test('each fact is new once, in whatever order and portions its subject comes and is saved', () => {
+  // Some subjects are the start of others, and there are enough of them for several runs.
+  const subject = fc.tuple(fc.integer({ min: 0, max: 120 }), fc.constantFrom('', '.e')).map((parts) => parts.join(''));
+  const facts = fc.array(fc.record({ subject, name: fc.constantFrom('n', 's', 'ns') }), {
+    maxLength: 150,
+    size: 'max',
+  });
+  const property = fc.property(fc.array(fc.tuple(facts, fc.boolean()), { minLength: 4 }), (portions) => {
+    const db = openIndexFile({ file: ':memory:', version: 1, logIdentity: '', schema: SCHEMA, logger: silentLogger });
+    const known = new Set<string>();
+    let seen = new Seen(db);
+    for (const [index, [portion, restarts]] of portions.entries()) {
+      const fresh = portion.filter(({ subject, name }) => known.size < known.add(`${subject} ${name}`).size);
+      expect(seen.add(portion)).toEqual(fresh);
+      seen.save();
+      if (index === 1) seen.forgetOlder();
+      if (restarts) seen = new Seen(db);
+    }
+    db.close();
+  });
+  fc.assert(property, { seed: 1, numRuns: 30 });
+});
+
 test('of two nodes that count at once only the first holds, also for one that reads the compacted topic', () => {
   const topic = new Topic();
   const [one, other] = [topic.open(), topic.open()];

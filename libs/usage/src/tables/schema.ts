@@ -1,6 +1,10 @@
-export const INDEX_VERSION = 1;
+export const INDEX_VERSION = 2;
 
-export const SEEN_COLUMNS = '(subject TEXT PRIMARY KEY, names TEXT NOT NULL) WITHOUT ROWID';
+/** Each has an older generation beside it, whose name ends in `_before`. */
+export const SEEN_TABLES = Object.entries({
+  seen: '(subject TEXT PRIMARY KEY, names TEXT NOT NULL) WITHOUT ROWID',
+  seen_runs: '(subject TEXT NOT NULL UNIQUE, lines TEXT NOT NULL)',
+});
 
 export const SCHEMA = `
   CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -25,6 +29,5 @@ export const SCHEMA = `
     day INTEGER NOT NULL, eventType TEXT NOT NULL, figures TEXT NOT NULL, PRIMARY KEY (day, eventType)
   ) WITHOUT ROWID;
 
-  CREATE TABLE seen ${SEEN_COLUMNS};
-  CREATE TABLE seen_before ${SEEN_COLUMNS};
+  ${SEEN_TABLES.map(([name, columns]) => `CREATE TABLE ${name} ${columns}; CREATE TABLE ${name}_before ${columns};`).join('')}
 `;
