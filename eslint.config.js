@@ -4,7 +4,7 @@ import { defineConfig } from 'eslint/config';
 import reactHooks from 'eslint-plugin-react-hooks';
 import ts from 'typescript-eslint';
 
-/** Which parts each part may import. Everything may use `model`, and tests may use `testkit`, `ingest`, `status` and `pull`. */
+/** Which parts each part may import. Everything may use `model`, and tests may use `testkit`, `ingest`, `status` and the simulation. */
 const IMPORTS = {
   model: [],
   kafka: [],
@@ -16,8 +16,10 @@ const IMPORTS = {
   registry: ['log'],
   backup: ['log', 'registry'],
   ingest: ['log', 'registry', 'threads'],
-  delivery: ['log', 'registry'],
-  pull: ['log', 'registry'],
+  repeats: ['log', 'registry'],
+  delivery: ['log', 'registry', 'repeats'],
+  pull: ['log', 'registry', 'delivery'],
+  worker: ['log', 'registry', 'delivery', 'pull'],
   history: ['log', 'registry', 'threads'],
   usage: ['log', 'registry', 'threads'],
   operations: ['log', 'registry', 'history'],
@@ -35,6 +37,7 @@ const IMPORTS = {
     'ingest',
     'delivery',
     'pull',
+    'worker',
     'sender',
     'expressions',
     'history',
@@ -77,13 +80,7 @@ function boundaries({ inTests }) {
       inTests || part === 'bench' ? [] : Object.keys(OWNERS).filter((name) => OWNERS[name] !== part),
   }));
   const allow = inTests
-    ? [
-        '@hookstream/testkit',
-        '@hookstream/ingest',
-        '@hookstream/status',
-        '@hookstream/pull',
-        '@hookstream/delivery/test/**',
-      ]
+    ? ['@hookstream/testkit', '@hookstream/ingest', '@hookstream/status', '@hookstream/worker/test/**']
     : [];
   // The stand-in for Redpanda is built on these two, which use the test kit in their tests alone.
   const ignoredCircularDependencies = ['log', 'kafka'].map((part) => ['@hookstream/testkit', `@hookstream/${part}`]);

@@ -1,4 +1,4 @@
-import type { Log } from '@hookstream/log';
+import type { BackgroundTasks, Log } from '@hookstream/log';
 import type {
   Attempt,
   Clock,
@@ -41,4 +41,5 @@ export interface WorkerDeps {
   observer: DeliveryObserver;
   problems: Problems;
   settings: DeliverySettings;
+  tasks: BackgroundTasks;
 }

@@ -1,4 +1,10 @@
+export type { Report } from './attempt/lease.js';
+export { Push, type PushDeps } from './attempt/push.js';
 export { testSubscription, type TestMessage } from './attempt/test-subscription.js';
-export type { DeliveryObserver, DeliverySettings } from './deps.js';
-export { requestMaker } from './pull/request-maker.js';
-export { startWorker, type Worker, type WorkerOptions } from './worker.js';
+export type { DeliveryObserver, DeliverySettings, WorkerDeps } from './deps.js';
+export { INDEX, startPipeline, type Pipeline, type PipelineOptions, type Symptoms } from './pipeline.js';
+export { Alarm } from './scheduler/alarm.js';
+export { Backlog } from './scheduler/backlog.js';
+export { Backlogs } from './scheduler/backlogs.js';
+export type { ConsumerDeps, PullConsumer, PullConsumers } from './scheduler/pull-consumer.js';
+export type { RowLease } from './scheduler/leases.js';

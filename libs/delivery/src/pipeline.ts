@@ -1,25 +1,23 @@
-import { within, type NodeLoad } from '@hookstream/model';
+import { BackgroundTasks, type Failure, type IndexFile, type WriteDelay } from '@hookstream/log';
+import { within, type DueWork, type NodeLoad } from '@hookstream/model';
+import { Repeats, SEEN_IDS_SCHEMA } from '@hookstream/repeats';
 import { Judge } from './attempt/judge.js';
 import { Push } from './attempt/push.js';
-import { BackgroundTasks } from './background-tasks.js';
 import { Deadlines } from './deadline.js';
-import type { DeliveryIndex } from './delivery-index.js';
 import type { WorkerDeps } from './deps.js';
 import { ConsumerGroups } from './dispatcher/consumer-groups.js';
 import { MAX_FETCHED_BYTES } from './dispatcher/fetch-buffer.js';
 import { Router } from './dispatcher/router.js';
-import { WaitingKeys } from './dispatcher/waiting-keys.js';
+import { WAITING_KEYS_SCHEMA, WaitingKeys } from './dispatcher/waiting-keys.js';
 import { Gates } from './gate/gates.js';
-import type { Symptoms } from './health/diagnosis.js';
-import { Failures } from './health/failures.js';
 import { MAX_IN_FLIGHT } from './lanes/admission.js';
 import { Lanes, MAX_QUEUED } from './lanes/lanes.js';
-import { LetterIndex } from './mirror/letter-index.js';
+import { LETTER_SCHEMA, letterIndex } from './mirror/letter-index.js';
 import { Mirror } from './mirror/mirror.js';
-import { MirrorQueries } from './mirror/queries.js';
+import { mirrorQueries } from './mirror/queries.js';
+import { MIRROR_SCHEMA } from './mirror/schema.js';
 import { MirrorUpkeep } from './mirror/upkeep.js';
-import { Repeats } from './repeats/repeats.js';
-import { pullParts } from './pull/pull-queue.js';
+import type { PullConsumers } from './scheduler/pull-consumer.js';
 import { PushConsumer } from './scheduler/push-consumer.js';
 import { Scheduler } from './scheduler/scheduler.js';
 import { WaitingLimits } from './scheduler/waiting-limits.js';
@@ -27,13 +25,21 @@ import { OutcomeWriter } from './writers/outcome-writer.js';
 
 const BUSY_FROM = 0.85;
 
-export interface PipelineOptions extends Omit<WorkerDeps, 'observer'>, Partial<Pick<WorkerDeps, 'observer'>> {
+/** What a pipeline keeps in SQLite. */
+export const INDEX = { version: 13, schema: SEEN_IDS_SCHEMA + MIRROR_SCHEMA + LETTER_SCHEMA + WAITING_KEYS_SCHEMA };
+
+export interface Symptoms {
+  failures: Failure[];
+  delays: WriteDelay[];
+  dueWork: DueWork[];
+}
+
+export interface PipelineOptions extends Omit<WorkerDeps, 'observer' | 'tasks'>, Partial<Pick<WorkerDeps, 'observer'>> {
   /** Replaces the measurement of the event loop, which a simulation cannot repeat. */
   watchLoad?: () => () => boolean;
 }
 
 export interface Pipeline {
-  readonly index: DeliveryIndex;
   pull: Scheduler['pull'];
   isJoined(): boolean;
   load(): NodeLoad;
@@ -47,12 +53,11 @@ export interface Pipeline {
 /** A worker's running parts: a dispatcher for each event type, and the scheduler. They share the lanes and the gates. */
 export function startPipeline(
   { watchLoad = watchEventLoop, observer = {}, ...rest }: PipelineOptions,
-  index: DeliveryIndex,
+  { db, close: closeIndex }: { db: IndexFile; close: () => void },
+  pulls: PullConsumers,
 ): Pipeline {
   const { registry, clock, logger, settings } = rest;
-  const { db } = index;
-  const failures = new Failures(clock);
-  const tasks = new BackgroundTasks(clock, logger, failures.note);
+  const tasks = new BackgroundTasks(clock, logger);
   const base = { ...rest, observer, tasks };
   const gates = new Gates(base);
   const deadlines = new Deadlines({ ...base, gates });
@@ -64,12 +69,12 @@ export function startPipeline(
   const judge = new Judge({ ...base, gates, deadlines });
   const deps = { ...base, gates, deadlines, outcomes, lanes, judge, push: new Push(base) };
   const fetched = { bytes: 0 };
-  const queries = new MirrorQueries(db);
+  const queries = mirrorQueries(db);
   const mirror = new Mirror(db, { ...deps, queries });
-  const tables = { mirror, queries, upkeep: new MirrorUpkeep(db), letters: new LetterIndex(db) };
+  const tables = { mirror, queries, upkeep: new MirrorUpkeep(db), letters: letterIndex(db) };
   const waitingKeys = new WaitingKeys(base, db);
   const waitingLimits = new WaitingLimits({ ...base, isMirrored: (partition) => scheduler.isMirrored(partition) }, db);
-  const scheduler = new Scheduler({ ...deps, ...tables, ...pullParts(base), pushes: new PushConsumer(deps) });
+  const scheduler = new Scheduler({ ...deps, ...tables, pullsOf: pulls(deps), pushes: new PushConsumer(deps) });
   const groups = new ConsumerGroups({
     ...deps,
     waitingKeys,
@@ -87,7 +92,7 @@ export function startPipeline(
     void waitingKeys.stop();
     groups.abandon();
     scheduler.abandon();
-    index.close();
+    closeIndex();
   }
 
   function abort(): void {
@@ -98,11 +103,10 @@ export function startPipeline(
   }
 
   return {
-    index,
     pull: (ask) => scheduler.pull(ask),
     isJoined: () => scheduler.isJoined() && groups.isJoined(),
     symptoms: () => ({
-      failures: failures.current(),
+      failures: tasks.failures(),
       delays: outcomes.writer.delays(),
       dueWork: [...groups.dueWork(), ...scheduler.dueWork()],
     }),

@@ -25,7 +25,9 @@ export interface Target {
   readonly name: string;
 }
 
-export function targetAt(endpoint: string, tenant: string | undefined, url = ''): Target {
+/** An empty tenant is the operator. */
+export function targetAt(endpoint: string, named: string | undefined, url = ''): Target {
+  const tenant = named || undefined;
   const id = healthNameOf(endpoint, tenant);
   const queue: QueueKey = { kind: isSubscriptionId(endpoint) ? 'subscription' : 'origin', endpoint, tenant, id };
   const whole = { queue, url: '', parent: undefined, name: queue.kind === 'origin' ? id : endpoint };
@@ -41,7 +43,7 @@ export function urlIn(whole: Target, url: string): Target {
 /** Reads back the `name` of an origin's queue or of a URL. */
 export function targetNamed(name: string): Target {
   const [, endpoint = name, url, tenant] = /^(\S+)(?: ([^@]\S*))?(?: @(.*))?$/.exec(name) ?? [];
-  return targetAt(endpoint, tenant || undefined, url);
+  return targetAt(endpoint, tenant, url);
 }
 
 const targets = new Cache<Target>(2048);

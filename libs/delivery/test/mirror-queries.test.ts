@@ -1,14 +1,15 @@
 import Database from 'better-sqlite3';
-import { expect, test } from 'vitest';
-import { MirrorQueries } from '../src/mirror/queries.js';
+import { expect, test, vi } from 'vitest';
+import { mirrorQueries } from '../src/mirror/queries.js';
 import { MIRROR_SCHEMA } from '../src/mirror/schema.js';
 
 test("no query reads more of a backlog than it returns: an index's seek decides each of its conditions", () => {
   const db = new Database(':memory:').exec(MIRROR_SCHEMA);
-  const { endpoint, tenant, ...others } = new MirrorQueries(db).sql;
-  const statements = [...Object.values(others), ...Object.values(endpoint), ...Object.values(tenant)].flat();
+  const prepare = vi.spyOn(db, 'prepare');
+  mirrorQueries(db);
+  const statements = prepare.mock.calls.map(([source]) => source);
   expect(statements.length).toBeGreaterThan(20);
-  for (const { source } of statements) {
+  for (const source of statements) {
     const steps = db.prepare(`EXPLAIN QUERY PLAN ${source}`).all(source.match(/\?/g).map(() => 0));
     const plan = steps.map(({ detail }) => detail).join('\n');
     expect(plan, source).not.toMatch(/SCAN|TEMP B-TREE/);

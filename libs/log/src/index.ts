@@ -2,6 +2,7 @@ export * from './log.js';
 export * from './read-until.js';
 export * from './writer.js';
 export * from './index-file.js';
+export * from './background-tasks.js';
 export * from './sqlite/sqlite-log.js';
 export { stopSyncing } from './unsynced.js';
 export * from './kafka-log.js';

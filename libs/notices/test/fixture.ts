@@ -1,5 +1,5 @@
-import { Process } from '@hookstream/delivery/test/simulation/time';
-import { World } from '@hookstream/delivery/test/simulation/world';
+import { Process } from '@hookstream/worker/test/simulation/time';
+import { World } from '@hookstream/worker/test/simulation/world';
 import { Intake } from '@hookstream/ingest';
 import { MINUTE_MS, Problems, sleep } from '@hookstream/model';
 import { onTestFinished } from 'vitest';

@@ -1,4 +1,4 @@
-import { Puller } from '@hookstream/delivery/test/simulation/puller';
+import { Puller } from '@hookstream/worker/test/simulation/puller';
 import { DEFAULT_RETRY, retrySpanMs, timeText } from '@hookstream/model';
 import { describe, expect, it } from 'vitest';
 import { AFTER_MS, start } from './fixture.js';

@@ -1,4 +1,4 @@
-import type { Worker } from '@hookstream/delivery';
+import type { Worker } from '@hookstream/worker';
 import type { Intake } from '@hookstream/ingest';
 import type { Permission } from '@hookstream/log';
 import { messageOf, SECOND_MS, within } from '@hookstream/model';

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Broker } from '@hookstream/delivery/test/simulation/broker';
+import { Broker } from '@hookstream/worker/test/simulation/broker';
 import { Front } from './model/front.js';
 import { explore, play } from './model/play.js';
 import { SCRIPTS } from './model/scripts.js';

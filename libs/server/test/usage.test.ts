@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { World } from '@hookstream/delivery/test/simulation/world';
+import { World } from '@hookstream/worker/test/simulation/world';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, timeText } from '@hookstream/model';
 import { REMEMBERED } from '@hookstream/usage/seen';
 import { Front } from './model/front.js';

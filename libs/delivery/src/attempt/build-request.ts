@@ -1,73 +1,42 @@
-import {
-  joinUrl,
-  secretsInForce,
-  type AttemptRequest,
-  type Message,
-  type MessageSecrets,
-  type Subscription,
-} from '@hookstream/model';
+import { joinUrl, secretsInForce } from '@hookstream/model';
+import type { AttemptRequest, Message, Subscription } from '@hookstream/model';
+import type { WorkerDeps } from '../deps.js';
 
-export interface Content {
-  body: Buffer;
-  contentType: string;
-}
+export type Content = Pick<AttemptRequest, 'body' | 'contentType'>;
 
-type Common = Content & Pick<AttemptRequest, 'attempt' | 'timeoutMs'>;
+export type RequestDeps = Pick<WorkerDeps, 'registry' | 'clock'> & { settings: { timeoutMs: number } };
 
-export function directRequest(
-  message: Message,
-  opened: MessageSecrets,
-  secret: string,
-  common: Common,
+/** `to` is the origin of the message's own URL, or a subscription as it is now, and not as it was at acceptance. */
+export function buildRequest(
+  { registry, clock, settings }: RequestDeps,
+  { message, content }: { message: Message; content: Content },
+  to: Subscription | string,
+  attempt: number,
 ): AttemptRequest {
-  const request = requestOf(message, common, joinUrl(message.url ?? '', opened), opened.headers, [secret]);
-  request.secretUrl = message.secretUrl ?? false;
-  return request;
-}
-
-/** The URL, secrets and auth are the subscription's as they are now, not as they were at acceptance. */
-export function subscriptionRequest(
-  message: Message,
-  opened: MessageSecrets,
-  subscription: Subscription,
-  common: Common & { now: number },
-): AttemptRequest {
-  const origin = subscription.consent?.origin;
-  const merged = mergeHeaders(opened.headers, subscription.headers);
-  const headers = origin === undefined ? merged : { ...merged, 'webhook-request-origin': origin };
-  const request = requestOf(message, common, subscription.url ?? '', headers, secretsInForce(subscription, common.now));
-  request.subscriptionId = subscription.id;
-  request.secretUrl = subscription.secretUrl;
-  request.method = subscription.method ?? request.method;
-  request.signature = subscription.signature;
-  request.auth = subscription.auth;
-  request.tls = subscription.tls;
-  return request;
-}
-
-function requestOf(
-  message: Message,
-  { body, contentType, attempt, timeoutMs }: Common,
-  url: string,
-  headers: AttemptRequest['headers'],
-  secrets: string[],
-): AttemptRequest {
-  const { method = 'POST', webhookId, id: messageId, eventType, tenant, traceparent, tracestate } = message;
+  const opened = registry.vault.secretsOf(message);
+  const subscription = typeof to === 'string' ? undefined : to;
+  const origin = subscription?.consent?.origin;
+  const headers = mergeHeaders(opened.headers, subscription?.headers);
   return {
-    url,
-    method,
-    headers,
-    contentType,
-    body,
-    webhookId,
-    messageId,
-    eventType,
-    tenant,
+    url: subscription ? (subscription.url ?? '') : joinUrl(message.url ?? '', opened),
+    secretUrl: subscription ? subscription.secretUrl : (message.secretUrl ?? false),
+    method: subscription?.method ?? message.method ?? 'POST',
+    headers: origin === undefined ? headers : { ...headers, 'webhook-request-origin': origin },
+    contentType: content.contentType,
+    body: content.body,
+    webhookId: message.webhookId,
+    messageId: message.id,
+    eventType: message.eventType,
+    tenant: message.tenant,
+    subscriptionId: subscription?.id,
     attempt,
-    traceparent,
-    tracestate,
-    timeoutMs,
-    secrets,
+    traceparent: message.traceparent,
+    tracestate: message.tracestate,
+    timeoutMs: subscription?.timeoutMs ?? settings.timeoutMs,
+    secrets: typeof to === 'string' ? [registry.signingSecretFor(to)] : secretsInForce(to, clock.now()),
+    signature: subscription?.signature,
+    auth: subscription?.auth,
+    tls: subscription?.tls,
   };
 }
 

@@ -12,7 +12,7 @@ import {
 import type { Message, Outcome, Subscription } from '@hookstream/model';
 import { MissingDataKeyError, MissingKeyError } from '@hookstream/registry';
 import type { WorkerDeps } from '../deps.js';
-import { directRequest, subscriptionRequest, type Content } from './build-request.js';
+import { buildRequest, type Content, type RequestDeps } from './build-request.js';
 import { deadResult, LEASE_GRACE_MS, splitResult, type DeliveryResult, type Lease, type Report } from './lease.js';
 import { disabledResult, isVoid } from './may-send.js';
 
@@ -21,14 +21,7 @@ const POSTPONE_MS = { busyThread: SECOND_MS, missingKey: MINUTE_MS / 2 };
 
 type Leased = Pick<Lease, 'delivery' | 'payload' | 'progress'>;
 
-interface Sent {
-  message: Message;
-  content: Content;
-}
-
-export type PushDeps = Pick<WorkerDeps, 'registry' | 'send' | 'expressions' | 'clock' | 'logger' | 'problems'> & {
-  settings: Pick<WorkerDeps['settings'], 'timeoutMs'>;
-};
+export type PushDeps = RequestDeps & Pick<WorkerDeps, 'send' | 'expressions' | 'logger' | 'problems'>;
 
 /** Filters, transforms and sends leased deliveries over HTTP. It stores nothing, and judges no answer. */
 export class Push {
@@ -39,12 +32,13 @@ export class Push {
 
   /** How long it needs a lease for. */
   ttlMs(endpoint: string): number {
-    return this.timeoutMs(this.deps.registry.subscriptions.get(endpoint)) + LEASE_GRACE_MS;
+    const { registry, settings } = this.deps;
+    return (registry.subscriptions.get(endpoint)?.timeoutMs ?? settings.timeoutMs) + LEASE_GRACE_MS;
   }
 
   /** Sends one delivery, or a subscription's batch, and reports on each lease in turn. Never rejects. */
   async send<Held extends Leased>(leases: readonly Held[]): Promise<{ lease: Held; report: Report }[]> {
-    const { registry, clock } = this.deps;
+    const { registry, clock, send } = this.deps;
     const endpoint = leases[0]?.delivery.endpoint ?? '';
     for (const { delivery } of leases) {
       const arrival = registry.vault.awaitKeys(delivery.message);
@@ -63,7 +57,7 @@ export class Push {
     const at = clock.now();
     /** The ordering keys of those that stay behind. The rest of such a key must not overtake them. */
     const keptBack: (string | undefined)[] = [];
-    let sent: Sent | undefined;
+    let sent: { message: Message; content: Content } | undefined;
     let [attempt, batchSize] = [0, 0];
 
     const unsent = leases.map((lease, index): DeliveryResult | undefined => {
@@ -88,7 +82,8 @@ export class Push {
 
     let outcome: Outcome;
     try {
-      outcome = await this.request(batch?.finish(sent.message, at) ?? sent, endpoint, subscription, attempt);
+      const whole = batch?.finish(sent.message, at) ?? sent;
+      outcome = await send(buildRequest(this.deps, whole, subscription ?? endpoint, attempt));
     } catch (error) {
       if (error instanceof MissingKeyError) return reports((lease) => this.waitForKey(lease, error));
       outcome = {
@@ -100,10 +95,6 @@ export class Push {
     }
     const answer = { outcome, at, retryRound: subscription?.retryRound, batchSize: batch && batchSize };
     return reports(() => answer);
-  }
-
-  private timeoutMs(subscription: Subscription | undefined): number {
-    return subscription?.timeoutMs ?? this.deps.settings.timeoutMs;
   }
 
   /** The lease keeps the payload as it is stored, since that is what is parked or dead-lettered. */
@@ -137,23 +128,6 @@ export class Push {
       logger.debug({ id: delivery.message.id, cause: messageOf(error) }, 'An expression could not be run now');
       return this.postponed(lease, POSTPONE_MS.busyThread);
     }
-  }
-
-  private request(
-    { message, content }: Sent,
-    endpoint: string,
-    subscription: Subscription | undefined,
-    attempt: number,
-  ) {
-    const { registry, clock, send } = this.deps;
-    const { body, contentType } = content;
-    const common = { body, contentType, attempt, timeoutMs: this.timeoutMs(subscription), now: clock.now() };
-    const opened = registry.vault.secretsOf(message);
-    return send(
-      subscription
-        ? subscriptionRequest(message, opened, subscription, common)
-        : directRequest(message, opened, registry.signingSecretFor(endpoint), common),
-    );
   }
 
   /** That is the operator's to mend, so it spends no attempt, and the customer is shown no error. */

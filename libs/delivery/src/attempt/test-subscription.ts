@@ -1,6 +1,6 @@
 import { BatchBody, idSource, shapedBody, type Message, type Outcome, type Subscription } from '@hookstream/model';
 import type { WorkerDeps } from '../deps.js';
-import { subscriptionRequest } from './build-request.js';
+import { buildRequest, type RequestDeps } from './build-request.js';
 
 export interface TestMessage {
   eventType: string;
@@ -11,11 +11,11 @@ export interface TestMessage {
 
 /** Sends one real request, whatever the subscription's status and filter. Its answer changes nothing. */
 export async function testSubscription(
-  deps: Pick<WorkerDeps, 'registry' | 'send' | 'expressions' | 'clock'> & { timeoutMs: number },
+  deps: RequestDeps & Pick<WorkerDeps, 'send' | 'expressions'>,
   subscription: Subscription,
   { eventType, payload, contentType, isHandshake }: TestMessage,
 ): Promise<Outcome> {
-  const { send, clock, timeoutMs } = deps;
+  const { send, clock } = deps;
   const recordId = idSource(clock)();
   const id = `test_${recordId}`;
   const now = clock.now();
@@ -33,6 +33,5 @@ export async function testSubscription(
   const content = made.value;
   const batch = subscription.batch && new BatchBody(Infinity);
   const sent = batch?.add(message, content) ? batch.finish(message, now) : { message, content };
-  const common = { ...sent.content, attempt: 1, timeoutMs: subscription.timeoutMs ?? timeoutMs, now };
-  return send({ ...subscriptionRequest(sent.message, {}, subscription, common), isHandshake });
+  return send({ ...buildRequest(deps, sent, subscription, 1), isHandshake });
 }

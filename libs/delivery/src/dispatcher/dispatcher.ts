@@ -10,10 +10,9 @@ import {
   type Message,
   type DueWork,
 } from '@hookstream/model';
+import { Deduplicator, type Repeats } from '@hookstream/repeats';
 import { deadResult } from '../attempt/lease.js';
 import type { WorkerDeps } from '../deps.js';
-import { Deduplicator } from '../repeats/deduplicator.js';
-import type { Repeats } from '../repeats/repeats.js';
 import { FetchBuffer } from './fetch-buffer.js';
 import { FirstAttempts, type FirstAttemptsDeps } from './first-attempts.js';
 import { OffsetTracker } from './offset-tracker.js';
@@ -218,11 +217,7 @@ export class Dispatcher implements ClaimHandler {
   private save(): void {
     this.cancelSave?.();
     this.cancelSave = undefined;
-    try {
-      this.deduplicator.save();
-    } catch (error) {
-      this.deps.tasks.warn('save the ids seen', error);
-    }
+    this.deps.tasks.attempt('save the ids seen', () => this.deduplicator.save());
   }
 }
 

@@ -3,7 +3,6 @@ import type { Judge } from '../attempt/judge.js';
 import { deadResult, type DeliveryResult, type Lease } from '../attempt/lease.js';
 import { isPaused, isVoid } from '../attempt/may-send.js';
 import type { Push } from '../attempt/push.js';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import type { Gates } from '../gate/gates.js';
 import type { QueuedJob } from '../lanes/lane.js';
@@ -43,13 +42,12 @@ interface FirstAttempt extends QueuedJob {
 const behind = ({ order }: FirstAttempt) => order?.node.next?.item;
 const isReady = ({ place }: FirstAttempt) => place?.isReady === true && place.node.item !== undefined;
 
-export type FirstAttemptsDeps = Pick<WorkerDeps, 'registry' | 'clock'> & {
+export type FirstAttemptsDeps = Pick<WorkerDeps, 'registry' | 'clock' | 'tasks'> & {
   push: Push;
   judge: Judge;
   gates: Gates;
   lanes: Lanes;
   outcomes: OutcomeWriter;
-  tasks: BackgroundTasks;
   waitingKeys: WaitingKeys;
   waitingLimits: { reserve(tenant: string | undefined): (() => void) | undefined };
 };

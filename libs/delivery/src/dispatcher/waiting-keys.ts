@@ -1,12 +1,13 @@
-import { transactionsOf, type Batch, type Follower, type IndexFile, type LogRecord } from '@hookstream/log';
+import { statementsOf, transactionsOf } from '@hookstream/log';
+import type { Batch, Follower, IndexFile, LogRecord } from '@hookstream/log';
 import { decodePending, ENVELOPE_HEADER, orderScopeOf, partsOf, sleep, type Delivery } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 
 export const WAITING_KEYS_SCHEMA = `
   CREATE TABLE waiting_keys (delivery_key TEXT PRIMARY KEY, line TEXT NOT NULL) WITHOUT ROWID;
   CREATE INDEX waiting_keys_by_line ON waiting_keys (line);`;
 
+const WHAT = 'follow the ordering keys that wait';
 const MAX_UNSAVED = 1000;
 const CATCH_UP_POLL_MS = 20;
 
@@ -39,16 +40,17 @@ export class WaitingKeys {
   private isStopped = false;
 
   constructor(
-    private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock'> & { tasks: BackgroundTasks },
+    private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'tasks'>,
     db: IndexFile,
   ) {
     this.atomically = transactionsOf(db);
+    const { change, value, values } = statementsOf(db);
     this.sql = {
-      wipe: db.prepare('DELETE FROM waiting_keys'),
-      add: db.prepare('INSERT OR IGNORE INTO waiting_keys VALUES (?, ?)'),
-      remove: db.prepare<[string], string>('DELETE FROM waiting_keys WHERE delivery_key = ? RETURNING line').pluck(),
-      has: db.prepare<[string], number>('SELECT 1 FROM waiting_keys WHERE line = ?').pluck(),
-      any: db.prepare<[], number>('SELECT 1 FROM waiting_keys').pluck(),
+      wipe: change('DELETE FROM waiting_keys'),
+      add: change('INSERT OR IGNORE INTO waiting_keys VALUES (?, ?)'),
+      remove: values<[string], string>('DELETE FROM waiting_keys WHERE delivery_key = ? RETURNING line'),
+      has: value<[string], number>('SELECT 1 FROM waiting_keys WHERE line = ?'),
+      any: value<[], number>('SELECT 1 FROM waiting_keys'),
     };
   }
 
@@ -69,7 +71,7 @@ export class WaitingKeys {
 
   has(line: string): boolean {
     if (this.unsavedLines.has(line)) return true;
-    return !this.isEmpty && (this.guarded(() => this.sql.has.get(line) !== undefined) ?? true);
+    return !this.isEmpty && (this.deps.tasks.attempt(WHAT, () => this.sql.has(line) !== undefined) ?? true);
   }
 
   /** To be called before the delivery is written, since the topic shows it only later. */
@@ -77,7 +79,7 @@ export class WaitingKeys {
     const line = lineOf(delivery);
     this.unsavedLines.add(line);
     if (this.unsaved.push([delivery.key, line]) % MAX_UNSAVED === 0 && this.follower)
-      this.guarded(() => this.apply([]));
+      this.deps.tasks.attempt(WHAT, () => this.apply([]));
   }
 
   async stop(): Promise<void> {
@@ -92,7 +94,7 @@ export class WaitingKeys {
       Array.from({ length: partitions }, (_, partition) => log.startOffset({ topic, partition })),
     );
     if (this.isStopped) return;
-    this.sql.wipe.run();
+    this.sql.wipe();
     this.apply([]);
     this.follower = log.follow((batch) => this.onBatch(batch));
     for (const [partition, offset] of starts.entries()) {
@@ -106,7 +108,7 @@ export class WaitingKeys {
     try {
       this.apply(records);
     } catch (error) {
-      this.deps.tasks.note('follow the ordering keys that wait', error);
+      this.deps.tasks.note(WHAT, error);
       throw error;
     }
     this.positions.set(partition, nextOffset);
@@ -121,11 +123,11 @@ export class WaitingKeys {
       .flatMap((record) => partsOf(decodePending(record)));
     if (parts.length + this.unsaved.length > 0) {
       this.atomically(() => {
-        for (const [deliveryKey, line] of this.unsaved) sql.add.run(deliveryKey, line);
+        for (const [deliveryKey, line] of this.unsaved) sql.add(deliveryKey, line);
         for (const part of parts) {
           const end = part.kind === 'mark' ? part.progress.end : undefined;
-          if (part.kind === 'body' && part.delivery.sequence) sql.add.run(part.deliveryKey, lineOf(part.delivery));
-          else if (part.kind === 'body-removed' || end === 'settled') freed.push(...sql.remove.all(part.deliveryKey));
+          if (part.kind === 'body' && part.delivery.sequence) sql.add(part.deliveryKey, lineOf(part.delivery));
+          else if (part.kind === 'body-removed' || end === 'settled') freed.push(...sql.remove(part.deliveryKey));
           hasCancel ||= end === 'cancelled';
         }
       });
@@ -133,7 +135,7 @@ export class WaitingKeys {
     this.isEmpty = false;
     this.unsaved = [];
     this.unsavedLines.clear();
-    this.isEmpty = sql.any.get() === undefined;
+    this.isEmpty = sql.any() === undefined;
     for (const watcher of this.watchers) {
       if (hasCancel) watcher.onCancel();
       for (const line of freed) watcher.onFree(line);
@@ -143,13 +145,5 @@ export class WaitingKeys {
   /** Spares most records the parsing. */
   private mayMatter({ value, headers }: LogRecord): boolean {
     return value === null || (headers[ENVELOPE_HEADER]?.includes('"sequence":') ?? value.includes('"end":'));
-  }
-
-  private guarded<T>(work: () => T): T | undefined {
-    try {
-      return work();
-    } catch (error) {
-      return void this.deps.tasks.note('follow the ordering keys that wait', error);
-    }
   }
 }

@@ -9,7 +9,6 @@ import {
   type EndpointHealth,
   type Outcome,
 } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import { targetNamed, type Target } from '../queue-key.js';
 import { FAILURES_TO_OPEN, Gate, isRefusal, PROBE_GAP_MS, RAMP_MS, restrains } from './gate.js';
@@ -44,9 +43,7 @@ export class Gates {
   private readonly ofOthers = new Cache<Gate>(REMEMBERED_GATES);
   private idleSince = new Map<string, number>();
 
-  constructor(
-    private readonly deps: Pick<WorkerDeps, 'registry' | 'clock' | 'logger' | 'observer'> & { tasks: BackgroundTasks },
-  ) {
+  constructor(private readonly deps: Pick<WorkerDeps, 'registry' | 'clock' | 'logger' | 'observer' | 'tasks'>) {
     const { registry, tasks } = deps;
     const onBreaker = (name: string, isOpen: boolean) => this.announce(name, isOpen);
     this.endpoints = new SharedHealth({ table: registry.endpoints, tasks, limit: Infinity, onBreaker });

@@ -1,6 +1,6 @@
+import type { BackgroundTasks } from '@hookstream/log';
 import type { EndpointHealth } from '@hookstream/model';
 import type { Table } from '@hookstream/registry';
-import type { BackgroundTasks } from '../background-tasks.js';
 
 export const HEALTHY: EndpointHealth = {};
 

@@ -1,4 +1,4 @@
-import { transactionsOf, type IndexFile, type LogRecord } from '@hookstream/log';
+import { statementsOf, transactionsOf, type IndexFile, type LogRecord } from '@hookstream/log';
 import { decodeDeadLetter } from '@hookstream/model';
 
 export const LETTER_SCHEMA = `
@@ -12,46 +12,30 @@ export interface LetterPlace {
   offset: number;
 }
 
+export type LetterIndex = ReturnType<typeof letterIndex>;
+
 /** Where in `pending` the dead letters wait that their own topics have not taken. */
-export class LetterIndex {
-  private readonly atomically;
-  private readonly sql;
-
-  constructor(db: IndexFile) {
-    this.atomically = transactionsOf(db);
-    this.sql = {
-      put: db.prepare('INSERT OR REPLACE INTO letters VALUES (?, ?, ?, ?)'),
-      remove: db.prepare('DELETE FROM letters WHERE key = ?'),
-      typeAfter: db
-        .prepare<[number, string], string>(
-          'SELECT event_type FROM letters WHERE partition = ? AND event_type > ? ORDER BY event_type LIMIT 1',
-        )
-        .pluck(),
-      after: db.prepare<[number, string, number, number], LetterPlace>(
-        'SELECT key, offset FROM letters WHERE partition = ? AND event_type = ? AND offset > ? ORDER BY offset LIMIT ?',
-      ),
-    };
-  }
-
-  /** The same records may come again. One that this release cannot read stays in the log for one that can. */
-  apply(partition: number, records: readonly LogRecord[]): void {
-    this.atomically(() => {
-      for (const record of records) {
-        const key = String(record.key);
-        const decoded = record.value === null ? undefined : decodeDeadLetter(record);
-        if (decoded && 'letter' in decoded) this.sql.put.run(key, partition, decoded.letter.eventType, record.offset);
-        else this.sql.remove.run(key);
-      }
-    });
-  }
-
-  eventTypes(partition: number): string[] {
-    const types: string[] = [];
-    for (let type; (type = this.sql.typeAfter.get(partition, types.at(-1) ?? '')) !== undefined;) types.push(type);
-    return types;
-  }
-
-  after(partition: number, eventType: string, offset: number, limit: number): LetterPlace[] {
-    return this.sql.after.all(partition, eventType, offset, limit);
-  }
+export function letterIndex(db: IndexFile) {
+  const { change, rows, value } = statementsOf(db);
+  const atomically = transactionsOf(db);
+  const put = change('INSERT OR REPLACE INTO letters VALUES (?, ?, ?, ?)');
+  const remove = change('DELETE FROM letters WHERE key = ?');
+  return {
+    /** The same records may come again. One that this release cannot read stays in the log for one that can. */
+    apply: (partition: number, records: readonly LogRecord[]) =>
+      atomically(() => {
+        for (const record of records) {
+          const decoded = record.value === null ? undefined : decodeDeadLetter(record);
+          if (decoded && 'letter' in decoded)
+            put(String(record.key), partition, decoded.letter.eventType, record.offset);
+          else remove(String(record.key));
+        }
+      }),
+    typeAfter: value<[partition: number, eventType: string], string>(
+      'SELECT event_type FROM letters WHERE partition = ? AND event_type > ? ORDER BY event_type LIMIT 1',
+    ),
+    after: rows<[partition: number, eventType: string, offset: number, limit: number], LetterPlace>(
+      'SELECT key, offset FROM letters WHERE partition = ? AND event_type = ? AND offset > ? ORDER BY offset LIMIT ?',
+    ),
+  };
 }

@@ -1,4 +1,4 @@
-import { transactionsOf, type IndexFile } from '@hookstream/log';
+import { statementsOf, transactionsOf, type IndexFile } from '@hookstream/log';
 import { Cache, foldProgress, orderScopeOf, readLock, sortKeyOf } from '@hookstream/model';
 import type { PendingBody, PendingRecord, Progress, SharedRecord } from '@hookstream/model';
 import type { Deadlines } from '../deadline.js';
@@ -42,44 +42,43 @@ export class Mirror {
     private readonly deps: Pick<WorkerDeps, 'registry' | 'clock'> & { deadlines: Deadlines; queries: MirrorQueries },
   ) {
     this.atomically = transactionsOf(db);
+    const { change, row, value, values } = statementsOf(db);
     const changing = 'behind, state, due_at, deadline, attempts, progress';
     this.sql = {
-      checkpoint: db.prepare<[number], MirrorCheckpoint>(
+      checkpoint: row<[number], MirrorCheckpoint>(
         `SELECT next_offset AS nextOffset, epoch, current_at AS currentAt, topic_id AS topicId
          FROM checkpoints WHERE partition = ?`,
       ),
-      setCheckpoint: db.prepare('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)'),
-      firstInOrder: db.prepare<[string, string], Row & { sequence: string }>(
+      setCheckpoint: change('INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)'),
+      firstInOrder: row<[string, string], Row & { sequence: string }>(
         `SELECT ${ROW}, sequence FROM waiting WHERE endpoint = ? AND scope = ? ORDER BY sequence, id LIMIT 1`,
       ),
-      insert: db.prepare(
+      insert: change(
         `INSERT INTO waiting (key, partition, endpoint, tenant, url, event_type, accepted_at, size, scope, sequence, lock, expires_at, ${changing})
          VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
       ),
-      update: db.prepare(`UPDATE waiting SET (${changing}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`),
-      setDeadline: db.prepare('UPDATE waiting SET deadline = ? WHERE id = ?'),
-      remove: db.prepare('DELETE FROM waiting WHERE id = ?'),
-      count: db.prepare('INSERT INTO counts VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count'),
-      dropCount: db.prepare('DELETE FROM counts WHERE partition = ? AND tenant = ? AND count = 0'),
-      insertBody: db.prepare('INSERT INTO bodies VALUES (?, ?, ?, ?, ?, ?)'),
-      moveBody: db.prepare('UPDATE bodies SET offset = ? WHERE id = ?'),
-      removeBody: db.prepare('DELETE FROM bodies WHERE id = ?'),
-      putMark: db.prepare('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)'),
-      removeMark: db.prepare('DELETE FROM marks WHERE delivery_key = ? AND record_key = ?'),
-      marks: db.prepare<[string], string>('SELECT progress FROM marks WHERE delivery_key = ?').pluck(),
-      setOrphaned: db.prepare('UPDATE marks SET orphaned_at = ? WHERE delivery_key = ?'),
-      putShared: db.prepare('INSERT OR IGNORE INTO shared VALUES (?, ?, ?)'),
-      removeShared: db.prepare('DELETE FROM shared WHERE key = ?'),
-      putSharer: db.prepare('INSERT OR IGNORE INTO sharers VALUES (?, ?)'),
-      removeSharers: db
-        .prepare<[string], string>('DELETE FROM sharers WHERE shared_key = ? RETURNING delivery_key')
-        .pluck(),
-      isSharer: db.prepare<[string], number>('SELECT 1 FROM sharers WHERE delivery_key = ?').pluck(),
+      update: change(`UPDATE waiting SET (${changing}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`),
+      setDeadline: change('UPDATE waiting SET deadline = ? WHERE id = ?'),
+      remove: change('DELETE FROM waiting WHERE id = ?'),
+      count: change('INSERT INTO counts VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count'),
+      dropCount: change('DELETE FROM counts WHERE partition = ? AND tenant = ? AND count = 0'),
+      insertBody: change('INSERT INTO bodies VALUES (?, ?, ?, ?, ?, ?)'),
+      moveBody: change('UPDATE bodies SET offset = ? WHERE id = ?'),
+      removeBody: change('DELETE FROM bodies WHERE id = ?'),
+      putMark: change('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)'),
+      removeMark: change('DELETE FROM marks WHERE delivery_key = ? AND record_key = ?'),
+      marks: values<[string], string>('SELECT progress FROM marks WHERE delivery_key = ?'),
+      setOrphaned: change('UPDATE marks SET orphaned_at = ? WHERE delivery_key = ?'),
+      putShared: change('INSERT OR IGNORE INTO shared VALUES (?, ?, ?)'),
+      removeShared: change('DELETE FROM shared WHERE key = ?'),
+      putSharer: change('INSERT OR IGNORE INTO sharers VALUES (?, ?)'),
+      removeSharers: values<[string], string>('DELETE FROM sharers WHERE shared_key = ? RETURNING delivery_key'),
+      isSharer: value<[string], number>('SELECT 1 FROM sharers WHERE delivery_key = ?'),
     };
   }
 
   checkpoint(partition: number): MirrorCheckpoint | undefined {
-    return this.sql.checkpoint.get(partition);
+    return this.sql.checkpoint(partition);
   }
 
   apply(partition: number, records: readonly Mirrored[], checkpoint: MirrorCheckpoint): DuePlace[] {
@@ -88,20 +87,20 @@ export class Mirror {
       this.added.clear();
       for (const record of records) this.applyOne(partition, record);
       for (const [tenant, count] of this.added) {
-        this.sql.count.run(partition, tenant, count);
-        this.sql.dropCount.run(partition, tenant);
+        this.sql.count(partition, tenant, count);
+        this.sql.dropCount(partition, tenant);
       }
-      this.sql.setCheckpoint.run(partition, nextOffset, epoch, currentAt, topicId);
+      this.sql.setCheckpoint(partition, nextOffset, epoch, currentAt, topicId);
     });
   }
 
   /** Brings rows up to date with the registry and the time. */
   review(rows: readonly (Row & { deadline?: number })[]): DuePlace[] {
-    const { registry, clock, deadlines } = this.deps;
+    const { deadlines } = this.deps;
     return this.change(() => {
       for (const row of rows) {
         const known = parseProgress(row.progress);
-        const { state, progress } = standingOf(registry, row, known, clock.now());
+        const { state, progress } = standingOf(this.deps, row, known);
         // A shorter retry schedule brings the deadline forward.
         const isSooner =
           state === State.Due &&
@@ -112,8 +111,7 @@ export class Mirror {
   }
 
   moveDeadlines(moves: readonly { id: number; deadline: number }[]): void {
-    if (moves.length > 0)
-      this.atomically(() => moves.map(({ id, deadline }) => this.sql.setDeadline.run(deadline, id)));
+    if (moves.length > 0) this.atomically(() => moves.map(({ id, deadline }) => this.sql.setDeadline(deadline, id)));
   }
 
   /** After the log has lost its end, a delivery that was seen to end may be waiting again. */
@@ -135,9 +133,9 @@ export class Mirror {
       case 'body':
         return this.insert(partition, record, null, offset);
       case 'shared':
-        sql.putShared.run(recordKey, partition, record.payload);
+        sql.putShared(recordKey, partition, record.payload);
         for (const body of record.bodies) {
-          sql.putSharer.run(recordKey, body.deliveryKey);
+          sql.putSharer(recordKey, body.deliveryKey);
           this.insert(partition, body, recordKey, offset);
         }
         return;
@@ -145,17 +143,17 @@ export class Mirror {
         const { deliveryKey, progress } = record;
         const row = this.deps.queries.row(deliveryKey);
         // Compaction can leave a mark ahead of its body, and a cancel can come first, so one with none is kept a while.
-        const orphanedAt = row || sql.isSharer.get(deliveryKey) ? null : this.deps.clock.now();
-        sql.putMark.run(deliveryKey, recordKey, partition, JSON.stringify(progress), orphanedAt);
+        const orphanedAt = row || sql.isSharer(deliveryKey) ? null : this.deps.clock.now();
+        sql.putMark(deliveryKey, recordKey, partition, JSON.stringify(progress), orphanedAt);
         return row && this.update(row, foldProgress(parseProgress(row.progress), progress));
       }
       case 'mark-removed':
-        return void sql.removeMark.run(record.deliveryKey, recordKey);
+        return void sql.removeMark(record.deliveryKey, recordKey);
       case 'body-removed':
         return this.remove(record.deliveryKey);
       case 'shared-removed':
-        sql.removeShared.run(recordKey);
-        for (const deliveryKey of sql.removeSharers.all(recordKey)) this.remove(deliveryKey);
+        sql.removeShared(recordKey);
+        for (const deliveryKey of sql.removeSharers(recordKey)) this.remove(deliveryKey);
     }
   }
 
@@ -169,17 +167,17 @@ export class Mirror {
     const { key, endpoint, message, sequence } = delivery;
     const known = this.deps.queries.row(key);
     // Compaction keeps only the last copy of a body, and a puller's node reads it by its offset.
-    if (known) sql.moveBody.run(offset, known.id);
+    if (known) sql.moveBody(offset, known.id);
     if (known) return this.update(known, foldProgress(parseProgress(known.progress), given));
-    const marks = sql.marks.all(key);
-    if (marks.length > 0) sql.setOrphaned.run(null, key);
+    const marks = sql.marks(key);
+    if (marks.length > 0) sql.setOrphaned(null, key);
     const progress = marks
       .map(parseProgress)
       .reduce(foldProgress, this.ended.has(key) ? { ...given, end: 'settled' } : given);
 
     const scope = (sequence && orderScopeOf(message)) ?? null;
     const place = sequence ? sortKeyOf(sequence) : null;
-    const first = scope === null ? undefined : sql.firstInOrder.get(endpoint, scope);
+    const first = scope === null ? undefined : sql.firstInOrder(endpoint, scope);
     const behind = Number(first !== undefined && first.sequence <= (place ?? ''));
     if (first && !behind) this.update({ ...first, behind: 1 }, parseProgress(first.progress));
 
@@ -188,11 +186,11 @@ export class Mirror {
     const expiresAt = (lock && readLock(lock).expiresAt) ?? null;
     const facts = { key, lock, endpoint, tenant, url: targetOf(delivery).url, eventType, acceptedAt, behind };
     const fixed = [key, partition, endpoint, tenant, facts.url, eventType, acceptedAt, payload.length, scope, place];
-    const { lastInsertRowid: id } = sql.insert.run(...fixed, lock, expiresAt, ...this.changingOf(facts, progress));
+    const { lastInsertRowid: id } = sql.insert(...fixed, lock, expiresAt, ...this.changingOf(facts, progress));
     this.count(tenant, 1);
     const json = JSON.stringify(delivery);
     const checksum = checksumOf(json) ^ checksumOf(payload);
-    sql.insertBody.run(id, json, checksum, sharedKey, offset, sharedKey === null ? payload : null);
+    sql.insertBody(id, json, checksum, sharedKey, offset, sharedKey === null ? payload : null);
   }
 
   private count(tenant: string, change: number): void {
@@ -200,12 +198,12 @@ export class Mirror {
   }
 
   private update(row: Row, progress: Progress): void {
-    this.sql.update.run(...this.changingOf(row, progress), row.id);
+    this.sql.update(...this.changingOf(row, progress), row.id);
   }
 
   private changingOf(facts: Facts & DuePlace, known: Progress) {
-    const { registry, clock, deadlines } = this.deps;
-    const { state, progress } = standingOf(registry, facts, known, clock.now());
+    const { deadlines } = this.deps;
+    const { state, progress } = standingOf(this.deps, facts, known);
     const { dueAt, attempts } = progress;
     if (state === State.Due) this.due.push(facts);
     const deadline =
@@ -217,16 +215,16 @@ export class Mirror {
     const { sql } = this;
     const row = this.deps.queries.row(key);
     // A shared record has no tombstone for each of its deliveries, so the end of each must stay written beside it.
-    if (sql.isSharer.get(key)) {
-      const isWritten = sql.marks.all(key).some((json) => parseProgress(json).end === 'settled');
+    if (sql.isSharer(key)) {
+      const isWritten = sql.marks(key).some((json) => parseProgress(json).end === 'settled');
       if (row && !isWritten) return this.update(row, { ...parseProgress(row.progress), end: 'settled' });
-    } else sql.setOrphaned.run(this.deps.clock.now(), key);
+    } else sql.setOrphaned(this.deps.clock.now(), key);
     if (!row) return;
     this.ended.get(key, () => true);
     this.count(row.tenant, -1);
-    sql.remove.run(row.id);
-    sql.removeBody.run(row.id);
-    const next = row.scope === null || row.behind ? undefined : sql.firstInOrder.get(row.endpoint, row.scope);
+    sql.remove(row.id);
+    sql.removeBody(row.id);
+    const next = row.scope === null || row.behind ? undefined : sql.firstInOrder(row.endpoint, row.scope);
     if (next) this.update({ ...next, behind: 0 }, parseProgress(next.progress));
   }
 }

@@ -1,11 +1,13 @@
 import { compiled, isFromWrongClock, progressSchema, recordIdOf, type Progress } from '@hookstream/model';
-import type { Registry } from '@hookstream/registry';
 import { isPaused, isVoid } from '../attempt/may-send.js';
+import type { WorkerDeps } from '../deps.js';
 import { State, type Row } from './schema.js';
 
 export const parseProgress = (json: string): Progress => compiled(progressSchema).parse(JSON.parse(json));
 
 export type Facts = Pick<Row, 'key' | 'lock' | 'endpoint' | 'tenant' | 'eventType' | 'acceptedAt' | 'behind'>;
+
+type StandingDeps = Pick<WorkerDeps, 'registry' | 'clock'>;
 
 export interface Standing {
   state: number;
@@ -18,7 +20,8 @@ export interface Standing {
  * The one rule for where a waiting delivery stands. Every owner comes to the same from the log, the registry and the
  * time, so a pause, a deletion, an erasure or a "retry now" writes nothing for each delivery, and a crash cannot leave one half done.
  */
-export function standingOf(registry: Registry, facts: Facts, known: Progress, now: number): Standing {
+export function standingOf({ registry, clock }: StandingDeps, facts: Facts, known: Progress): Standing {
+  const now = clock.now();
   const { endpoint, eventType, acceptedAt } = facts;
   const encrypted = facts.lock === null ? undefined : { lock: facts.lock };
   const message = {
@@ -40,6 +43,8 @@ export function standingOf(registry: Registry, facts: Facts, known: Progress, no
     return { state: State.Ending, progress, end: 'disabled' };
   return { state: isDue ? State.Due : State.Later, progress };
 }
+
+export const standingOfRow = (deps: StandingDeps, row: Row) => standingOf(deps, row, parseProgress(row.progress));
 
 /** Corrects a retry from before a "retry now" or a change of URL, and a time that a clock set while it was ahead. */
 function broughtForward(progress: Progress, round: number | undefined, now: number): Progress {

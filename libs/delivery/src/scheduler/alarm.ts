@@ -1,5 +1,4 @@
 import { MINUTE_MS, SECOND_MS } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 
 /** Due times are on the wall clock, which may step while a timer runs. */
@@ -11,7 +10,7 @@ export class Alarm {
   private isStopped = false;
 
   constructor(
-    private readonly deps: Pick<WorkerDeps, 'clock'> & { tasks: BackgroundTasks },
+    private readonly deps: Pick<WorkerDeps, 'clock' | 'tasks'>,
     private readonly work: () => void,
   ) {}
 

@@ -4,7 +4,7 @@ import type { Report } from '../attempt/lease.js';
 import type { WorkerDeps } from '../deps.js';
 import type { HasPlace } from '../lanes/lane.js';
 import { State, type Row } from '../mirror/schema.js';
-import { parseProgress, standingOf } from '../mirror/standing.js';
+import { standingOfRow } from '../mirror/standing.js';
 import { urlIn, type QueueKey, type Target } from '../queue-key.js';
 import { Alarm } from './alarm.js';
 import { planBatch, type Due } from './batch-plan.js';
@@ -24,7 +24,7 @@ const RECOUNT_MS = 100;
 
 export type BacklogDeps = LeasesDeps & ExpiryDeps & Pick<WorkerDeps, 'registry'> & { judge: Judge };
 
-/** Takes a backlog's deliveries. HTTP push is one, and pull the other. */
+/** Takes a backlog's deliveries with `lease`, and gives them back with `settle`. HTTP push is one, and pull the other. */
 export interface Consumer {
   /** The backlog may have something to lease. */
   offer(backlog: Backlog): void;
@@ -151,11 +151,9 @@ export class Backlog {
     this.owner.leases.settle(settled, onFree);
   }
 
-  /** Takes over a lease that an earlier owner gave, unless its attempt has been settled or given out again. */
-  adopt(row: Row, attempt: number): RowLease | undefined {
-    const progress = parseProgress(row.progress);
-    const isOut = !this.owner.leases.has(row.id) && progress.end !== 'settled' && progress.attempts === attempt - 1;
-    return isOut ? this.give({ row, progress }, 0) : undefined;
+  /** For a lease that is out already. */
+  adopt(due: Due): RowLease | undefined {
+    return this.give(due, 0);
   }
 
   /** Its consumer has had nobody to give to for so long. That spends no attempt, but counts towards the deadlines. */
@@ -236,7 +234,7 @@ export class Backlog {
 
   private oldest(url: string, ids: number[], hasPlace: HasPlace, take: Take): RowLease | undefined {
     for (let id; (id = ids.at(-1)) !== undefined;) {
-      if (!hasPlace(url, this.deps.queries.sizeOf.bind(this.deps.queries, id))) return undefined;
+      if (!hasPlace(url, () => this.deps.queries.sizeOf(id))) return undefined;
       const lease = take(ids.pop() ?? id);
       if (lease) return lease;
     }
@@ -294,10 +292,10 @@ export class Backlog {
 
   /** A note, a pause or the clock may have changed it since its id was read. */
   private ifDue(id: number): Due | undefined {
-    const { queries, registry, clock } = this.deps;
+    const { queries } = this.deps;
     const row = this.owner.leases.has(id) ? undefined : queries.row(id);
     if (row?.state !== State.Due) return undefined;
-    const { state, progress } = standingOf(registry, row, parseProgress(row.progress), clock.now());
+    const { state, progress } = standingOfRow(this.deps, row);
     return state === State.Due ? { row, progress } : void this.owner.review(row);
   }
 

@@ -1,13 +1,14 @@
-import { isFirstRun, isSubscriptionId, type PendingRecord, type DueWork, type Progress } from '@hookstream/model';
+import { isFirstRun, isSubscriptionId } from '@hookstream/model';
+import type { DueWork, LeaseRef, PendingRecord, Progress } from '@hookstream/model';
 import { disabledResult } from '../attempt/may-send.js';
 import type { DuePlace } from '../mirror/mirror.js';
 import type { Walk } from '../mirror/queries.js';
 import type { Row } from '../mirror/schema.js';
-import { parseProgress, standingOf } from '../mirror/standing.js';
+import { parseProgress, standingOfRow } from '../mirror/standing.js';
 import { targetAt, targetOf, type Target } from '../queue-key.js';
 import { Alarm } from './alarm.js';
 import { Backlog, type BacklogDeps, type BacklogOwner, type Consumer } from './backlog.js';
-import type { Leases } from './leases.js';
+import type { Leases, RowLease } from './leases.js';
 import { Rescan } from './rescan.js';
 
 /** A step holds the thread, so it is kept to a few milliseconds. */
@@ -69,10 +70,20 @@ export class Backlogs implements BacklogOwner {
     this.alarm.set();
   }
 
-  backlogOf({ endpoint, tenant }: Row): Backlog | undefined {
-    const backlog = this.ensure(tenant, endpoint);
+  /**
+   * Takes over a lease that an earlier owner gave, unless its attempt has been settled or given out again. It holds until
+   * its end, or if that owner published it, until it is counted as run out.
+   */
+  adopt(endpoint: string, { key, attempt, endsAt }: LeaseRef): { backlog: Backlog; lease: RowLease } | undefined {
+    const row = this.deps.queries.row(key);
+    if (row?.endpoint !== endpoint || this.leases.has(row.id)) return undefined;
+    const progress = parseProgress(row.progress);
+    const isOut = progress.pulled ? progress.pulled.endsAt === endsAt : this.deps.clock.now() < endsAt;
+    if (!isOut || progress.end === 'settled' || progress.attempts !== attempt - 1) return undefined;
+    const backlog = this.ensure(row.tenant, endpoint);
     backlog?.wake();
-    return backlog;
+    const lease = backlog?.adopt({ row, progress });
+    return backlog && lease && { backlog, lease };
   }
 
   /** Brings the next probe forward when a record shows that its target may have been mended. */
@@ -80,7 +91,7 @@ export class Backlogs implements BacklogOwner {
     const { gates, queries } = this.deps;
     if (record.kind === 'mark' && isRetryNow(record.progress)) {
       const row = queries.row(record.deliveryKey);
-      const target = row && targetAt(row.endpoint, row.tenant || undefined, row.url);
+      const target = row && targetAt(row.endpoint, row.tenant, row.url);
       if (target) gates.lift(target);
       if (target) this.hurry(target, row);
     } else if (record.kind === 'body') {
@@ -179,13 +190,13 @@ export class Backlogs implements BacklogOwner {
   }
 
   private endSome(): void {
-    const { queries, registry, clock } = this.deps;
+    const { queries } = this.deps;
     const { leases } = this;
     if (!leases.hasRoomForEnding()) return;
     for (const id of queries.ending(this.partition, leases.size + ROWS_AT_ONCE)) {
       const row = leases.has(id) || !leases.hasRoomForEnding() ? undefined : queries.row(id);
       if (!row) continue;
-      const { end, progress } = standingOf(registry, row, parseProgress(row.progress), clock.now());
+      const { end, progress } = standingOfRow(this.deps, row);
       const lease = end && leases.take(row, progress, 0);
       if (!end) this.review(row);
       else if (lease && end === 'disabled') leases.settle([{ lease, result: disabledResult(progress) }]);
@@ -213,7 +224,7 @@ export class Backlogs implements BacklogOwner {
     if (known) return known;
     const isOrigin = !isSubscriptionId(endpoint);
     if (isOrigin && !this.hasRoom(own)) return void own.rescan.ask();
-    const backlog = new Backlog(this.deps, this, targetAt(endpoint, tenant || undefined));
+    const backlog = new Backlog(this.deps, this, targetAt(endpoint, tenant));
     own.byEndpoint.set(endpoint, backlog);
     if (isOrigin) own.origins++;
     // Some of its URLs may have been passed over for lack of room.

@@ -1,7 +1,7 @@
 import { ENTRY_BYTES, type Batching, type Progress } from '@hookstream/model';
 import type { WorkerDeps } from '../deps.js';
 import { State, type Row } from '../mirror/schema.js';
-import { parseProgress, standingOf } from '../mirror/standing.js';
+import { standingOfRow } from '../mirror/standing.js';
 import { targetAt } from '../queue-key.js';
 import type { Leases, LeasesDeps } from './leases.js';
 
@@ -38,14 +38,14 @@ export function planBatch(
 }
 
 /** The next of its key, if that waits for nothing else. It shares the time that the one before it has lost. */
-function followerOf({ queries, registry, deadlines, clock }: PlanDeps, leases: Leases, before: Due): Due | undefined {
+function followerOf(deps: PlanDeps, leases: Leases, before: Due): Due | undefined {
+  const { queries, deadlines } = deps;
   const row = queries.nextInOrder(before.row);
   if (!row || leases.has(row.id)) return undefined;
-  const { state, progress } = standingOf(registry, { ...row, behind: 0 }, parseProgress(row.progress), clock.now());
+  const { state, progress } = standingOfRow(deps, { ...row, behind: 0 });
   if (state !== State.Due) return undefined;
   const { spentMs = 0, setAt } = before.progress;
   const inherited =
-    spentMs &&
-    deadlines.inheritedMs({ ...row, target: targetAt(row.endpoint, row.tenant || undefined), progress }, spentMs);
+    spentMs && deadlines.inheritedMs({ ...row, target: targetAt(row.endpoint, row.tenant), progress }, spentMs);
   return { row, progress: inherited > (progress.spentMs ?? 0) ? { ...progress, spentMs: inherited, setAt } : progress };
 }

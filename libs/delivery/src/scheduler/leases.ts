@@ -1,7 +1,6 @@
 import type { Claim } from '@hookstream/log';
 import { bodyKeyOf, encodeState, MIB, SECOND_MS, sleep, type OutgoingRecord, type Progress } from '@hookstream/model';
 import type { DeliveryResult, Lease } from '../attempt/lease.js';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { Deadlines } from '../deadline.js';
 import type { WorkerDeps } from '../deps.js';
 import { LinkedList, type ListNode } from '../linked-list.js';
@@ -17,12 +16,13 @@ const ROOM_FOR_ENDING = 1 / 4;
 const HAND_OVER_AFTER_MS = SECOND_MS;
 const HAND_OVER_POLL_MS = 20;
 const STALLED_AFTER_MS = 5 * SECOND_MS;
+/** Settlements are small, and take a turn of their own among the tenants' writes. No tenant can have this id. */
+const TURN = '\nsettlements';
 
-export type LeasesDeps = Pick<WorkerDeps, 'clock'> & {
+export type LeasesDeps = Pick<WorkerDeps, 'clock' | 'tasks'> & {
   queries: MirrorQueries;
   deadlines: Deadlines;
   outcomes: OutcomeWriter;
-  tasks: BackgroundTasks;
 };
 
 /** A lease on a row of the mirror. */
@@ -41,6 +41,13 @@ export interface Settled {
   result: DeliveryResult | undefined;
 }
 
+/** The results that wait for the same write of the journal. They change `pending`, and are freed, together. */
+interface Group {
+  recorded: Promise<unknown>;
+  all: Settled[];
+  listeners: (() => void)[];
+}
+
 /**
  * The leases on one partition's deliveries. A lease is out until it is settled. Then the journal gets the result, then
  * `pending` the change, and the row is free again only once the mirror has read that change back. So the mirror is never
@@ -52,6 +59,7 @@ export class Leases {
   private readonly byOrderingKey = new Map<string, RowLease>();
   private readonly out = new LinkedList<RowLease>();
   private readonly settling = { count: 0, bytes: 0 };
+  private gathering: Group | undefined;
   private unmirrored: { offset: number; free: () => void }[] = [];
   private mirroredTo = 0;
   private writing = 0;
@@ -103,30 +111,26 @@ export class Leases {
     return lease;
   }
 
-  /** Leases of one tenant, which are written and freed together. `onFree` is for a caller who waits for that. */
+  /** `onFree` is for a caller who waits until the mirror has the results. */
   settle(all: readonly Settled[], onFree?: () => void): void {
-    const { clock, tasks } = this.deps;
+    const { outcomes, clock, tasks } = this.deps;
     if (this.settling.count === 0) this.writtenAt = clock.elapsed();
-    for (const { lease } of all) {
+    const writes: Promise<void>[] = [];
+    for (const { lease, result } of all) {
+      const { delivery, payload } = lease;
       this.out.remove(lease.node);
       this.settling.count++;
-      this.settling.bytes += lease.payload.length;
+      this.settling.bytes += payload.length;
+      const isDueSoon = result?.status === 'pending' && result.progress.dueAt < clock.now() + SECOND_MS;
+      const written =
+        result && outcomes.record(delivery, payload, result, isDueSoon || !!(onFree ?? delivery.sequence));
+      if (written && written !== writes.at(-1)) writes.push(written);
     }
-    const free = () => {
-      this.writtenAt = clock.elapsed();
-      this.onFree(all.flatMap(({ lease }) => this.free(lease)));
-      onFree?.();
-    };
-    this.writing++;
-    const written = this.write(all, onFree !== undefined).finally(() => this.writing--);
-    const mirroredBefore = this.mirroredTo;
-    const onWritten = (offset: number) => {
-      // The log has lost its end. Until the mirror finds that out, it still has the rows as due.
-      if (offset >= 0 && offset < mirroredBefore) clock.after(STALLED_AFTER_MS, free);
-      else if (offset < this.mirroredTo) free();
-      else this.unmirrored.push({ offset, free });
-    };
-    tasks.run(written.then(onWritten));
+    const recorded = (writes.length === 1 && writes[0]) || Promise.all(writes);
+    if (this.gathering?.recorded !== recorded)
+      tasks.run(this.write((this.gathering = { recorded, all: [], listeners: [] })));
+    this.gathering.all.push(...all);
+    if (onFree) this.gathering.listeners.push(onFree);
   }
 
   onMirrored(nextOffset: number): void {
@@ -166,35 +170,40 @@ export class Leases {
     return (blocked ? [row, blocked] : [row]).filter(({ id }) => this.taken.delete(id));
   }
 
-  /** Resolves with the last offset that it wrote in `pending`. */
-  private async write(all: readonly Settled[], isAwaited: boolean): Promise<number> {
-    const { outcomes } = this.deps;
-    const recorded = new Set<Promise<void>>();
-    for (const { lease, result } of all) {
-      const { delivery, payload } = lease;
-      if (result)
-        recorded.add(outcomes.record(delivery, payload, result, isAwaited || delivery.sequence !== undefined));
-    }
-    const isKept = ({ result }: Settled) => result?.status === 'pending';
-    const ended = Promise.all(recorded).then(() => this.change(all.filter((one) => !isKept(one))));
-    return Math.max(...(await Promise.all([this.change(all.filter(isKept)), ended])));
+  private async write(group: Group): Promise<void> {
+    const { clock } = this.deps;
+    const free = () => {
+      this.writtenAt = clock.elapsed();
+      this.onFree(group.all.flatMap(({ lease }) => this.free(lease)));
+      for (const listener of group.listeners) listener();
+    };
+    this.writing++;
+    const { offset, isCut } = await group.recorded.then(() => this.change(group)).finally(() => this.writing--);
+    // Until the mirror finds the cut too, and is built again, it still has the rows as due.
+    if (isCut) clock.after(STALLED_AFTER_MS, free);
+    else if (offset < this.mirroredTo) free();
+    else this.unmirrored.push({ offset, free });
   }
 
-  private async change(all: readonly Settled[]): Promise<number> {
+  /** Resolves with the last offset that it wrote. If the mirror was past that already, the log has lost its end. */
+  private async change(group: Group): Promise<{ offset: number; isCut: boolean }> {
     const { outcomes } = this.deps;
-    const recordsOf = (one: Settled) => this.recordsOf(one);
+    const { mirroredTo } = this;
+    if (this.gathering === group) this.gathering = undefined;
     const note = (one: Settled) => outcomes.writeNote(one.lease.delivery, progressOf(one));
+    const recordsOf = (one: Settled) => this.recordsOf(one);
     const offsets = this.isOwner()
-      ? await outcomes.toPending(this.claim.partition, all.flatMap(recordsOf), all[0]?.lease.delivery.message.tenant)
-      : (await Promise.all(all.map(note))).flat();
-    return offsets.reduce((last, offset) => Math.max(last, offset), -1);
+      ? await outcomes.toPending(this.claim.partition, group.all.flatMap(recordsOf), TURN)
+      : (await Promise.all(group.all.map(note))).flat();
+    const offset = offsets.reduce((last, one) => Math.max(last, one), -1);
+    return { offset, isCut: offsets.some((one) => one < mirroredTo) };
   }
 
   private recordsOf(settled: Settled): OutgoingRecord[] {
     const { delivery, markKeys, isShared } = settled.lease;
     const state = () => encodeState(delivery.key, progressOf(settled));
     if (settled.result?.status === 'pending') return [state()];
-    const records = this.bequest(settled);
+    const records = this.deps.tasks.attempt('use the index of waiting deliveries', () => this.bequest(settled)) ?? [];
     if (isShared) records.push(state());
     // The body goes first: marks without a body are harmless, and a body without its marks would start again.
     for (const key of [bodyKeyOf(delivery.key), ...(isShared ? [] : markKeys)]) records.push({ key, value: null });
@@ -203,20 +212,15 @@ export class Leases {
 
   /** Passes the time that a message lost before it was given up to the next of its key, or each would take as long again. */
   private bequest({ lease: { row }, result }: Settled): OutgoingRecord[] {
-    const { queries, deadlines, tasks, clock } = this.deps;
+    const { queries, deadlines, clock } = this.deps;
     const spentMs = result?.status === 'dead' ? result.progress.spentMs : undefined;
-    try {
-      const next = spentMs ? queries.nextInOrder(row) : undefined;
-      // One of the same batch has lost the same time itself.
-      if (!next || !spentMs || this.taken.has(next.id)) return [];
-      const target = targetAt(next.endpoint, next.tenant || undefined, next.url);
-      const progress = parseProgress(next.progress);
-      const inherited = deadlines.inheritedMs({ target, eventType: next.eventType, progress }, spentMs);
-      return inherited > 0 ? [encodeState(next.key, { ...progress, spentMs: inherited, setAt: clock.now() })] : [];
-    } catch (error) {
-      tasks.note('use the index of waiting deliveries', error);
-      return [];
-    }
+    const next = spentMs ? queries.nextInOrder(row) : undefined;
+    // One of the same batch has lost the same time itself.
+    if (!next || !spentMs || this.taken.has(next.id)) return [];
+    const target = targetAt(next.endpoint, next.tenant, next.url);
+    const progress = parseProgress(next.progress);
+    const inherited = deadlines.inheritedMs({ target, eventType: next.eventType, progress }, spentMs);
+    return inherited > 0 ? [encodeState(next.key, { ...progress, spentMs: inherited, setAt: clock.now() })] : [];
   }
 }
 

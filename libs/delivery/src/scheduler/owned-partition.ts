@@ -4,19 +4,24 @@ import type { Logger, PendingRecord } from '@hookstream/model';
 import type { MirrorCheckpoint, Mirrored } from '../mirror/mirror.js';
 import { parseProgress } from '../mirror/standing.js';
 import type { MirrorUpkeep } from '../mirror/upkeep.js';
-import { PullConsumer } from '../pull/pull-consumer.js';
-import type { PullDeps } from '../pull/pull-queue.js';
-import type { Consumer } from './backlog.js';
+import type { BacklogDeps, Consumer } from './backlog.js';
 import { Backlogs } from './backlogs.js';
 import { Leases } from './leases.js';
+import type { PullConsumer, PullConsumers } from './pull-consumer.js';
 import { WaitingLetters, type WaitingLettersDeps } from './waiting-letters.js';
 
 const LOST_ENDPOINTS_NAMED = 100;
 const PARK_AT_ONCE = 32;
 const SEARCH_AT_ONCE = 1024;
 
-export type OwnedPartitionDeps = PullDeps &
-  WaitingLettersDeps & { upkeep: MirrorUpkeep; pushes: Consumer; follower: Follower; logger: Logger };
+export type OwnedPartitionDeps = BacklogDeps &
+  WaitingLettersDeps & {
+    upkeep: MirrorUpkeep;
+    pushes: Consumer;
+    pullsOf: ReturnType<PullConsumers>;
+    follower: Follower;
+    logger: Logger;
+  };
 
 /** One partition of `pending` that this node owns. It keeps the mirror up, and lets nothing be leased until that is whole. */
 export class OwnedPartition {
@@ -44,7 +49,7 @@ export class OwnedPartition {
       forget: (backlog) => [this.pulls, deps.pushes].forEach((one) => one.forget(backlog)),
     };
     this.backlogs = new Backlogs(deps, claim.partition, this.leases, consumer, canLease);
-    this.pulls = new PullConsumer(deps, claim.partition, this.backlogs);
+    this.pulls = deps.pullsOf(this.backlogs);
     this.letters = new WaitingLetters(deps, claim, canLease);
     deps.tasks.run(deps.tasks.keepTrying('open a partition of waiting deliveries', () => this.open(), this.isActive));
   }

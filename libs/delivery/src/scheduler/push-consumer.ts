@@ -1,5 +1,4 @@
 import type { Push } from '../attempt/push.js';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import type { JobSource } from '../lanes/lane.js';
 import type { Lanes } from '../lanes/lanes.js';
@@ -9,9 +8,7 @@ import type { Backlog, Consumer } from './backlog.js';
 export class PushConsumer implements Consumer {
   private readonly sources = new WeakMap<Backlog, JobSource>();
 
-  constructor(
-    private readonly deps: Pick<WorkerDeps, 'registry'> & { lanes: Lanes; push: Push; tasks: BackgroundTasks },
-  ) {}
+  constructor(private readonly deps: Pick<WorkerDeps, 'registry' | 'tasks'> & { lanes: Lanes; push: Push }) {}
 
   offer(backlog: Backlog): void {
     const source = this.sources.get(backlog) ?? this.sourceOf(backlog);

@@ -1,14 +1,13 @@
 import type { Batch, Claim, Follower, GroupMember } from '@hookstream/log';
 import { every, isSubscriptionId, MINUTE_MS, WRONG_CLOCK_MS } from '@hookstream/model';
 import type { EventType, DueWork, OwnersAnswer, PullAsk, Subscription } from '@hookstream/model';
-import { LostMirrors } from '../mirror/lost-mirrors.js';
+import { MirrorSweeper } from '../mirror/sweeper.js';
 import { targetAt, targetNamed } from '../queue-key.js';
 import type { Backlogs } from './backlogs.js';
 import { OwnedPartition, type OwnedPartitionDeps } from './owned-partition.js';
 
 const TIDY_EVERY_MS = MINUTE_MS;
 const LOOK_AT_BACKLOGS_EVERY_MS = 5000;
-const SHRINK_EVERY_MS = 50;
 
 export type SchedulerDeps = Omit<OwnedPartitionDeps, 'follower'>;
 
@@ -24,21 +23,21 @@ export type SchedulerDeps = Omit<OwnedPartitionDeps, 'follower'>;
  * leaves `pending` only after the log has its outcome.
  */
 export class Scheduler {
+  isStopped = false;
   private readonly owned = new Map<number, OwnedPartition>();
-  private readonly lostMirrors: LostMirrors;
+  private readonly sweeper: MirrorSweeper;
   private readonly follower: Follower;
   private readonly member: GroupMember;
   private readonly stopWatching: (() => void)[];
   private backlogsSeen: { at: number; found: DueWork[] } = { at: -Infinity, found: [] };
   /** By which the wall clock is seen to step. */
   private clockOffsetMs: number;
-  private stopped = false;
 
   constructor(private readonly deps: SchedulerDeps) {
     const { log, registry, clock } = deps;
     const topic = registry.topics.pending.name;
     this.clockOffsetMs = clock.now() - clock.elapsed();
-    this.lostMirrors = new LostMirrors(deps, (partition) => this.stopped || !!this.owned.get(partition)?.isActive());
+    this.sweeper = new MirrorSweeper(deps, this);
     this.follower = log.follow((batch) => this.onBatch(batch));
     const onTenant = (id: string) => this.eachOwned((backlogs) => backlogs.reviewAll('tenant', id));
     this.stopWatching = [
@@ -82,6 +81,10 @@ export class Scheduler {
     return [...ofPartitions, ...this.backlogsSeen.found];
   }
 
+  owns(partition: number): boolean {
+    return this.owned.get(partition)?.isActive() === true;
+  }
+
   /** Whether this node's mirror of a partition is whole, and is kept up. */
   isMirrored(partition: number): boolean {
     return this.owned.get(partition)?.isMirrored === true;
@@ -89,8 +92,7 @@ export class Scheduler {
 
   /** Nothing, unless this node owns the subscription's deliveries and can give them out. */
   pull(ask: PullAsk): Promise<OwnersAnswer | undefined> | undefined {
-    const partition = this.owned.get(this.deps.outcomes.partitionOf(ask.subscriptionId));
-    return partition?.isMirrored ? partition.pulls.ask(ask) : undefined;
+    return this.partitionOf(ask.subscriptionId)?.pulls.ask(ask);
   }
 
   async stop(): Promise<void> {
@@ -105,7 +107,7 @@ export class Scheduler {
   }
 
   private halt(): void {
-    this.stopped = true;
+    this.isStopped = true;
     for (const stop of this.stopWatching) stop();
   }
 
@@ -130,13 +132,14 @@ export class Scheduler {
     return [...this.owned.values()].filter(({ isMirrored }) => isMirrored).map(({ backlogs }) => work(backlogs));
   }
 
-  private backlogsOf(endpoint: string): Backlogs | undefined {
+  /** If it is this node's, and is mirrored. */
+  private partitionOf(endpoint: string): OwnedPartition | undefined {
     const partition = this.owned.get(this.deps.outcomes.partitionOf(endpoint));
-    return partition?.isMirrored ? partition.backlogs : undefined;
+    return partition?.isMirrored ? partition : undefined;
   }
 
   private onSubscription(id: string, now: Subscription | undefined, before: Subscription): void {
-    const backlogs = this.backlogsOf(id);
+    const backlogs = this.partitionOf(id)?.backlogs;
     if (!backlogs) return;
     if (rulesOf(now) !== rulesOf(before)) backlogs.reviewAll('endpoint', id);
     if (!now) return;
@@ -153,7 +156,7 @@ export class Scheduler {
     const target = isSubscriptionId(name)
       ? targetAt(name, registry.subscriptions.get(name)?.tenant)
       : targetNamed(name);
-    this.backlogsOf(target.queue.endpoint)?.reconsider(target);
+    this.partitionOf(target.queue.endpoint)?.backlogs.reconsider(target);
   }
 
   private tidy(): void {
@@ -161,28 +164,15 @@ export class Scheduler {
     const offsetMs = clock.now() - clock.elapsed();
     if (this.clockOffsetMs - offsetMs > WRONG_CLOCK_MS) this.eachOwned((backlogs) => backlogs.reviewAll());
     this.clockOffsetMs = offsetMs;
-    this.shrink(clock.elapsed() + TIDY_EVERY_MS);
-    try {
-      this.lostMirrors.sweep();
+    this.sweeper.sweep();
+    tasks.attempt('tidy the waiting deliveries', () => {
       for (const partition of this.owned.values()) partition.tidy();
       gates.tidy((endpoint, target) => {
-        const backlogs = this.backlogsOf(endpoint);
+        const backlogs = this.partitionOf(endpoint)?.backlogs;
         if (!backlogs?.canLease()) return undefined;
         return target ? queries.hasDue(backlogs.partition, target) : queries.hasAny(backlogs.partition, endpoint);
       });
-    } catch (error) {
-      tasks.warn('tidy the waiting deliveries', error);
-    }
-  }
-
-  private shrink(until: number): void {
-    const { upkeep, tasks, clock } = this.deps;
-    try {
-      if (!this.stopped && clock.elapsed() < until && upkeep.shrink())
-        clock.after(SHRINK_EVERY_MS, () => this.shrink(until));
-    } catch (error) {
-      tasks.warn('shrink the index of waiting deliveries', error);
-    }
+    });
   }
 }
 

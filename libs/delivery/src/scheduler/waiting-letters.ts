@@ -1,6 +1,5 @@
 import { LogError, type LogRecord, type Partition } from '@hookstream/log';
 import { decodeDeadLetter, messageOf, SECOND_MS, sleep } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import type { OutcomeWriter } from '../writers/outcome-writer.js';
 import type { LetterIndex, LetterPlace } from '../mirror/letter-index.js';
@@ -9,10 +8,9 @@ const RETRY_MS = 2 * SECOND_MS;
 /** Each may hold megabytes. */
 const AT_ONCE = 8;
 
-export type WaitingLettersDeps = Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'problems'> & {
+export type WaitingLettersDeps = Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'problems' | 'tasks'> & {
   letters: LetterIndex;
   outcomes: OutcomeWriter;
-  tasks: BackgroundTasks;
 };
 
 /** Moves the dead letters that wait in one partition of `pending` to their topics, and reports those that refuse them. */
@@ -49,7 +47,8 @@ export class WaitingLetters {
     const { letters, tasks, clock } = this.deps;
     for (; !this.isStopped; await sleep(clock, RETRY_MS)) {
       try {
-        const types = letters.eventTypes(this.at.partition);
+        const types: string[] = [];
+        for (let type; (type = letters.typeAfter(this.at.partition, types.at(-1) ?? ''));) types.push(type);
         if (types.length === 0) break;
         await Promise.all(types.map((type) => this.forwardAll(type)));
       } catch (error) {

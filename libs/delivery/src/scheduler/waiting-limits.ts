@@ -24,7 +24,9 @@ export class WaitingLimits {
   private readonly runs = new Map<string, number>();
 
   constructor(
-    private readonly deps: Pick<WorkerDeps, 'registry' | 'clock'> & { isMirrored: (partition: number) => boolean },
+    private readonly deps: Pick<WorkerDeps, 'registry' | 'clock' | 'tasks'> & {
+      isMirrored: (partition: number) => boolean;
+    },
     db: IndexFile,
   ) {
     const { peers, tenantReports } = deps.registry;
@@ -70,12 +72,8 @@ export class WaitingLimits {
   }
 
   private own(read: () => Count[]): Count[] | undefined {
-    try {
-      return read().filter(({ partition }) => this.deps.isMirrored(partition));
-    } catch {
-      // The scheduler reports an index that fails.
-      return undefined;
-    }
+    const counts = this.deps.tasks.attempt('count the waiting deliveries', read);
+    return counts?.filter(({ partition }) => this.deps.isMirrored(partition));
   }
 
   private hear({ tenant, partition, waiting }: TenantReport): void {

@@ -15,7 +15,6 @@ import {
   type Delivery,
   type Progress,
 } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import type { OutcomeWriter } from './outcome-writer.js';
 
@@ -32,9 +31,8 @@ export class DeadLetterWriter {
   private logged = { since: -Infinity, lines: 0, leftOut: 0 };
 
   constructor(
-    private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'logger' | 'observer'> & {
+    private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'logger' | 'observer' | 'tasks'> & {
       outcomes: Pick<OutcomeWriter, 'toPending' | 'partitionOf'>;
-      tasks: BackgroundTasks;
     },
   ) {
     this.impatient = new Writer({ ...deps, deadlineMs: DEADLINE_MS });

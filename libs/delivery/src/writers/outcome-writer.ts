@@ -15,7 +15,6 @@ import {
   type Progress,
 } from '@hookstream/model';
 import { LEASE_GRACE_MS, type DeliveryResult, type Lease } from '../attempt/lease.js';
-import type { BackgroundTasks } from '../background-tasks.js';
 import type { WorkerDeps } from '../deps.js';
 import { DeadLetterWriter } from './dead-letter-writer.js';
 import { JournalWriter } from './journal-writer.js';
@@ -36,11 +35,7 @@ export class OutcomeWriter {
   private readonly latePayloads: LatePayloads;
   private readonly nextNonce: () => string;
 
-  constructor(
-    private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'logger' | 'observer'> & {
-      tasks: BackgroundTasks;
-    },
-  ) {
+  constructor(private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'logger' | 'observer' | 'tasks'>) {
     this.writer = new Writer(deps);
     this.deadLetters = new DeadLetterWriter({ ...deps, outcomes: this });
     this.journal = new JournalWriter(this.writer, deps.registry.topics.journal, deps.clock);

@@ -19,7 +19,7 @@ export function adminDeps(
   { send, expressions }: Outbound,
   schemas: SchemaValidator,
 ): AdminDeps {
-  const tester = { send, expressions, registry, clock, timeoutMs: settings.timeoutMs };
+  const tester = { send, expressions, registry, clock, settings };
   return {
     expressions,
     expressionProblem,

@@ -1,7 +1,7 @@
-import { requestMaker, type Worker } from '@hookstream/delivery';
 import type { Plugins } from '@hookstream/plugins';
-import { Pulls } from '@hookstream/pull';
+import { Pulls, requestMaker } from '@hookstream/pull';
 import { pulledHeadersOf } from '@hookstream/sender';
+import type { Worker } from '@hookstream/worker';
 import type { NodeContext } from '../context.js';
 import { VERSION } from '../version.js';
 import type { Outbound } from './outbound.js';

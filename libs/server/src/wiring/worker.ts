@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { startWorker, type DeliveryObserver, type Worker } from '@hookstream/delivery';
+import type { DeliveryObserver } from '@hookstream/delivery';
 import type { RetryPolicy } from '@hookstream/model';
+import { startWorker, type Worker } from '@hookstream/worker';
 import type { NodeContext } from '../context.js';
 import { explainIndexFault } from '../data-folder.js';
 import type { Outbound } from './outbound.js';

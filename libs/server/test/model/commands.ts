@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { Puller } from '@hookstream/delivery/test/simulation/puller';
-import { throttling, type Behaviour } from '@hookstream/delivery/test/simulation/subscribers';
+import { Puller } from '@hookstream/worker/test/simulation/puller';
+import { throttling, type Behaviour } from '@hookstream/worker/test/simulation/subscribers';
 import { DAY_MS, HOUR_MS, SECOND_MS, timeText } from '@hookstream/model';
 import { ACTIONS, limitTenant } from './actions.js';
 import { flag, host, live, messages, no, nth, on, oneOf, tenant, type, type Command } from './choices.js';

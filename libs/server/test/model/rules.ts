@@ -1,4 +1,4 @@
-import type { Arrival } from '@hookstream/delivery/test/simulation/subscribers';
+import type { Arrival } from '@hookstream/worker/test/simulation/subscribers';
 import { SECOND_MS } from '@hookstream/model';
 import type { Delivery, Model, Pair } from './model.js';
 import { isIn, lengthOf, without, type Span } from './timeline.js';

@@ -1,6 +1,6 @@
 // Plays SCRIPTS random scripts, which are drawn from SCRIPT_SEED. A run of the simulation's one SEED plays none.
 import { pathToFileURL } from 'node:url';
-import { bundle } from '@hookstream/delivery/test/bundle';
+import { bundle } from '@hookstream/worker/test/bundle';
 
 const { SEED, SCRIPTS = SEED ? '0' : '500', SCRIPT_SEED = '2' } = process.env;
 if (Number(SCRIPTS) > 0) {

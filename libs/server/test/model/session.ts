@@ -1,5 +1,5 @@
-import type { Arrival } from '@hookstream/delivery/test/simulation/subscribers';
-import { World } from '@hookstream/delivery/test/simulation/world';
+import type { Arrival } from '@hookstream/worker/test/simulation/subscribers';
+import { World } from '@hookstream/worker/test/simulation/world';
 import {
   HOUR_MS,
   MINUTE_MS,

@@ -1,13 +1,7 @@
+import { Alarm, Push } from '@hookstream/delivery';
+import type { Backlog, Backlogs, ConsumerDeps, Report, RowLease } from '@hookstream/delivery';
 import { Cache, KIB, MIB, MINUTE_MS, SECOND_MS, Shares } from '@hookstream/model';
 import type { LeaseRef, OwnersAnswer, PullAsk, Verdict } from '@hookstream/model';
-import type { Report } from '../attempt/lease.js';
-import { Push, type PushDeps } from '../attempt/push.js';
-import type { WorkerDeps } from '../deps.js';
-import { parseProgress } from '../mirror/standing.js';
-import { Alarm } from '../scheduler/alarm.js';
-import type { Backlog, BacklogDeps } from '../scheduler/backlog.js';
-import type { Backlogs } from '../scheduler/backlogs.js';
-import type { RowLease } from '../scheduler/leases.js';
 
 const MAX_ANSWER_BYTES = 4 * MIB;
 const MAX_LEASED_BYTES = 128 * MIB;
@@ -27,7 +21,7 @@ const OUTCOMES = {
 } as const;
 
 /** What all of a worker's pull subscriptions share. */
-export function pullParts(deps: Omit<PushDeps, 'send'>) {
+export function sharedBy(deps: ConsumerDeps) {
   const error = 'The node that took the receive could not make the request';
   return {
     /** The bytes of the leases that pullers hold. */
@@ -42,7 +36,8 @@ export function pullParts(deps: Omit<PushDeps, 'send'>) {
   };
 }
 
-export type PullDeps = BacklogDeps & Pick<WorkerDeps, 'log'> & ReturnType<typeof pullParts>;
+export type PullDeps = ConsumerDeps & ReturnType<typeof sharedBy>;
+export type Owner = Pick<Backlogs, 'partition' | 'adopt'>;
 type Receive = Extract<PullAsk, { call: 'receive' }>;
 
 /** What the leases of one receive share. */
@@ -82,7 +77,7 @@ export class PullQueue {
 
   constructor(
     private readonly deps: PullDeps,
-    private readonly owner: Pick<Backlogs, 'backlogOf'>,
+    private readonly owner: Owner,
     private readonly id: string,
   ) {
     this.absence = new Alarm(deps, () => this.watchAbsence());
@@ -206,17 +201,11 @@ export class PullQueue {
     return lease ? [grant, lease] : undefined;
   }
 
-  /** An earlier owner gave the lease. It holds until its end, or if that owner published it, until it is counted as run out. */
+  /** An earlier owner gave the lease. */
   private adopt(ref: LeaseRef, verdict: Verdict): [Grant, RowLease] | undefined {
-    const { queries, registry, clock } = this.deps;
-    const row = verdict === 'ack' || verdict === 'nack' ? queries.row(ref.key) : undefined;
-    if (row?.endpoint !== this.id) return undefined;
-    const { pulled } = parseProgress(row.progress);
-    if (pulled ? pulled.endsAt !== ref.endsAt : clock.now() >= ref.endsAt) return undefined;
-    const backlog = this.owner.backlogOf(row);
-    const lease = backlog?.adopt(row, ref.attempt);
-    const retryRound = registry.subscriptions.get(this.id)?.retryRound;
-    return lease && backlog && [{ backlog, at: ref.at, endsAt: ref.endsAt, retryRound }, lease];
+    const held = verdict === 'ack' || verdict === 'nack' ? this.owner.adopt(this.id, ref) : undefined;
+    const retryRound = this.deps.registry.subscriptions.get(this.id)?.retryRound;
+    return held && [{ backlog: held.backlog, at: ref.at, endsAt: ref.endsAt, retryRound }, held.lease];
   }
 
   private release({ backlog, out }: Grant, leases: readonly RowLease[]): void {

@@ -1,5 +1,5 @@
+import type { WorkerDeps } from '@hookstream/delivery';
 import { encodeJournal, stateKeyOf } from '@hookstream/model';
-import type { WorkerDeps } from '../deps.js';
 
 /** Rejects unless every partition that a worker must write to takes a record. These records mean nothing to a reader. */
 export async function probeWrites({ log, registry }: Pick<WorkerDeps, 'log' | 'registry'>): Promise<void> {

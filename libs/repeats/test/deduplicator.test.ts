@@ -1,10 +1,10 @@
 import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
+import { BackgroundTasks } from '@hookstream/log';
 import { HOUR_MS, shortHash, silentLogger, webhookIdOf } from '@hookstream/model';
-import { BackgroundTasks } from '../src/background-tasks.js';
-import { Deduplicator } from '../src/repeats/deduplicator.js';
-import { Repeats } from '../src/repeats/repeats.js';
-import { SEEN_IDS_SCHEMA } from '../src/repeats/seen-ids.js';
+import { Deduplicator } from '../src/deduplicator.js';
+import { Repeats } from '../src/repeats.js';
+import { SEEN_IDS_SCHEMA } from '../src/seen-ids.js';
 
 const WINDOW_MS = 24 * HOUR_MS;
 

@@ -1,9 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
+import { Backlogs } from '@hookstream/delivery';
 import { decodeHeartbeat, HOUR_MS, KIB, MINUTE_MS } from '@hookstream/model';
 import { generateMasterKey, Keyring } from '@hookstream/registry';
-import { Mirror } from '../src/mirror/mirror.js';
-import { MirrorQueries } from '../src/mirror/queries.js';
-import { Backlogs } from '../src/scheduler/backlogs.js';
 import { answer, delivered, post, postMany, range, reasons, start, subscribe, world } from './simulation/scenario.js';
 
 const setTenant = (id, fields) =>
@@ -69,10 +67,17 @@ test('pausing a tenant with a backlog behind a breaker touches each delivery onc
   answer('s', () => ({ status: 500 }));
   await postMany(2000, { tenant: 'acme' });
   await world.time.run(10_000);
-  const [sample, update] = [vi.spyOn(MirrorQueries.prototype, 'sample'), vi.spyOn(Mirror.prototype, 'update')];
+  const statement = Object.getPrototypeOf(world.nodes[0].disk.db.prepare('SELECT 1'));
+  const spies = [vi.spyOn(statement, 'all'), vi.spyOn(statement, 'run')];
+  const runsOf = (sql) =>
+    spies.flatMap(({ mock }) => mock.contexts).filter(({ source }) => source.startsWith(sql)).length;
+  await world.time.run(MINUTE_MS);
+  // The choice of a probe is seen for as long as there are probes.
+  expect(runsOf('SELECT id, url, attempts')).toBeGreaterThan(0);
+  for (const spy of spies) spy.mockClear();
   await world.time.finish(setTenant('acme', { paused: true }));
   await world.time.run(10 * MINUTE_MS);
-  expect([sample.mock.calls.length, update.mock.calls.length]).toEqual([0, 2000]);
+  expect([runsOf('SELECT id, url, attempts'), runsOf('UPDATE waiting')]).toEqual([0, 2000]);
   vi.restoreAllMocks();
 });
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Writer, type Log } from '@hookstream/log';
 import * as model from '@hookstream/model';
 import { generateMasterKey, Keyring, Registry } from '@hookstream/registry';
-import type { DeliverySettings } from '../../src/index.js';
+import type { DeliverySettings } from '@hookstream/delivery';
 import { Broker } from './broker.js';
 import { connect } from './connection.js';
 import { Coordinator } from './coordinator.js';

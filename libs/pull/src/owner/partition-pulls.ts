@@ -1,15 +1,19 @@
+import type { Backlog, PullConsumer, PullConsumers } from '@hookstream/delivery';
 import type { LogRecord } from '@hookstream/log';
 import { Cache, decodePullCall, encodePullCall, PULL_LIMITS } from '@hookstream/model';
 import type { OwnersAnswer, PullAsk, Subscription } from '@hookstream/model';
-import type { Backlog, Consumer } from '../scheduler/backlog.js';
-import type { Backlogs } from '../scheduler/backlogs.js';
-import { PullQueue, type PullDeps } from './pull-queue.js';
+import { PullQueue, sharedBy, type PullDeps, type Owner } from './pull-queue.js';
+
+export const pullConsumers: PullConsumers = (deps) => {
+  const withShared = { ...deps, ...sharedBy(deps) };
+  return (owner) => new PartitionPulls(withShared, owner);
+};
 
 /**
  * Gives one partition's deliveries to pullers. A node asks directly if it is the owner, and otherwise with a record in the
  * partition, where it is answered too. What was asked while the partition had no owner is answered once it is mirrored.
  */
-export class PullConsumer implements Consumer {
+class PartitionPulls implements PullConsumer {
   private readonly queues = new Map<string, PullQueue>();
   /** Until it starts: the calls in the log that nobody has answered. */
   private unanswered: Map<string, PullAsk> | undefined = new Map();
@@ -20,8 +24,7 @@ export class PullConsumer implements Consumer {
 
   constructor(
     private readonly deps: PullDeps,
-    private readonly partition: number,
-    private readonly owner: Pick<Backlogs, 'backlogOf'>,
+    private readonly owner: Owner,
   ) {
     this.stopWatching = deps.registry.subscriptions.watch((id, now) => now ?? this.queues.get(id)?.endWaits());
   }
@@ -34,7 +37,6 @@ export class PullConsumer implements Consumer {
     this.queues.get(backlog.key.endpoint)?.forget(backlog);
   }
 
-  /** Resolves with nothing if the partition is lost first, and for a call that has no answer of its own. */
   ask(ask: PullAsk): Promise<OwnersAnswer | undefined> {
     const { id, subscriptionId } = ask;
     const queue = this.queueOf(subscriptionId);
@@ -82,7 +84,7 @@ export class PullConsumer implements Consumer {
       if (!registry.subscriptions.get(id) && this.queueOf(id).idleMs > 0) this.queues.delete(id);
     for (const subscription of registry.subscriptions.values()) {
       const { id, deleteAfterIdleMs } = subscription;
-      if (deleteAfterIdleMs === undefined || outcomes.partitionOf(id) !== this.partition) continue;
+      if (deleteAfterIdleMs === undefined || outcomes.partitionOf(id) !== this.owner.partition) continue;
       if (this.queueOf(id).idleMs >= deleteAfterIdleMs)
         tasks.run(this.remove(subscription).catch((error) => tasks.warn('delete an idle subscription', error)));
     }
@@ -111,7 +113,7 @@ export class PullConsumer implements Consumer {
       if (!answer) return;
       const { bodies, ...named } = answer;
       const { tenant } = registry.subscriptions.get(ask.subscriptionId) ?? {};
-      tasks.run(outcomes.toPending(this.partition, encodePullCall(named), tenant));
+      tasks.run(outcomes.toPending(this.owner.partition, encodePullCall(named), tenant));
     };
     this.ask(ask).then(write, (error) => tasks.warn('use the index of waiting deliveries', error));
   }

@@ -1,16 +1,9 @@
-import type { WriteDelay } from '@hookstream/log';
-import { SECOND_MS, STUCK_AFTER_MS, type Problem, type DueWork, type Watchdog } from '@hookstream/model';
-import type { Failure } from './failures.js';
+import type { Symptoms } from '@hookstream/delivery';
+import { SECOND_MS, STUCK_AFTER_MS, type Problem, type Watchdog } from '@hookstream/model';
 
 const INDEX_FAILING_AFTER_MS = 4 * SECOND_MS;
 /** A little longer than a cluster takes to replace a dead leader. */
 const WRITES_FAILING_AFTER_MS = 13 * SECOND_MS;
-
-export interface Symptoms {
-  failures: Failure[];
-  delays: WriteDelay[];
-  dueWork: DueWork[];
-}
 
 /** Something that keeps a worker from all of its work. */
 export interface Fault {

@@ -1,11 +1,12 @@
+import { startPipeline, type Pipeline, type PipelineOptions } from '@hookstream/delivery';
 import { indexFaultOf, probeIndexFile, removeIndexFile } from '@hookstream/log';
 import { every, messageOf, MINUTE_MS, SECOND_MS, type NodeLoad } from '@hookstream/model';
+import { pullConsumers } from '@hookstream/pull';
 import { openDeliveryIndex, type DeliveryIndex, type IndexOptions } from './delivery-index.js';
 import { faultOf, indexFault, writeFault, type Fault } from './health/diagnosis.js';
 import { HealthReport, type NodeRoles } from './health/health-report.js';
 import { OtherNodes } from './health/other-nodes.js';
 import { probeWrites } from './health/probe-writes.js';
-import { startPipeline, type Pipeline, type PipelineOptions } from './pipeline.js';
 
 const LOOK_EVERY_MS = SECOND_MS;
 const HAND_OVER_MS = 5 * SECOND_MS;
@@ -32,7 +33,7 @@ export class Worker {
   private readonly stopTimers: (() => void)[];
   /** The current one, and earlier ones that still have attempts under way. */
   private readonly pipelines = new Set<Pipeline>();
-  private pipeline: Pipeline | undefined;
+  private pipeline: (Pipeline & { index: DeliveryIndex }) | undefined;
   private fault: (Fault & { isMended?: boolean }) | undefined;
   private isLeaving = false;
   private isProbing = false;
@@ -130,7 +131,7 @@ export class Worker {
   }
 
   private begin(): void {
-    this.pipeline = this.withIndex((index) => startPipeline(this.options, index));
+    this.pipeline = this.withIndex((index) => ({ ...startPipeline(this.options, index, pullConsumers), index }));
     this.pipelines.add(this.pipeline);
   }
 

@@ -1,6 +1,5 @@
 import { Problems, sleep, within, type PulledMessage } from '@hookstream/model';
-import { Pulls } from '@hookstream/pull';
-import { requestMaker } from '../../src/index.js';
+import { Pulls, requestMaker } from '@hookstream/pull';
 import { Process } from './time.js';
 import type { World } from './world.js';
 

@@ -1,6 +1,6 @@
+import type { Symptoms, WorkerDeps } from '@hookstream/delivery';
 import { SECOND_MS, Watchdog, type Problem } from '@hookstream/model';
-import type { WorkerDeps } from '../deps.js';
-import { troublesOf, type Fault, type Symptoms } from './diagnosis.js';
+import { troublesOf, type Fault } from './diagnosis.js';
 import type { Cover } from './other-nodes.js';
 
 /** Two heartbeats: by then, nodes that share a fault have heard of each other's. */

@@ -1,7 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '@hookstream/model';
-import { Backlog } from '../src/scheduler/backlog.js';
-import { Backlogs } from '../src/scheduler/backlogs.js';
+import { Backlog, Backlogs } from '@hookstream/delivery';
 import { watchStuckWork } from './simulation/stuck-work.js';
 import { World } from './simulation/world.js';
 

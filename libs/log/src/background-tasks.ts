@@ -1,22 +1,36 @@
-import { LogError } from '@hookstream/log';
 import { messageOf, SECOND_MS, sleep, type Clock, type Logger } from '@hookstream/model';
+import { indexFaultOf } from './index-file.js';
+import { LogError } from './log.js';
 
 const RETRY_MS = 500;
 const WARN_EVERY_MS = 10 * SECOND_MS;
+/** Longer than two rounds of the slowest task that tries again. */
+const FAILURE_OVER_AFTER_MS = 12 * SECOND_MS;
 
-/** The worker's work in the background, counted so that a stop can wait for it. */
+/** A task that keeps failing. */
+export interface Failure {
+  what: string;
+  cause: string;
+  ofIndex: 'damaged' | 'failing' | undefined;
+  /** From its first time to its last. */
+  lastedMs: number;
+}
+
+/**
+ * Work on the log and its indexes that no caller waits for. It is counted so that a stop can wait for it, and its
+ * failures are kept for whoever judges the node's health. Each `what` finishes the sentence "Cannot …".
+ */
 export class BackgroundTasks {
   private running = 0;
   private waiting: (() => void)[] = [];
   private readonly warnedAt = new Map<string, number>();
+  private readonly failed = new Map<string, Failure & { lastAt: number }>();
   private aborted = false;
   private latest: { work: Promise<unknown>; steps: (() => void)[] } | undefined;
 
   constructor(
     private readonly clock: Clock,
     private readonly logger: Logger,
-    /** Hears of every failure that will be tried again. */
-    private readonly onFailure?: (what: string, error: unknown) => void,
   ) {}
 
   run(work: Promise<unknown>): void {
@@ -41,7 +55,7 @@ export class BackgroundTasks {
     );
   }
 
-  /** Tries until `work` succeeds or is no longer wanted. `what` finishes the sentence "Cannot …". */
+  /** Tries until `work` succeeds or is no longer wanted. */
   async keepTrying<T>(what: string, work: () => Promise<T>, isWanted = () => true): Promise<T | undefined> {
     for (let failures = 0; isWanted(); failures++) {
       if (this.aborted) throw new LogError('closed', 'the node is stopping');
@@ -56,9 +70,27 @@ export class BackgroundTasks {
     return undefined;
   }
 
+  /** For work on an index that will come round again. Nothing, if it fails. */
+  attempt<T>(what: string, work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      return void this.warn(what, error);
+    }
+  }
+
   /** For a failure that is routine, or is logged elsewhere. */
   note(what: string, error: unknown): void {
-    if (!this.aborted) this.onFailure?.(what, error);
+    if (this.aborted) return;
+    const [lastAt, ofIndex] = [this.clock.elapsed(), indexFaultOf(error)];
+    const run = this.failed.get(ofIndex ?? what);
+    const lastedMs = run && lastAt - run.lastAt < FAILURE_OVER_AFTER_MS ? run.lastedMs + lastAt - run.lastAt : 0;
+    this.failed.set(ofIndex ?? what, { what, cause: messageOf(error), ofIndex, lastedMs, lastAt });
+  }
+
+  failures(): Failure[] {
+    const since = this.clock.elapsed() - FAILURE_OVER_AFTER_MS;
+    return [...this.failed.values()].filter(({ lastAt, ofIndex }) => lastAt > since || ofIndex === 'damaged');
   }
 
   warn(what: string, error: unknown): void {

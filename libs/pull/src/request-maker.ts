@@ -1,5 +1,5 @@
+import { Push, type PushDeps } from '@hookstream/delivery';
 import type { AttemptRequest, Delivery, Outcome, Send } from '@hookstream/model';
-import { Push, type PushDeps } from '../attempt/push.js';
 
 /**
  * Makes of a delivery the request that a push would send, by pushing it to nowhere. So whatever filters, shapes or opens

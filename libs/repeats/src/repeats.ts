@@ -1,7 +1,6 @@
-import { keyOf, LogError, type IndexFile, type Partition } from '@hookstream/log';
-import { MINUTE_MS, sleep, type EventType } from '@hookstream/model';
-import type { BackgroundTasks } from '../background-tasks.js';
-import type { WorkerDeps } from '../deps.js';
+import { keyOf, LogError, type BackgroundTasks, type IndexFile, type Log, type Partition } from '@hookstream/log';
+import { MINUTE_MS, sleep, type Clock, type EventType } from '@hookstream/model';
+import type { Registry } from '@hookstream/registry';
 import { PartitionIds, type PartitionIdsDeps } from './partition-ids.js';
 import { Sameness } from './sameness.js';
 import { SeenIds } from './seen-ids.js';
@@ -22,7 +21,13 @@ export interface Tracked<Owner> {
   isFailing?: boolean;
 }
 
-export type RepeatsDeps = Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'settings'> & { tasks: BackgroundTasks };
+export interface RepeatsDeps {
+  log: Log;
+  registry: Registry;
+  clock: Clock;
+  tasks: BackgroundTasks;
+  settings: { idempotencyWindowMs: number };
+}
 
 /**
  * What a worker's dispatchers share to find repeats: one table of ids, whatever partition each came from.
