@@ -82,6 +82,15 @@ export function growthTargets(results: Results): Target[] {
       10,
       times,
     ],
+    ['Hosts with a waiting delivery, 10,000 to 100,000: memory', grown('hosts', 'mib'), 'at most', 1.1, times],
+    // Each delivery has a few hundred bytes of its own.
+    [
+      'Paused subscriptions that match one 1 MB message, 100 to 1,000: disk',
+      grown('paused', 'diskMib'),
+      'at most',
+      1.1,
+      times,
+    ],
     ['Subjects with a key, 100,000 to a million: memory', grown('subjects', 'mib'), 'at most', 1.1, times],
     ['… time to start, with the data folder kept', grown('subjects', 'startMs'), 'at most', 1.1, times],
     ['Event types, 20 to 200: rate', grown('types'), 'at least', 0.7, percent],

@@ -4,6 +4,7 @@ import type { Environment } from '@hookstream/e2e/program';
 import type { Work } from '../load/drive.js';
 import type { Subscribers } from '../load/subscribers.js';
 import { percentile } from '../report/results.js';
+import type { Stores } from '../systems/stores.js';
 import { call } from '../systems/systems.js';
 
 export const WARM_UP_SECONDS = 3;
@@ -12,6 +13,7 @@ export const LONG_WAIT_MS = 300_000;
 export interface Grown {
   node: Node;
   env: Environment;
+  stores: Stores;
   size: number;
   subscribers: Subscribers;
   note: (figure: string, value: number) => void;

@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { until } from '@hookstream/testkit';
 import { direct, fill, rate, type Work } from '../load/drive.js';
 import { Subscribers } from '../load/subscribers.js';
 import { call, HIGH_LIMITS, installation, startHookstream } from '../systems/systems.js';
@@ -11,8 +10,9 @@ import type { Bench } from './bench.js';
 import { subjects } from './encryption.js';
 import { clickhouse } from './growth-of-clickhouse.js';
 import { downEndpoint, nodes, registryChanges } from './growth-of-cluster.js';
-import { LONG_WAIT_MS, sizesOf, startUpMs, status, timed, WARM_UP_SECONDS, type Grown, type Growth } from './grown.js';
-import { inTurns, subscribe, switchAll, toTenant } from './subscriptions.js';
+import { pausedSubscriptions, waitingDeliveries, waitingHosts } from './growth-of-waiting.js';
+import { sizesOf, startUpMs, timed, WARM_UP_SECONDS, type Grown, type Growth } from './grown.js';
+import { inTurns, subscribe, toTenant } from './subscriptions.js';
 
 export const GROWTH: Record<string, Growth> = {
   subscriptions: {
@@ -70,27 +70,9 @@ export const GROWTH: Record<string, Growth> = {
       note('pageMs', slowestMs);
     },
   },
-  waiting: {
-    usual: 30_000,
-    async grow({ node, size, subscribers, note }) {
-      await rate(node.port, subscribers, WARM_UP_SECONDS);
-      const paths = await subscribe(node, subscribers, 10, (index) => ({ tenant: `t${index}` }));
-      await switchAll(node, paths, 'pause');
-      const ledger = await fill(node.port, subscribers, size, { fields: (number) => toTenant(`t${number % 10}`) });
-      await until(async () => (await status(node)).backlog >= ledger.undelivered, 'the backlog', LONG_WAIT_MS);
-      await rested(node.program);
-      note('mib', peakMib(node.program));
-      await node.stop();
-      await node.deleteDataFolder();
-      const restart = async () => {
-        await switchAll(await node.start(), paths, 'resume');
-        await until(() => ledger.delivered > 0, 'a delivery', LONG_WAIT_MS);
-      };
-      note('restartMs', await timed(restart));
-      await ledger.balance();
-      return undefined;
-    },
-  },
+  waiting: waitingDeliveries,
+  hosts: waitingHosts,
+  paused: pausedSubscriptions,
   types: {
     usual: 20,
     async grow({ node, size, subscribers }) {
@@ -131,7 +113,14 @@ export async function grow(bench: Bench, name: string, growth: Growth): Promise<
     const env = installation('kafka', bench.stores);
     const node = await startHookstream(env);
     const subscribers = await Subscribers.start(name === 'origins' ? size : 10);
-    const grown = { node, env, size, subscribers, note: bench.note.bind(bench, `${name} ${size}`) };
+    const grown = {
+      node,
+      env,
+      stores: bench.stores,
+      size,
+      subscribers,
+      note: bench.note.bind(bench, `${name} ${size}`),
+    };
     const work = await growth.grow(grown);
     if (work) await rate(node.port, subscribers, WARM_UP_SECONDS, work);
     if (work) await rested(node.program);

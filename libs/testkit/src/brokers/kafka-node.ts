@@ -19,7 +19,7 @@ export class KafkaNode {
     /** Kafka's `node.id`, from 1. */
     readonly id: number,
     readonly port: number,
-    private readonly dataDir: string,
+    readonly dataDir: string,
     private readonly javaArgs: string[],
   ) {}
 
