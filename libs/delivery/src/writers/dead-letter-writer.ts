@@ -13,15 +13,20 @@ import {
   type DeadLetter,
   type DeadReason,
   type Delivery,
+  type OutgoingRecord,
   type Progress,
 } from '@hookstream/model';
 import type { WorkerDeps } from '../deps.js';
-import type { OutcomeWriter } from './outcome-writer.js';
 
 const LINES_PER_SECOND = 10;
 const DEADLINE_MS = 3 * SECOND_MS;
 /** For this long after a failure, a topic's letters go straight to `pending`. */
 const AVOID_MS = 5 * SECOND_MS;
+
+interface Pending {
+  partitionOf(name: string): number;
+  toPending(partition: number, records: readonly OutgoingRecord[], tenant?: string): Promise<unknown>;
+}
 
 /** Writes to the dead-letter topics. A letter that its topic does not take waits in `pending`, and holds nothing up. */
 export class DeadLetterWriter {
@@ -32,7 +37,7 @@ export class DeadLetterWriter {
 
   constructor(
     private readonly deps: Pick<WorkerDeps, 'log' | 'registry' | 'clock' | 'logger' | 'observer' | 'tasks'> & {
-      outcomes: Pick<OutcomeWriter, 'toPending' | 'partitionOf'>;
+      outcomes: Pending;
     },
   ) {
     this.impatient = new Writer({ ...deps, deadlineMs: DEADLINE_MS });
