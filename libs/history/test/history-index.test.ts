@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
@@ -282,6 +282,26 @@ describe('eviction', () => {
     index.sweep(NOW + 8 * DAY_MS, [], NOW);
     expect(index.ids()).toEqual(['m3', 'm2']);
     expect(index.usage().evictedUntil).toBeUndefined();
+  });
+
+  it('by age leaves nothing of a reply or a dead letter in the files', () => {
+    const file = join(tempDir(), 'history.db');
+    const index = testIndex({ file });
+    const said = { response: 'unknown user ann@example.com' };
+    const deliveries = range(50).map((number) => deliveryOf(message(number, { tags: ['ann@example.com'] })));
+    index.feed('journal', [journal(...deliveries.flatMap((one) => [routed(one), outcome(one, 'dead', said)]))]);
+    index.feed(
+      'letters',
+      deliveries.map((one) => deadLetter(one, {}, Buffer.from('"ann@example.com"'))),
+    );
+    // Enough stays that the file is not shrunk.
+    const later = range(3000).map((number) => deliveryOf(message(100 + number, { acceptedAt: NOW + 89 * DAY_MS })));
+    index.feed('journal', [journal(...later.map((one) => routed(one)))], NOW + 89 * DAY_MS);
+    const isReadable = () => [file, `${file}-wal`].some((name) => readFileSync(name).includes('ann@example.com'));
+    expect(isReadable()).toBe(true);
+    index.sweep(NOW + 90 * DAY_MS, [{ topic: 'letters', partition: 0, offset: 50 }], NOW);
+    expect([index.ids().length, isReadable()]).toEqual([3000, false]);
+    index.close();
   });
 
   it('by size takes the oldest messages, and neither waiting deliveries nor dead letters', () => {

@@ -68,6 +68,19 @@ export function probeIndexFile(db: IndexFile): void {
   db.exec('DROP TABLE probe');
 }
 
+/**
+ * Empties the write-ahead file. Until then, it and the main file both hold pages as they were before a removal. It does
+ * not wait for a read that is under way, and then leaves the rest to the next call.
+ */
+export function dropOldPages(db: IndexFile): void {
+  const usualMs = Number(db.pragma('busy_timeout', { simple: true }));
+  try {
+    db.exec('PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)');
+  } finally {
+    db.pragma(`busy_timeout = ${usualMs}`);
+  }
+}
+
 /** Runs work in a transaction. Making a transaction function is slow, so one serves all. */
 export function transactionsOf(db: IndexFile): <T>(work: () => T) => T {
   const transaction = db.transaction((work: () => unknown) => work());
@@ -106,6 +119,8 @@ function connect(file: string): IndexFile {
     db.pragma('auto_vacuum = INCREMENTAL');
     db.pragma('journal_mode = WAL');
     db.pragma('synchronous = NORMAL');
+    // What is erased, or past its retention, must not stay readable in a free page.
+    db.pragma('secure_delete = ON');
     db.pragma('journal_size_limit = 16777216');
     return db;
   } catch (error) {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { Backlogs } from '@hookstream/delivery';
 import { decodeHeartbeat, HOUR_MS, KIB, MINUTE_MS } from '@hookstream/model';
@@ -80,6 +81,22 @@ test('pausing a tenant with a backlog behind a breaker touches each delivery onc
   expect([runsOf('SELECT id, url, attempts'), runsOf('UPDATE waiting')]).toEqual([0, 2000]);
   vi.restoreAllMocks();
 });
+
+test.each([100, 64 * KIB])(
+  "a payload of %i bytes that waits no more cannot be read in the worker's files",
+  async (bytes) => {
+    await start({ nodes: 1 });
+    await subscribe('s', { status: 'paused' });
+    await postMany(200, { body: 'ann@example.com '.repeat(bytes / 16) });
+    const { name } = world.nodes[0].disk.db;
+    const isReadable = () => [name, `${name}-wal`].some((file) => readFileSync(file).includes('ann@example.com'));
+    await world.time.run(MINUTE_MS);
+    expect(isReadable()).toBe(true);
+    await world.time.finish(world.registry.subscriptions.update('s', () => undefined));
+    await world.time.run(2 * MINUTE_MS);
+    expect(isReadable()).toBe(false);
+  },
+);
 
 test('hosts cost no memory while their deliveries wait, and a bounded amount when all fall due', async () => {
   await start({ nodes: 1 });

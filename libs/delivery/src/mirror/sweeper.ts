@@ -33,5 +33,6 @@ export class MirrorSweeper {
         await sleep(clock, STEP_EVERY_MS.wipe);
     }
     while (!owner.isStopped && upkeep.shrink()) await sleep(clock, STEP_EVERY_MS.shrink);
+    if (!owner.isStopped) upkeep.dropOldPages();
   }
 }

@@ -1,4 +1,4 @@
-import { transactionsOf, type IndexFile } from '@hookstream/log';
+import { dropOldPages, transactionsOf, type IndexFile } from '@hookstream/log';
 import { bodyKeyOf, MINUTE_MS } from '@hookstream/model';
 import { State } from './schema.js';
 
@@ -70,6 +70,11 @@ export class MirrorUpkeep {
     const sql = `SELECT endpoint, count(*) AS count FROM waiting WHERE partition = ? AND state != ${State.Ending}
       GROUP BY endpoint ORDER BY count DESC`;
     return this.db.prepare<[number], { endpoint: string; count: number }>(sql).all(partition);
+  }
+
+  /** So that no payload that has gone can still be read. */
+  dropOldPages(): void {
+    dropOldPages(this.db);
   }
 
   /** Gives a little of a drained backlog's disk back, and tells whether there was any to give. */

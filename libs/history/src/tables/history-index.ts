@@ -1,6 +1,7 @@
 import Database from 'better-sqlite3';
 import type { LogRecord, Position } from '@hookstream/log';
-import { openIndexFile, transactionsOf, type IndexFile } from '@hookstream/log/index-file';
+// By its own path, so that the thread does not load the Kafka client.
+import { dropOldPages, openIndexFile, transactionsOf, type IndexFile } from '@hookstream/log/index-file';
 import {
   decodeDeadLetter,
   decodeJournal,
@@ -40,7 +41,6 @@ import { SCHEMA, SCHEMA_VERSION } from './schema.js';
 import { Sql } from './sql.js';
 import { readStats } from './stats-buckets.js';
 import { countWaitingOfTenant, countWaitingOfType, readAhead, readWaiting, WaitingWriter } from './waiting.js';
-// By its own path, so that the thread does not load the Kafka client.
 
 export interface IndexSettings extends RetentionLimits {
   file: string;
@@ -82,6 +82,7 @@ export function openHistoryIndex(settings: IndexSettings, logger: Logger) {
       eviction.expire(now);
       eviction.keepUnderCap(now);
       shrink(db, sql, settings.maxBytes);
+      dropOldPages(db);
     },
     checkpoint: () => void db.pragma('wal_checkpoint(PASSIVE)'),
     usage: () => ({ ...eviction.usage(), ...(settings.onlyWaiting && { evictedUntil: undefined }) }),
@@ -188,6 +189,4 @@ function shrink(db: IndexFile, sql: Sql, maxBytes: number): void {
   const isOverCap = pages * sql.number('PRAGMA page_size') > maxBytes;
   if (sql.number('PRAGMA freelist_count') <= (isOverCap ? 0 : pages / 4)) return;
   db.pragma('incremental_vacuum');
-  // The file is cut at a checkpoint, which a quiet node would not come to.
-  db.pragma('wal_checkpoint(PASSIVE)');
 }

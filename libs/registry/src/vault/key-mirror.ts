@@ -1,4 +1,11 @@
-import { openIndexFile, transactionsOf, type IndexFile, type IndexFileOptions, type LogRecord } from '@hookstream/log';
+import {
+  dropOldPages,
+  openIndexFile,
+  transactionsOf,
+  type IndexFile,
+  type IndexFileOptions,
+  type LogRecord,
+} from '@hookstream/log';
 import { Cache, decodeKeyRecord, type DataKey, type Erasure, type Erasures, type Logger } from '@hookstream/model';
 import { keyIdOf } from '../keyring.js';
 
@@ -57,7 +64,6 @@ export class KeyMirror implements Erasures {
 
   constructor(private readonly options: Pick<IndexFileOptions, 'file' | 'logIdentity'> & { logger: Logger }) {
     const db = (this.db = openIndexFile({ ...options, version: VERSION, schema: SCHEMA }));
-    db.pragma('secure_delete = ON');
     // It has no other user, and a shared file costs two system calls for each statement.
     db.pragma('locking_mode = EXCLUSIVE');
     this.atomically = transactionsOf(db);
@@ -101,7 +107,7 @@ export class KeyMirror implements Erasures {
     this.markedUntil =
       value<[], number | null>('SELECT max(until) FROM erased WHERE until NOT NULL').get() ?? -Infinity;
     // A kill may have come between a key's removal and this step.
-    if (this.checkpoint.destroyedAt > 0 || this.hasErasures) this.dropOldPages();
+    if (this.checkpoint.destroyedAt > 0 || this.hasErasures) dropOldPages(this.db);
   }
 
   /** Returns the tenants of which something has been erased, or nothing if no key or message has ended. */
@@ -137,7 +143,7 @@ export class KeyMirror implements Erasures {
     });
     this.checkpoint = checkpoint;
     if (tenants.size > 0) this.erasures = new Cache(CACHED);
-    if (keysRemoved > 0) this.dropOldPages();
+    if (keysRemoved > 0) dropOldPages(this.db);
     return keysRemoved + tenants.size > 0 ? tenants : undefined;
   }
 
@@ -196,10 +202,5 @@ export class KeyMirror implements Erasures {
 
   close(): void {
     this.db.close();
-  }
-
-  /** Until then, the main file and the write-ahead file both hold the pages as they were. */
-  private dropOldPages(): void {
-    this.db.pragma('wal_checkpoint(TRUNCATE)');
   }
 }
