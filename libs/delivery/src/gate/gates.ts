@@ -133,16 +133,20 @@ export class Gates {
 
     const own = this.conditionsOf(target);
     const whole = this.conditionsOf(parent);
-    // A wait at the queue's gate is for that gate to judge.
-    const atUrl = restrains(whole, clock.elapsed()) ? { ...tried, dueAt: tried.startedAt } : tried;
-    const isOwnExcused = !isUnreachable(outcome) && this.recordAt(target, atUrl, own);
+    // A wait is judged by the gate that caused it. The other would take it for time in which nobody tried.
+    const prompt = { ...tried, dueAt: startedAt };
+    const atUrl = restrains(whole, clock.elapsed()) ? prompt : tried;
+    const atQueue = atUrl === tried && restrains(own, clock.elapsed()) ? prompt : tried;
+    // A host that cannot be reached opens no URL's breaker, but a URL that was down already is still seen to be.
+    const isHosts = isUnreachable(outcome);
+    const isOwnExcused = this.recordAt(target, isHosts ? { ...atUrl, counts: false } : atUrl, own);
     // What is known to be this URL's trouble says nothing of its host.
-    if (!isSuccess(outcome) && (own.openedAt !== undefined || own.isThrottled) && whole.openedAt === undefined)
-      return isOwnExcused;
+    const isOwn = !isSuccess(outcome) && !isHosts && (own.openedAt !== undefined || own.isThrottled);
+    if (isOwn && whole.openedAt === undefined) return isOwnExcused;
     if (!isRefusal(outcome)) this.recordAt({ name: target.queue.endpoint }, tried);
-    const isFirst = isUnreachable(outcome) || this.of(target).misses === 1;
+    const isFirst = isHosts || this.of(target).misses === 1;
     const isPaced = whole.isThrottled === true && isRefusal(outcome);
-    const news = { ...tried, outcome: withShortWait(outcome), counts: counts && (isFirst || isPaced) };
+    const news = { ...atQueue, outcome: withShortWait(outcome), counts: counts && (isFirst || isPaced) };
     return (this.recordAt(parent, news, whole) && this.conditionsOf(parent).isThrottled === true) || isOwnExcused;
   }
 

@@ -60,6 +60,11 @@ export const SCRIPTS: Record<string, Step[]> = {
     ['post', { firstIsBad: true }],
     ['trickle'],
   ],
+  'a backlog ends in time when a URL that was failing can no longer be reached': [
+    ['answer', { host: 'a', with: '500' }],
+    ['trickle', { url: 'a/1' }],
+    ['answer', { host: 'a', with: 'unreachable' }],
+  ],
   'a repeat is known by a node that lost its index': [
     ['post'],
     ['restart', { by: 'stop', downSeconds: 600 }],

@@ -78,9 +78,10 @@ export class Node {
   async stop() {
     this.isStopping = true;
     this.pulls.drain();
-    // As the API's drain does, it answers the calls that it has taken.
-    const [drained] = await Promise.all([this.worker.stop(25_000), ...this.calls]);
+    const drained = await this.worker.stop(25_000);
     await this.bookmarks.stop();
+    // As the API's drain does, it answers every call that it has taken.
+    while (this.calls.size > 0) await Promise.all(this.calls);
     this.kill('kept');
     return drained;
   }
