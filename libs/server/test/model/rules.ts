@@ -142,7 +142,13 @@ export class Rules {
     const recovering = timeline
       .when('down')
       .map(({ from, to }) => ({ from, to: to + (kills.includes(from) ? RECOVERY_MS : 0) }));
-    const excused = [...stopped, ...recovering, ...this.turnsOf(delivery), ...this.firstTriesBefore(delivery)];
+    const excused = [
+      ...stopped,
+      ...recovering,
+      ...this.turnsOf(delivery),
+      ...this.firstTriesBefore(delivery),
+      ...this.turnsBeforeBreaker(),
+    ];
     const { type, tenant } = delivery.message;
     const edits = [this.endpoint, type, tenant].flatMap((owner) => timeline.when(`edited ${owner}`));
     edits.push(...timeline.when('down').filter(({ from, to }) => to - from > SPAN_MS / 5 + 30 * SECOND_MS));
@@ -186,6 +192,17 @@ export class Rules {
     // The wait for its own retry is no turn.
     const retries = this.own(this.requests, delivery).map(({ at }) => ({ from: at, to: at + LONGEST_WAIT_MS }));
     return this.own(this.deliveries, delivery).length > 1 ? taking : taking.flatMap((span) => without(span, retries));
+  }
+
+  /** Waiting for a rate is no failure. Only with the twentieth failure in a row is it the breaker that holds deliveries. */
+  private turnsBeforeBreaker(): Span[] {
+    const rates = this.model.timeline.when(`ratePerSecond ${this.endpoint}`);
+    let failures = 0;
+    return this.requests.flatMap((request) => {
+      failures = isSuccess(request) ? 0 : failures + 1;
+      const rate = rates.find((span) => isIn(request.at, [span], GRACE_MS))?.value;
+      return rate && failures > 0 && failures <= 20 ? { from: request.at - SECOND_MS / rate, to: request.at } : [];
+    });
   }
 
   /** While the host answers, each delivery is tried once before it expires, and a rate spaces those tries. */

@@ -65,6 +65,12 @@ export const SCRIPTS: Record<string, Step[]> = {
     ['trickle', { url: 'a/1' }],
     ['answer', { host: 'a', with: 'unreachable' }],
   ],
+  'a backlog behind a low rate ends once its breaker is open': [
+    ['subscribe', { host: 'a', tenant: 'acme' }],
+    ['answer', { host: 'a', with: 'hang' }],
+    ['limit', { ratePerSecond: 0.1 }],
+    ['trickle', { tenant: 'acme' }],
+  ],
   'a repeat is known by a node that lost its index': [
     ['post'],
     ['restart', { by: 'stop', downSeconds: 600 }],

@@ -40,7 +40,10 @@ export function violations(world: World, accepted: Accepted[], faults: Fault[]) 
       );
 
       if (successes.length + dead.length === 0) say('was lost');
-      if (dead.length > 0 && (HEALTHY.includes(host) || (host === 'fussy' && !isRefused(id))))
+      // A lease that a fault keeps from its puller runs out, and that is an attempt. So each fault may cost one.
+      const isLostToFaults =
+        dead[0]?.lastError === 'The lease ran out with no ack' && faults.length >= world.settings.retry.attempts;
+      if (dead.length > 0 && !isLostToFaults && (HEALTHY.includes(host) || (host === 'fussy' && !isRefused(id))))
         say(`was given up as ${dead[0].reason}`);
       if (new Set(dead.map((letter) => letter.id)).size > 1 || dead.some(({ body }) => body !== id))
         say('has a wrong dead letter');
