@@ -73,7 +73,10 @@ export function startPipeline(
   const mirror = new Mirror(db, { ...deps, queries });
   const tables = { mirror, queries, upkeep: new MirrorUpkeep(db), letters: letterIndex(db) };
   const waitingKeys = new WaitingKeys(base, db);
-  const waitingLimits = new WaitingLimits({ ...base, isMirrored: (partition) => scheduler.isMirrored(partition) }, db);
+  const waitingLimits = new WaitingLimits(
+    { ...base, queries, isMirrored: (partition) => scheduler.isMirrored(partition) },
+    db,
+  );
   const scheduler = new Scheduler({ ...deps, ...tables, pullsOf: pulls(deps), pushes: new PushConsumer(deps) });
   const groups = new ConsumerGroups({
     ...deps,

@@ -49,7 +49,7 @@ export type FirstAttemptsDeps = Pick<WorkerDeps, 'registry' | 'clock' | 'tasks'>
   lanes: Lanes;
   outcomes: OutcomeWriter;
   waitingKeys: WaitingKeys;
-  waitingLimits: { reserve(tenant: string | undefined): (() => void) | undefined };
+  waitingLimits: { reserve(delivery: Delivery): (() => void) | undefined };
 };
 
 /**
@@ -292,7 +292,7 @@ export class FirstAttempts implements KeyWatcher {
       const routedAt = now - (clock.elapsed() - offeredAt);
       delivery.routedAfterMs = Math.max(0, Math.round(routedAt - Math.max(message.acceptedAt, message.deliverAt ?? 0)));
     }
-    const giveBack = waitingLimits.reserve(message.tenant);
+    const giveBack = waitingLimits.reserve(delivery);
     if (giveBack) return { progress, giveBack };
     return { result: { ...failed, ...deadResult('overflow', progress, failed ? undefined : OVERFLOW) } };
   }

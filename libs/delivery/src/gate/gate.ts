@@ -162,12 +162,17 @@ export class Gate {
     }
     const waitMs = retryAfterWaitMs(outcome);
     const news = isRefusal(outcome) ? this.refuse(conditions, tried, waitMs, now) : {};
-    this.silences = isRefusal(outcome) ? FAILURES_TO_OPEN : outcome.kind === 'answered' ? 0 : this.silences + 1;
+    this.hear(outcome);
     if (status < 500) news.breaker = isOpen ? 'closes' : undefined;
     else if (counts && !isOpen && ++this.failures >= FAILURES_TO_OPEN) [news.breaker, this.failures] = ['opens', 0];
     if (news.isExcused) [this.misses, this.outage, news.outage] = [0, undefined, conditions.outage && 'over'];
     else news.outage = this.miss(conditions, tried, now);
     return news;
+  }
+
+  /** Learns only whether its target answers. */
+  hear(outcome: Outcome): void {
+    this.silences = isRefusal(outcome) ? FAILURES_TO_OPEN : outcome.kind === 'answered' ? 0 : this.silences + 1;
   }
 
   /** The outage that is going on, once it is plain enough to end deliveries that wait behind this gate. */

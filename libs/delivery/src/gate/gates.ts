@@ -140,9 +140,12 @@ export class Gates {
     // A host that cannot be reached opens no URL's breaker, but a URL that was down already is still seen to be.
     const isHosts = isUnreachable(outcome);
     const isOwnExcused = this.recordAt(target, isHosts ? { ...atUrl, counts: false } : atUrl, own);
-    // What is known to be this URL's trouble says nothing of its host.
+    // What is known to be this URL's trouble says nothing of its host, but for whether that answers.
     const isOwn = !isSuccess(outcome) && !isHosts && (own.openedAt !== undefined || own.isThrottled);
-    if (isOwn && whole.openedAt === undefined) return isOwnExcused;
+    if (isOwn && whole.openedAt === undefined) {
+      if (!isRefusal(outcome)) this.of(parent).hear(outcome);
+      return isOwnExcused;
+    }
     if (!isRefusal(outcome)) this.recordAt({ name: target.queue.endpoint }, tried);
     const isFirst = isHosts || this.of(target).misses === 1;
     const isPaced = whole.isThrottled === true && isRefusal(outcome);

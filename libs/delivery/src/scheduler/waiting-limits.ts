@@ -1,11 +1,14 @@
 import type { IndexFile } from '@hookstream/log';
-import type { TenantReport } from '@hookstream/model';
+import type { Delivery, TenantReport } from '@hookstream/model';
 import type { WorkerDeps } from '../deps.js';
+import type { MirrorQueries } from '../mirror/queries.js';
 
 /** About how long a delivery takes from its acknowledgement to the mirror. */
 const MIRRORED_AFTER_MS = 50;
 /** What does not fit one heartbeat goes with the next. */
 const MAX_REPORTS = 2000;
+
+const WHAT = 'count the waiting deliveries';
 
 type Count = { tenant: string; partition: number; count: number };
 
@@ -25,6 +28,7 @@ export class WaitingLimits {
 
   constructor(
     private readonly deps: Pick<WorkerDeps, 'registry' | 'clock' | 'tasks'> & {
+      queries: MirrorQueries;
       isMirrored: (partition: number) => boolean;
     },
     db: IndexFile,
@@ -46,11 +50,12 @@ export class WaitingLimits {
   }
 
   /** Takes a place for a delivery that is to wait, and returns what to call once it is written. Nothing, if there is none. */
-  reserve(tenant: string | undefined): (() => void) | undefined {
-    const { registry, clock } = this.deps;
+  reserve({ key, message: { tenant } }: Delivery): (() => void) | undefined {
+    const { registry, clock, queries, tasks } = this.deps;
     const limit = tenant === undefined ? undefined : registry.tenants.get(tenant)?.limits?.waiting;
     if (tenant === undefined || limit === undefined) return () => undefined;
-    if (this.waitingOf(tenant) >= limit) return undefined;
+    // One that is routed again after a crash may have its place already.
+    if (this.waitingOf(tenant) >= limit) return tasks.attempt(WHAT, () => queries.row(key)) && (() => undefined);
     const add = (count: number) => {
       const sum = (this.underWay.get(tenant) ?? 0) + count;
       if (sum > 0) this.underWay.set(tenant, sum);
@@ -72,7 +77,7 @@ export class WaitingLimits {
   }
 
   private own(read: () => Count[]): Count[] | undefined {
-    const counts = this.deps.tasks.attempt('count the waiting deliveries', read);
+    const counts = this.deps.tasks.attempt(WHAT, read);
     return counts?.filter(({ partition }) => this.deps.isMirrored(partition));
   }
 

@@ -57,7 +57,9 @@ export function afterFailure(watch: Watch, last: Failure, eventType?: string): W
     const wellMs = (incident.wellMs ?? 0) + Math.max(0, last.at - incident.wellSince);
     incident = { ...incident, wellMs, wellSince: undefined };
   }
-  return { ...watch, run: watch.run ?? { since: last.at, eventType }, last, incident };
+  // A puller's nacks open its breaker too, and that can be heard of before the journal is read.
+  const isEarlier = watch.last?.error === UNPOLLED && last.at < (watch.run?.since ?? 0);
+  return { ...watch, run: watch.run && !isEarlier ? watch.run : { since: last.at, eventType }, last, incident };
 }
 
 export function afterSuccess(watch: Watch, at: number): Watch {

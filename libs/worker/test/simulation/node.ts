@@ -80,8 +80,9 @@ export class Node {
     this.pulls.drain();
     const drained = await this.worker.stop(25_000);
     await this.bookmarks.stop();
-    // As the API's drain does, it answers every call that it has taken.
-    while (this.calls.size > 0) await Promise.all(this.calls);
+    // As the API's drain does, it takes no more calls, and answers those that it has taken.
+    this.pulls = undefined;
+    await Promise.all(this.calls);
     this.kill('kept');
     return drained;
   }
