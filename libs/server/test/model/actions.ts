@@ -52,7 +52,10 @@ export const ACTIONS: Record<string, Command> = {
     run(session, { type }) {
       const cancels = session.model.waiting(({ message }) => (type ?? message.type) === message.type);
       const count = new Set(cancels.map(({ message }) => message)).size;
-      return session.act('/v1/messages/cancel', { eventType: type }, { cancels }, ran(count));
+      // One that is cancelled already, and waits only for its request to end, may be counted again or not.
+      const isRepeated = cancels.some(({ cancelledAt }) => cancelledAt !== undefined);
+      const expected = isRepeated ? { code: 202, status: 'completed' } : ran(count);
+      return session.act('/v1/messages/cancel', { eventType: type }, { cancels }, expected);
     },
   },
   resend: {
@@ -107,9 +110,12 @@ export const ACTIONS: Record<string, Command> = {
     choices: { nth, byId: flag },
     run: on(messages, (session, { id, tenant, subject }, { byId }) => {
       const by = byId || !subject ? { ids: [id] } : { subject };
-      const effect = session.model.erase(
-        (one) => one.tenant === tenant && (by.subject ? one.subject === subject : one.id === id),
-      );
+      const isNamed = (one) => (by.subject ? one.subject === subject : one.id === id);
+      const left = session.model.messages.filter((one) => isNamed(one) && !one.isErased);
+      // With no tenant, and nothing left but a tenant's, it is taken for a mistake.
+      if (!tenant && left.length > 0 && left.every((one) => one.tenant))
+        return session.act('/v1/erasures', by, {}, { code: 400 });
+      const effect = session.model.erase((one) => one.tenant === tenant && isNamed(one));
       return session.act('/v1/erasures', { tenant, ...by }, effect, { code: 202, status: 'completed' });
     }),
   },

@@ -175,9 +175,10 @@ export class Rules {
     if (delivery.reason !== 'expired') return;
     const hadMs = lengthOf(without(life, stopped));
     const failingMs = lengthOf(without(life, [...stopped, ...this.wellFor(delivery)]));
-    // Jitter can take a fifth off the waits of a schedule.
+    // Jitter can take a fifth off the waits of a schedule, and a message takes over those of one before it in its key.
+    const owedMs = (delivery.message.key === undefined ? 1 : 0.8) * SPAN_MS;
     if (hadMs < 0.8 * SPAN_MS) yield `expired after only ${seconds(hadMs)} in which it could be tried`;
-    else if (delivery.attempts === 0 && failingMs < SPAN_MS)
+    else if (delivery.attempts === 0 && failingMs < owedMs)
       yield `expired untried after only ${seconds(failingMs)} of failures`;
   }
 
@@ -194,14 +195,18 @@ export class Rules {
     return this.own(this.deliveries, delivery).length > 1 ? taking : taking.flatMap((span) => without(span, retries));
   }
 
-  /** Waiting for a rate is no failure. Only with the twentieth failure in a row is it the breaker that holds deliveries. */
+  /** Waiting for a limit is no failure. It takes a node twenty failures in a row to see that the endpoint is the cause. */
   private turnsBeforeBreaker(): Span[] {
-    const rates = this.model.timeline.when(`ratePerSecond ${this.endpoint}`);
+    const { timeline } = this.model;
     let failures = 0;
-    return this.requests.flatMap((request) => {
+    return this.requests.flatMap((request, place) => {
+      const { at, endsAt } = request;
+      if (timeline.when('down').some(({ to }) => this.requests[place - 1]?.at <= to && to <= at)) failures = 0;
       failures = isSuccess(request) ? 0 : failures + 1;
-      const rate = rates.find((span) => isIn(request.at, [span], GRACE_MS))?.value;
-      return rate && failures > 0 && failures <= 20 ? { from: request.at - SECOND_MS / rate, to: request.at } : [];
+      if (failures === 0 || failures > 20) return [];
+      const limit = (name: string) =>
+        timeline.when(`${name} ${this.endpoint}`).find((span) => isIn(at, [span], GRACE_MS))?.value;
+      return { from: at - SECOND_MS / (limit('ratePerSecond') ?? Infinity), to: limit('maxConcurrency') ? endsAt : at };
     });
   }
 
