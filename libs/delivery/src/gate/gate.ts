@@ -243,7 +243,7 @@ export class Gate {
     // Another node has had a success since this one shared its outage.
     if (!shared && this.outage?.sharedAt !== undefined) [this.outage, this.misses] = [undefined, 0];
     const known = this.outage ?? (shared && { ...shared, nextAllowedAt: shared.until, sharedAt: shared.until });
-    const allowedAt = Math.max(known?.nextAllowedAt ?? now, conditions.heldUntil ?? -Infinity, dueAt);
+    const allowedAt = Math.max(known?.nextAllowedAt ?? -Infinity, conditions.heldUntil ?? -Infinity, dueAt);
     const isLate = startedAt - allowedAt > graceMs + PROBE_GAP_MS.most;
     if (isLate) this.excusedAt = startedAt;
     if (counts) this.misses++;

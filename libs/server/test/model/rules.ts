@@ -149,6 +149,9 @@ export class Rules {
       ...this.firstTriesBefore(delivery),
       ...this.turnsBeforeBreaker(),
     ];
+    // Waiting behind a message counts only if that is given up, and a cancelled one is not.
+    for (const one of this.deliveries.filter((other) => other.status === 'cancelled' && isOfKey(other, delivery)))
+      if (one.message.number < delivery.message.number) excused.push({ from: one.dueAt, to: one.endedAt });
     const { type, tenant } = delivery.message;
     const edits = [this.endpoint, type, tenant].flatMap((owner) => timeline.when(`edited ${owner}`));
     edits.push(...timeline.when('down').filter(({ from, to }) => to - from > SPAN_MS / 5 + 30 * SECOND_MS));
@@ -175,10 +178,9 @@ export class Rules {
     if (delivery.reason !== 'expired') return;
     const hadMs = lengthOf(without(life, stopped));
     const failingMs = lengthOf(without(life, [...stopped, ...this.wellFor(delivery)]));
-    // Jitter can take a fifth off the waits of a schedule, and a message takes over those of one before it in its key.
-    const owedMs = (delivery.message.key === undefined ? 1 : 0.8) * SPAN_MS;
+    // Jitter can take a fifth off the waits of a schedule.
     if (hadMs < 0.8 * SPAN_MS) yield `expired after only ${seconds(hadMs)} in which it could be tried`;
-    else if (delivery.attempts === 0 && failingMs < owedMs)
+    else if (delivery.attempts === 0 && failingMs < SPAN_MS)
       yield `expired untried after only ${seconds(failingMs)} of failures`;
   }
 

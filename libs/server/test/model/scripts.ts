@@ -97,6 +97,14 @@ export const SCRIPTS: Record<string, Step[]> = {
     ['post', { tenant: 'acme' }],
     ['backfill'],
   ],
+  'a long time with no worker starts the deadline again, also when the outage before it was short': [
+    ['subscribe', { host: 'a', tenant: 'acme' }],
+    ['answer', { host: 'a', with: '500' }],
+    ['post', { count: 25, tenant: 'acme', key: 'k' }],
+    ['restart', { by: 'stop', downSeconds: 259200 }],
+    ['retryAll'],
+    ['restart', { by: 'stop', downSeconds: 259200 }],
+  ],
   'a repeat is known by a node that lost its index': [
     ['post'],
     ['restart', { by: 'stop', downSeconds: 600 }],

@@ -141,7 +141,8 @@ export class Session {
     const { model, world } = this;
     await this.observe();
     for (const { id, isDeleted } of model.subscriptions)
-      if (!isDeleted && !model.isDisabled(id)) await this.setPaused('subscriptions', id, false);
+      if (!isDeleted && model.timeline.get(`status ${id}`) === 'paused')
+        await this.setPaused('subscriptions', id, false);
     for (const type of TYPES) await this.setPaused('event-types', type, false);
     await this.setPaused('tenants', TENANT, false);
     const limit = this.now + 6 * HOUR_MS;
