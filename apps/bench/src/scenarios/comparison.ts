@@ -76,9 +76,11 @@ async function measure(bench: Bench, name: SystemName, system: System): Promise<
   if (bench.wants('latency')) await measureLatency(bench, system, figures, name === 'kafka');
   // Last, since the baselines have none of these, and each figure above must follow the same work.
   if (system instanceof Node && name === 'kafka') {
+    if (bench.wants('features')) await measureFeatures(bench, system, figures);
+    // An earlier release may lack the rest.
+    if (system.command !== undefined) return figures;
     if (bench.wants('batches')) await measureBatches(bench, system, figures);
     if (bench.wants('pull')) await measurePull(bench, system, figures);
-    if (bench.wants('features')) await measureFeatures(bench, system, figures);
     if (bench.wants('encryption')) await measureEncryption(bench, system, figures, WARM_UP_SECONDS);
   }
   return figures;
