@@ -77,7 +77,7 @@ export class OutcomeWriter {
 
   /**
    * Journals a result, and dead-letters what is given up. A delivery that is still pending must be kept as well.
-   * `isUrgent`: the next of its ordering key waits for this.
+   * `isUrgent`: something waits for this, such as a puller, a quick retry or the next of its ordering key.
    */
   record(delivery: Delivery, payload: Buffer, result: DeliveryResult, isUrgent = false): Promise<void> {
     const { key, endpoint, message, subscriptionId } = delivery;
